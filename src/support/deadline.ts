@@ -1,0 +1,65 @@
+import { performance } from 'node:perf_hooks';
+
+/** Something was given up on because its time ran out. */
+export class TimeoutError extends Error {
+  override readonly name = 'TimeoutError';
+}
+
+/** Node fires a timer at once if its delay is longer than this. */
+export const MAX_TIMER_MILLIS = 2 ** 31 - 1;
+
+/** A moment to stop waiting. It has a timer only while something waits on it. */
+export class Deadline {
+  private end: number;
+  private timer: NodeJS.Timeout | undefined;
+  private readonly waiters = new Set<() => void>();
+
+  /** With `holdsProcess` off, waiting does not keep the process alive. */
+  constructor(
+    millis: number,
+    private readonly holdsProcess = true,
+  ) {
+    this.end = performance.now() + millis;
+  }
+
+  get remainingMillis(): number {
+    return Math.max(0, this.end - performance.now());
+  }
+
+  isAfter(other: Deadline): boolean {
+    return this.end > other.end;
+  }
+
+  /** Settles as `work` does, or rejects with a {@link TimeoutError} that names `subject`. */
+  race<Result>(work: PromiseLike<Result>, subject: string): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      const giveUp = (): void => reject(new TimeoutError(`${subject} timed out`));
+      this.waiters.add(giveUp);
+      this.startTimer();
+      const stopWaiting = (): void => {
+        this.waiters.delete(giveUp);
+        if (this.waiters.size === 0) this.stopTimer();
+      };
+      void Promise.resolve(work).finally(stopWaiting).then(resolve, reject);
+    });
+  }
+
+  /** Ends all waiting now. */
+  expire(): void {
+    this.end = 0;
+    this.stopTimer();
+    for (const giveUp of this.waiters) giveUp();
+    this.waiters.clear();
+  }
+
+  private startTimer(): void {
+    if (this.timer !== undefined || this.remainingMillis > MAX_TIMER_MILLIS) return;
+    this.timer = setTimeout(() => this.expire(), Math.ceil(this.remainingMillis));
+    if (!this.holdsProcess) this.timer.unref();
+  }
+
+  private stopTimer(): void {
+    clearTimeout(this.timer);
+    this.timer = undefined;
+  }
+}

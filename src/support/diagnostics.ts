@@ -1,0 +1,82 @@
+import { inspect, types } from 'node:util';
+import { isThenable } from './gate';
+
+/** The values of the `cause` label of `meterline_errors_total`. */
+const CAUSES = [
+  'configuration',
+  'measurement',
+  'attributes',
+  'overflow',
+  'callback',
+  'producer',
+  'conflict',
+  'export',
+  'scrape',
+  'cluster',
+] as const;
+
+export type Cause = (typeof CAUSES)[number];
+
+/** Distinct problems remembered per cause. Later ones are only counted. */
+const MAX_PROBLEMS = 500;
+
+/** Counts one cause. Hot paths keep this and add to it once they have reported. */
+export interface Tally {
+  count: number;
+}
+
+/** Counts every problem and passes each distinct one to the user once. Never throws. */
+export class Diagnostics {
+  readonly startTime = Date.now();
+  private readonly causes = new Map<Cause, Tally & { seen?: Set<string> }>(
+    CAUSES.map((cause) => [cause, { count: 0 }]),
+  );
+
+  constructor(private readonly onError: (error: Error) => unknown = warn) {}
+
+  /** `problem` identifies the problem, so it must not hold data that varies between occurrences. */
+  report(cause: Cause, problem: string, error?: unknown): void {
+    const entry = this.causes.get(cause)!;
+    entry.count++;
+    const seen = (entry.seen ??= new Set());
+    const key = `${problem}\n${classOf(error)}`;
+    if (seen.has(key) || seen.size >= MAX_PROBLEMS) return;
+    seen.add(key);
+    try {
+      const result = this.onError(
+        error === undefined
+          ? new Error(problem)
+          : new Error(`${problem}: ${messageOf(error)}`, { cause: error }),
+      );
+      if (isThenable(result)) result.then(undefined, () => undefined);
+    } catch {
+      // A failing handler has nowhere left to report to.
+    }
+  }
+
+  tally(cause: Cause): Tally {
+    return this.causes.get(cause)!;
+  }
+
+  counts(): [Cause, number][] {
+    return Array.from(this.causes, ([cause, { count }]) => [cause, count]);
+  }
+}
+
+function warn(error: Error): void {
+  console.warn(`meterline: ${error.message}`);
+}
+
+/** The system's code for an error, such as `ENOENT`. */
+export function codeOf(error: unknown): string | undefined {
+  return types.isNativeError(error) ? (error as NodeJS.ErrnoException).code : undefined;
+}
+
+/** Separates a timeout from a throw, and a full disk from a missing file. */
+function classOf(error: unknown): string {
+  return types.isNativeError(error) ? `${error.name} ${codeOf(error) ?? ''}` : '';
+}
+
+function messageOf(error: unknown): string {
+  return types.isNativeError(error) ? error.message : inspect(error, { depth: 1 });
+}
