@@ -1,0 +1,140 @@
+import { InstrumentType } from '../model/metric-data';
+import { type Shape, shapeOf } from '../model/series';
+import {
+  aBoolean,
+  anInteger,
+  anObject,
+  checkOptions,
+  oneOf,
+  required,
+  type Rule,
+} from '../support/options';
+import { type InstrumentDescriptor, isMonotonic, isObservable } from './descriptor';
+
+/** How a stream combines measurements. */
+export enum AggregationType {
+  DEFAULT = 0,
+  DROP = 1,
+  SUM = 2,
+  LAST_VALUE = 3,
+  EXPLICIT_BUCKET_HISTOGRAM = 4,
+  EXPONENTIAL_HISTOGRAM = 5,
+}
+
+/** An aggregation with its settings, for a view or a reader's selector. */
+export type AggregationOption =
+  | { type: AggregationType.DEFAULT }
+  | { type: AggregationType.DROP }
+  | { type: AggregationType.SUM }
+  | { type: AggregationType.LAST_VALUE }
+  | {
+      type: AggregationType.EXPLICIT_BUCKET_HISTOGRAM;
+      options?: {
+        /** Upper bounds of the buckets. They are sorted; repeats and infinities are left out. */
+        boundaries?: number[];
+        /** Default: true. */
+        recordMinMax?: boolean;
+      };
+    }
+  | {
+      type: AggregationType.EXPONENTIAL_HISTOGRAM;
+      options?: {
+        /** The most buckets for each sign. Default: 160. */
+        maxSize?: number;
+        /** The scale to start at, from -10 to 20. Default: 20. */
+        maxScale?: number;
+        /** Default: true. */
+        recordMinMax?: boolean;
+      };
+    };
+
+export const DEFAULT_AGGREGATION: AggregationOption = { type: AggregationType.DEFAULT };
+
+const DEFAULT_BOUNDS = [0, 5, 10, 25, 50, 75, 100, 250, 500, 750, 1000, 2500, 5000, 7500, 10000];
+
+/** The HTTP conventions' duration bounds. The default ones would put any request in one bucket. */
+export const SECONDS_BOUNDS = [
+  0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10,
+];
+
+export const someBounds: Rule = {
+  accepts: 'an array of numbers, none of them NaN',
+  test: (value) =>
+    Array.isArray(value) &&
+    Array.from(value).every((bound) => typeof bound === 'number' && !Number.isNaN(bound)),
+};
+
+const aType: Rule = {
+  ...oneOf(Object.values(AggregationType).filter((value) => typeof value === 'number')),
+  accepts: 'a member of AggregationType',
+};
+
+export function checkAggregation(owner: string, aggregation: AggregationOption): void {
+  checkOptions<{ type: unknown; options?: unknown }>(owner, aggregation, {
+    type: required(aType),
+    options: anObject,
+  });
+  if (aggregation.type === AggregationType.EXPLICIT_BUCKET_HISTOGRAM) {
+    checkOptions(owner, aggregation.options ?? {}, {
+      boundaries: someBounds,
+      recordMinMax: aBoolean,
+    });
+  } else if (aggregation.type === AggregationType.EXPONENTIAL_HISTOGRAM) {
+    const rules = {
+      maxSize: anInteger(2, 16_384),
+      maxScale: anInteger(-10, 20),
+      recordMinMax: aBoolean,
+    };
+    checkOptions(owner, aggregation.options ?? {}, rules);
+  }
+}
+
+/** Observations are states, not events, so a histogram of them means nothing. */
+export function suits(aggregation: AggregationOption, type: InstrumentType): boolean {
+  const isHistogram =
+    aggregation.type === AggregationType.EXPLICIT_BUCKET_HISTOGRAM ||
+    aggregation.type === AggregationType.EXPONENTIAL_HISTOGRAM;
+  return !(isHistogram && isObservable(type));
+}
+
+/** The columns of a stream, or `undefined` if it is dropped. */
+export function shapeFor(
+  aggregation: AggregationOption,
+  instrument: InstrumentDescriptor,
+  advisedBounds: readonly number[] | undefined,
+): Shape | undefined {
+  switch (aggregation.type) {
+    case AggregationType.DEFAULT:
+      return shapeFor(defaultFor(instrument.type), instrument, advisedBounds);
+    case AggregationType.DROP:
+      return undefined;
+    case AggregationType.SUM:
+      return shapeOf(isMonotonic(instrument.type) ? 'counter' : 'updown');
+    case AggregationType.LAST_VALUE:
+      return shapeOf('gauge');
+    case AggregationType.EXPLICIT_BUCKET_HISTOGRAM: {
+      const fallback = instrument.unit === 's' ? SECONDS_BOUNDS : DEFAULT_BOUNDS;
+      return shapeOf(
+        'histogram',
+        ascending(aggregation.options?.boundaries ?? advisedBounds ?? fallback),
+      );
+    }
+    case AggregationType.EXPONENTIAL_HISTOGRAM:
+      return shapeOf(
+        'exponential',
+        [],
+        aggregation.options?.maxSize,
+        aggregation.options?.maxScale,
+      );
+  }
+}
+
+function defaultFor(type: InstrumentType): AggregationOption {
+  if (type === InstrumentType.HISTOGRAM) return { type: AggregationType.EXPLICIT_BUCKET_HISTOGRAM };
+  const isGauge = type === InstrumentType.GAUGE || type === InstrumentType.OBSERVABLE_GAUGE;
+  return isGauge ? { type: AggregationType.LAST_VALUE } : { type: AggregationType.SUM };
+}
+
+function ascending(bounds: readonly number[]): number[] {
+  return [...new Set(bounds)].filter(Number.isFinite).sort((a, b) => a - b);
+}

@@ -1,0 +1,24 @@
+// Reads what `@opentelemetry/api` has registered. Its own getters check versions on every call,
+// which costs more than recording does. The key is how all 1.x copies of the API find each other.
+import type { Context, ContextManager, MeterProvider } from '@opentelemetry/api';
+
+const API_KEY: unique symbol = Symbol.for('opentelemetry.js.api.1');
+
+const globals = globalThis as { [API_KEY]?: { context?: ContextManager; metrics?: MeterProvider } };
+
+/** The active context, or `undefined` while no context manager is registered. */
+export function activeContext(): Context | undefined {
+  return globals[API_KEY]?.context?.active();
+}
+
+export function globalMeterProvider(): MeterProvider | undefined {
+  return globals[API_KEY]?.metrics;
+}
+
+/**
+ * V8 reads a global that is `undefined` for free, but takes 10 ns to find that one is missing.
+ * The API treats the two alike, so the first recording fills the gap.
+ */
+export function makeGlobalsCheapToRead(): void {
+  if (!(API_KEY in globals)) Reflect.set(globals, API_KEY, undefined);
+}

@@ -1,0 +1,121 @@
+import type { Attributes } from '../model/attributes';
+import { fold } from '../model/fold';
+import type { SeriesTable } from '../model/series-table';
+import type { Task } from '../model/task';
+import type { Deadline } from '../support/deadline';
+import type { Diagnostics } from '../support/diagnostics';
+import { Gate, isThenable } from '../support/gate';
+import type { InstrumentDescriptor } from './descriptor';
+import type { CallbackRegistry, Registration } from './instruments/callback-registry';
+import { SdkObservable } from './instruments/observable-instrument';
+import type { Observed } from './streams/observable-stream';
+
+type Callback = Registration<SdkObservable>;
+type Observations = Map<SdkObservable, SeriesTable>;
+
+/** The callbacks of one collection. */
+export class CallbackRound {
+  readonly errors: unknown[] = [];
+  /** Calls that are still running. None of them rejects. */
+  readonly pending: Promise<void>[] = [];
+  readonly failed = new Set<Callback>();
+  readonly callbacksOf = new Map<InstrumentDescriptor, [SdkObservable, Callback][]>();
+}
+
+/** Runs a provider's callbacks for one reader, each isolated from the others. */
+export class CallbackRunner {
+  private readonly gates = new WeakMap<Callback, Gate>();
+  /**
+   * Each callback's newest result. Overlapping rounds all read this, so that a slow round cannot
+   * deliver older totals after a quick one, which would look like a reset.
+   */
+  private readonly newest = new Map<Callback, Observations>();
+  private openRounds = 0;
+
+  constructor(
+    private readonly registry: CallbackRegistry<SdkObservable>,
+    private readonly diagnostics: Diagnostics,
+  ) {}
+
+  /** Starts the callbacks of the wanted instruments. The round must be given to `close`. */
+  *open(
+    isWanted: (instrument: InstrumentDescriptor) => boolean,
+    deadline: Deadline,
+  ): Task<CallbackRound> {
+    this.openRounds++;
+    const round = new CallbackRound();
+    for (const callback of [...this.registry.all]) {
+      const instruments = [...callback.instruments].filter(({ descriptor }) =>
+        isWanted(descriptor),
+      );
+      if (instruments.length === 0) continue;
+      for (const instrument of instruments) {
+        const list = round.callbacksOf.get(instrument.descriptor) ?? [];
+        list.push([instrument, callback]);
+        round.callbacksOf.set(instrument.descriptor, list);
+      }
+      this.start(callback, round, deadline);
+      yield;
+    }
+    return round;
+  }
+
+  /** What the round's callbacks observed for an instrument. The last observation of a set wins. */
+  *observed(round: CallbackRound, descriptor: InstrumentDescriptor): Task<Observed> {
+    const callbacks = round.callbacksOf.get(descriptor) ?? [];
+    const succeeded = callbacks.filter(([, callback]) => !round.failed.has(callback));
+    const tables = succeeded.flatMap(
+      ([instrument, callback]) => this.newest.get(callback)?.get(instrument) ?? [],
+    );
+    const isComplete = succeeded.length === callbacks.length;
+    if (tables.length <= 1) return { series: tables[0]?.view(), isComplete };
+    const all = SdkObservable.newObservations();
+    for (const table of tables) yield* fold(table.view(), all);
+    return { series: all.view(), isComplete };
+  }
+
+  close(): void {
+    if (--this.openRounds === 0) this.newest.clear();
+  }
+
+  private start(callback: Callback, round: CallbackRound, deadline: Deadline): void {
+    let gate = this.gates.get(callback);
+    if (gate === undefined) this.gates.set(callback, (gate = new Gate(callback.subject)));
+    const observations: Observations = new Map();
+    let isOpen = true;
+    const succeed = (): void => {
+      isOpen = false;
+      this.newest.set(callback, observations);
+    };
+    const fail = (error: unknown): void => {
+      isOpen = false;
+      observations.clear();
+      round.failed.add(callback);
+      round.errors.push(error);
+      this.diagnostics.report('callback', `${callback.subject} failed`, error);
+    };
+    const observe = (instrument: SdkObservable, value: unknown, attributes?: Attributes): void => {
+      if (!isOpen) return;
+      if (!callback.instruments.has(instrument)) {
+        this.diagnostics.report(
+          'measurement',
+          `${callback.subject} observed an instrument that it was not added with`,
+        );
+        return;
+      }
+      let table = observations.get(instrument);
+      if (table === undefined)
+        observations.set(instrument, (table = SdkObservable.newObservations()));
+      instrument.observe(table, value, attributes);
+    };
+    const [only] = callback.instruments;
+    const result = { observe: callback.isBatch ? observe : observe.bind(undefined, only!) };
+    try {
+      const outcome = gate.run(() => callback.callback.call(undefined, result), deadline);
+      if (isThenable(outcome)) round.pending.push(Promise.resolve(outcome).then(succeed, fail));
+      else succeed();
+    } catch (error) {
+      fail(error);
+    }
+  }
+}

@@ -1,0 +1,21 @@
+import { InstrumentType, type MetricDescriptor } from '../model/metric-data';
+
+/** An instrument as it was created, before views. */
+export interface InstrumentDescriptor extends MetricDescriptor {
+  readonly type: InstrumentType;
+  readonly advisedBounds: readonly number[] | undefined;
+  readonly advisedKeys: readonly string[] | undefined;
+}
+
+export function isObservable(type: InstrumentType): boolean {
+  return type.startsWith('OBSERVABLE_');
+}
+
+/** Whether a sum of the instrument's measurements only grows. */
+export function isMonotonic(type: InstrumentType): boolean {
+  return (
+    type === InstrumentType.COUNTER ||
+    type === InstrumentType.OBSERVABLE_COUNTER ||
+    type === InstrumentType.HISTOGRAM
+  );
+}

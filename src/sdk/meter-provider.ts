@@ -1,0 +1,153 @@
+import type { MeterProvider as ApiMeterProvider } from '@opentelemetry/api';
+import { byKey, identityText } from '../model/attributes';
+import { copyAttributes } from '../model/copy-attributes';
+import { textOf } from '../model/from-points';
+import type { TimeoutOptions } from '../model/metric-data';
+import { attributesOf } from '../model/resource';
+import { Diagnostics } from '../support/diagnostics';
+import { Environment } from '../support/environment';
+import {
+  aBoolean,
+  aDuration,
+  aFunction,
+  aLimit,
+  anObject,
+  checkOptions,
+  isObject,
+  listOf,
+  oneOf,
+  type Rules,
+  withMethods,
+} from '../support/options';
+import { CallbackRegistry } from './instruments/callback-registry';
+import type { SdkObservable } from './instruments/observable-instrument';
+import type { Meter, MeterOptions } from './instruments/types';
+import { type ProviderState, SdkMeter } from './meter';
+import { Pipeline } from './pipeline';
+import { ProviderResource, type ResourceLike } from './provider-resource';
+import { DEFAULT_CARDINALITY_LIMIT, type IMetricReader } from './readers/types';
+import type { ExemplarFilter } from './streams/exemplar-sampler';
+import { View, type ViewOptions } from './view';
+
+/** Options of {@link MeterProvider}. */
+export interface MeterProviderOptions {
+  /** Laid over the default attributes and those from the environment. */
+  resource?: ResourceLike;
+  /** Each reader gets its own copy of every stream, and serves one provider only. */
+  readers?: IMetricReader[];
+  /** Rename, filter, re-aggregate or drop instruments. */
+  views?: ViewOptions[];
+  /** The most series per stream; the excess counts in one overflow series. Default: 2000. */
+  cardinalityLimit?: number;
+  /** Removes series that got no measurement for this long, checked at collection. Default: never. */
+  seriesTtlMillis?: number;
+  /** Default: `OTEL_METRICS_EXEMPLAR_FILTER`, else `'trace_based'`. */
+  exemplarFilter?: ExemplarFilter;
+  /** Called once for each distinct problem. Default: `console.warn`. */
+  onError?: (error: Error) => void;
+  /** Accepted for the official SDK's users, and without effect. */
+  sdkMetricsEnabled?: boolean;
+}
+
+const EXEMPLAR_FILTERS: readonly ExemplarFilter[] = ['trace_based', 'always_on', 'always_off'];
+
+/** @internal */
+export const PROVIDER_RULES: Rules<MeterProviderOptions> = {
+  resource: {
+    accepts: 'an object with an attributes object',
+    test: (value) => isObject(value) && 'attributes' in value,
+  },
+  readers: listOf(withMethods('a reader', 'setMetricProducer', 'shutdown')),
+  views: listOf(anObject),
+  cardinalityLimit: aLimit,
+  seriesTtlMillis: aDuration,
+  exemplarFilter: oneOf(EXEMPLAR_FILTERS),
+  onError: aFunction,
+  sdkMetricsEnabled: aBoolean,
+};
+
+/** The root of the SDK: it hands out meters and feeds their measurements to its readers. */
+export class MeterProvider implements ApiMeterProvider {
+  private readonly state: ProviderState;
+  private readonly readers: readonly IMetricReader[];
+  private readonly meters = new Map<string, Meter>();
+  private shuttingDown: Promise<void> | undefined;
+
+  /** Throws a TypeError that names any invalid option. */
+  constructor(options: MeterProviderOptions = {}) {
+    checkOptions('MeterProvider', options, PROVIDER_RULES);
+    const diagnostics = new Diagnostics(options.onError);
+    const environment = new Environment(diagnostics);
+    const settings = {
+      views: (options.views ?? []).map((view, i) => new View(`views[${i}]`, view)),
+      cardinalityLimit: options.cardinalityLimit ?? DEFAULT_CARDINALITY_LIMIT,
+      seriesTtlMillis: options.seriesTtlMillis ?? Infinity,
+      exemplarFilter:
+        options.exemplarFilter ??
+        environment.choice('OTEL_METRICS_EXEMPLAR_FILTER', EXEMPLAR_FILTERS) ??
+        'trace_based',
+      diagnostics,
+      callbacks: new CallbackRegistry<SdkObservable>(diagnostics),
+      resource: new ProviderResource(options.resource, diagnostics),
+      isDisabled: environment.flag('OTEL_SDK_DISABLED'),
+    };
+    this.readers = [...(options.readers ?? [])];
+    const pipelines = this.readers.map((reader) => new Pipeline(reader, settings));
+    this.state = {
+      diagnostics,
+      callbacks: settings.callbacks,
+      pipelines: settings.isDisabled ? [] : pipelines,
+      isShutDown: false,
+    };
+    this.readers.forEach((reader, i) => reader.setMetricProducer(pipelines[i]!));
+  }
+
+  /** @internal */
+  get diagnostics(): Diagnostics {
+    return this.state.diagnostics;
+  }
+
+  /** The meter of a scope; the same object each time. After shutdown, new instruments do nothing. */
+  getMeter(name: string, version = '', options?: MeterOptions): Meter {
+    const report = (problem: string): void =>
+      this.diagnostics.report('configuration', `meter "${textOf(name)}": ${problem}`);
+    if (textOf(name) === '') report('a meter should have a name');
+    const pairs = (copyAttributes(options?.attributes, report) ?? []).sort(byKey);
+    const scope = {
+      name: textOf(name),
+      version: textOf(version),
+      schemaUrl: textOf(options?.schemaUrl) || undefined,
+      ...(pairs.length > 0 && { attributes: attributesOf(pairs) }),
+    };
+    const key = identityText([scope.name, scope.version, scope.schemaUrl ?? '', pairs]);
+    if (!this.meters.has(key)) this.meters.set(key, new SdkMeter(scope, this.state));
+    return this.meters.get(key)!;
+  }
+
+  /** Makes every push reader export now. */
+  async forceFlush(options?: TimeoutOptions): Promise<void> {
+    if (this.shuttingDown === undefined)
+      await this.onEveryReader((reader) => reader.forceFlush(options));
+  }
+
+  /** Shuts every reader down, after a last export where it pushes. Later calls share the result. */
+  shutdown(options?: TimeoutOptions): Promise<void> {
+    return (this.shuttingDown ??= this.onEveryReader((reader) => reader.shutdown(options)).finally(
+      () => {
+        this.state.isShutDown = true;
+        this.state.pipelines = [];
+      },
+    ));
+  }
+
+  /** One reader's failure stops no other; the failures are thrown together at the end. */
+  private async onEveryReader(action: (reader: IMetricReader) => Promise<void>): Promise<void> {
+    const results = await Promise.allSettled(this.readers.map(async (reader) => action(reader)));
+    const errors = results.flatMap((result): unknown[] =>
+      result.status === 'rejected' ? [result.reason] : [],
+    );
+    if (errors.length > 1)
+      throw new AggregateError(errors, `${errors.length} metric readers failed`);
+    if (errors.length === 1) throw errors[0];
+  }
+}

@@ -1,0 +1,184 @@
+import { context, createContextKey } from '@opentelemetry/api';
+import { InstrumentType, type ResourceMetrics } from '../../model/metric-data';
+import { Deadline, MAX_TIMER_MILLIS } from '../../support/deadline';
+import { Environment } from '../../support/environment';
+import {
+  aDuration,
+  aLimit,
+  anObject,
+  checkOptions,
+  pickOptions,
+  required,
+  type Rules,
+  withMethods,
+} from '../../support/options';
+import { Serial } from '../../support/serial';
+import { splitIntoBatches } from './export-batches';
+import { MetricReader, type MetricReaderOptions, READER_RULES } from './metric-reader';
+import type { ExportResult, PushMetricExporter } from './types';
+
+/** Options of {@link PeriodicReader}. The selectors default to the exporter's. */
+export interface PeriodicReaderOptions extends MetricReaderOptions {
+  /** Where collections go. */
+  exporter: PushMetricExporter;
+  /** From one export's start to the next. Default: `OTEL_METRIC_EXPORT_INTERVAL`, else 60,000. */
+  exportIntervalMillis?: number;
+  /** For collecting, and again for exporting. Default: `OTEL_METRIC_EXPORT_TIMEOUT`, else 30,000. */
+  exportTimeoutMillis?: number;
+  /** The most points in one call of the exporter. Default: no limit. */
+  maxExportBatchSize?: number;
+  /** The most series per stream, by kind of instrument. */
+  cardinalityLimits?: {
+    counter?: number;
+    upDownCounter?: number;
+    gauge?: number;
+    histogram?: number;
+    observableCounter?: number;
+    observableUpDownCounter?: number;
+    observableGauge?: number;
+    default?: number;
+  };
+}
+
+type Limits = NonNullable<PeriodicReaderOptions['cardinalityLimits']>;
+
+const LIMIT_NAMES: Record<InstrumentType, keyof Limits> = {
+  [InstrumentType.COUNTER]: 'counter',
+  [InstrumentType.UP_DOWN_COUNTER]: 'upDownCounter',
+  [InstrumentType.GAUGE]: 'gauge',
+  [InstrumentType.HISTOGRAM]: 'histogram',
+  [InstrumentType.OBSERVABLE_COUNTER]: 'observableCounter',
+  [InstrumentType.OBSERVABLE_UP_DOWN_COUNTER]: 'observableUpDownCounter',
+  [InstrumentType.OBSERVABLE_GAUGE]: 'observableGauge',
+};
+
+const RULES: Rules<PeriodicReaderOptions> = {
+  ...READER_RULES,
+  exporter: required(withMethods('a push exporter', 'export')),
+  exportIntervalMillis: aDuration,
+  exportTimeoutMillis: aDuration,
+  maxExportBatchSize: aLimit,
+  cardinalityLimits: anObject,
+};
+
+const LIMIT_RULES = Object.fromEntries(
+  [...Object.values(LIMIT_NAMES), 'default'].map((name) => [name, aLimit]),
+) as Rules<Limits>;
+
+/** The key by which official instrumentations know not to trace an exporter's own requests. */
+const SUPPRESS_TRACING = createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
+
+/**
+ * Collects on a timer and hands each collection to a push exporter. Exports never overlap, the
+ * timer does not keep the process alive, and a failed export is reported to `onError`, not thrown.
+ */
+export class PeriodicReader extends MetricReader {
+  private readonly options: PeriodicReaderOptions;
+  private readonly exports = new Serial();
+  private timeoutMillis = 30_000;
+  private timer: NodeJS.Timeout | undefined;
+
+  /** Throws a TypeError that names any invalid option. */
+  constructor(options: PeriodicReaderOptions) {
+    super(readerOptionsOf(options));
+    this.options = { ...options };
+  }
+
+  /** Starts the timer. */
+  protected override onInitialized(): void {
+    const { diagnostics, isDisabled } = this.pipeline!;
+    const environment = new Environment(diagnostics);
+    const { exportIntervalMillis, exportTimeoutMillis } = this.options;
+    const interval =
+      exportIntervalMillis ??
+      environment.integer('OTEL_METRIC_EXPORT_INTERVAL', 1, MAX_TIMER_MILLIS) ??
+      60_000;
+    const timeout =
+      exportTimeoutMillis ?? environment.integer('OTEL_METRIC_EXPORT_TIMEOUT', 0, MAX_TIMER_MILLIS);
+    if (timeout !== undefined) this.timeoutMillis = timeout === 0 ? Infinity : timeout;
+    if (isDisabled || interval > MAX_TIMER_MILLIS) return;
+    const tick = (): void => {
+      if (!this.exports.isBusy) void this.exports.run(() => this.collectAndExport(false));
+    };
+    this.timer = setInterval(tick, interval).unref();
+  }
+
+  /** Exports a fresh collection, after any export under way, and flushes the exporter. */
+  protected async onForceFlush(): Promise<void> {
+    await this.exports.run(async () => {
+      await this.collectAndExport(true);
+      await this.reportingFailure('flushing the exporter', true, async () =>
+        this.options.exporter.forceFlush?.(),
+      );
+    });
+  }
+
+  /** Exports one last time and shuts the exporter down. */
+  protected async onShutdown(): Promise<void> {
+    clearInterval(this.timer);
+    await this.onForceFlush();
+    const deadline = new Deadline(this.timeoutMillis);
+    await this.untilShutdown(deadline, async () =>
+      deadline.race(this.options.exporter.shutdown?.(), "the exporter's shutdown"),
+    );
+  }
+
+  /** Never rejects. Only an export that someone awaits may keep the process alive. */
+  private async collectAndExport(isAwaited: boolean): Promise<void> {
+    const { pipeline } = this;
+    if (pipeline === undefined) return;
+    try {
+      const detection = new Deadline(this.timeoutMillis, isAwaited);
+      await this.untilShutdown(detection, () => pipeline.resource.settle(detection));
+      const { resourceMetrics } = await this.collectPoints(
+        new Deadline(this.timeoutMillis, isAwaited),
+      );
+      for (const batch of splitIntoBatches(
+        resourceMetrics,
+        this.options.maxExportBatchSize ?? Infinity,
+      )) {
+        await this.reportingFailure('the export', isAwaited, () => this.send(batch));
+      }
+    } catch (error) {
+      pipeline.diagnostics.report('export', 'collecting for an export failed', error);
+    }
+  }
+
+  private async reportingFailure(
+    subject: string,
+    isAwaited: boolean,
+    work: () => Promise<void>,
+  ): Promise<void> {
+    const { pipeline } = this;
+    if (pipeline === undefined) return;
+    const deadline = new Deadline(this.timeoutMillis, isAwaited);
+    await this.untilShutdown(deadline, () => deadline.race(work(), subject)).catch(
+      (error: unknown) => pipeline.diagnostics.report('export', `${subject} failed`, error),
+    );
+  }
+
+  private async send(batch: ResourceMetrics): Promise<void> {
+    const result = await new Promise<ExportResult>((resolve, reject) => {
+      context.with(context.active().setValue(SUPPRESS_TRACING, true), () => {
+        // An `async export` that throws must not become an unhandled rejection.
+        Promise.resolve(this.options.exporter.export(batch, resolve)).catch(reject);
+      });
+    });
+    if (result.code !== 0) throw result.error ?? new Error('the exporter gave no reason');
+  }
+}
+
+function readerOptionsOf(options: PeriodicReaderOptions): MetricReaderOptions {
+  checkOptions('PeriodicReader', options, RULES);
+  const { exporter, cardinalityLimits: limits = {} } = options;
+  checkOptions('PeriodicReader: cardinalityLimits', limits, LIMIT_RULES);
+  return {
+    ...pickOptions(options, READER_RULES),
+    aggregationSelector: options.aggregationSelector ?? exporter.selectAggregation?.bind(exporter),
+    aggregationTemporalitySelector:
+      options.aggregationTemporalitySelector ??
+      exporter.selectAggregationTemporality?.bind(exporter),
+    cardinalitySelector:
+      options.cardinalitySelector ?? ((type) => limits[LIMIT_NAMES[type]] ?? limits.default),
+  };
+}

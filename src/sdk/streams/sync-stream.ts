@@ -1,0 +1,233 @@
+import type { Context } from '@opentelemetry/api';
+import type { Attributes } from '../../model/attributes';
+import { copyAttributes, type ProblemListener } from '../../model/copy-attributes';
+import { fold } from '../../model/fold';
+import { AggregationTemporality } from '../../model/metric-data';
+import * as layout from '../../model/series';
+import { ABSENT } from '../../model/series-index';
+import { SeriesTable } from '../../model/series-table';
+import type { MetricSnapshot } from '../../model/snapshot';
+import { inBatches, runNow, type Task } from '../../model/task';
+import type { Tally } from '../../support/diagnostics';
+import * as apiGlobals from '../api-globals';
+import { ExemplarSampler } from './exemplar-sampler';
+import { RetiredSeries } from './retired-series';
+import {
+  reportAttributes,
+  reportOverflow,
+  reportProcessorFailure,
+  type StreamPlan,
+} from './stream';
+
+// Local constants, because V8 folds these into the hot path and cannot fold imports.
+const { bucketOf, FIRST_BUCKET, MAX, MIN } = layout;
+const { activeContext } = apiGlobals;
+
+const NO_ATTRIBUTES: Attributes = {};
+const UNDECIDED = ABSENT - 1;
+
+/** In `lastSeen`: measured since the last collection, which will write the time. */
+const JUST_NOW = 0;
+
+/** The series of one synchronous instrument under one view, for one reader. */
+export class SyncStream {
+  /** Changes whenever a row number that was handed out may have become wrong. */
+  epoch = 0;
+  table: SeriesTable;
+  readonly isDelta: boolean;
+  /** Whether a measurement is only an addition to its row. */
+  readonly isPlainSum: boolean;
+  readonly sampler: ExemplarSampler | undefined;
+
+  private readonly process: StreamPlan['filter']['process'];
+  private readonly expires: boolean;
+  private readonly retired: RetiredSeries | undefined;
+  private readonly onProblem: ProblemListener;
+  private overflowed = 0;
+  private overflowTally: Tally | undefined = undefined;
+  private collectedAt = Date.now();
+
+  constructor(readonly plan: StreamPlan) {
+    const { info, shape, filter, exemplarFilter } = plan;
+    this.isDelta = info.temporality === AggregationTemporality.DELTA;
+    this.expires = info.ttlMillis !== Infinity && !this.isDelta;
+    this.isPlainSum = (shape.kind === 'counter' || shape.kind === 'updown') && !this.expires;
+    this.process = filter.process;
+    this.table = new SeriesTable(shape, { keepsKey: filter.keepsKey, expires: this.expires });
+    this.retired = RetiredSeries.for(plan);
+    this.onProblem = (problem) => reportAttributes(plan.diagnostics, plan.instrumentName, problem);
+    this.sampler =
+      exemplarFilter === 'always_off' || shape.kind === 'gauge'
+        ? undefined
+        : new ExemplarSampler(
+            exemplarFilter === 'always_on',
+            (filter.keepsKey ?? filter.process) !== undefined,
+          );
+  }
+
+  /** `value` has been checked; `attributes` and `context` have not. Never throws. */
+  record(value: number, attributes: unknown, context: Context | undefined): void {
+    this.update(this.rowFor(attributes, context), value, attributes, context);
+  }
+
+  /** The row that these attributes count in, made if need be. */
+  rowFor(attributes: unknown, context: Context | undefined): number {
+    if (this.process !== undefined) return this.rowForProcessed(attributes, context);
+    const row = this.findRaw(attributes);
+    return row >= 0 ? row : this.admit(attributes, row);
+  }
+
+  update(row: number, value: number, attributes: unknown, context: Context | undefined): void {
+    if (this.isPlainSum) this.table.values[row]! += value;
+    else this.aggregate(row, value);
+
+    const { sampler } = this;
+    if (sampler === undefined) return;
+    const current = context ?? activeContext();
+    if (current !== undefined || sampler.takesUntraced)
+      sampler.offer(this.table, row, value, attributes, current);
+  }
+
+  /** A delta stream keeps its unexported measurements; the next collection forgets its series. */
+  remove(attributes: unknown): void {
+    if (this.isDelta) return;
+    const processed =
+      this.process === undefined ? attributes : this.processOrUndefined(attributes, undefined);
+    if (this.process !== undefined && processed === undefined) return;
+    const pairs = copyAttributes(processed, this.onProblem, this.plan.filter.keepsKey);
+    const row = pairs === undefined ? ABSENT : this.table.index.findPairs(pairs);
+    if (row < 0) return;
+    this.removeRow(row);
+    this.compactIfSparse();
+  }
+
+  clear(): void {
+    if (this.isDelta) return;
+    const series = this.table.view();
+    for (let row = 0; this.retired !== undefined && row < series.rowCount; row++) {
+      if (!layout.isRemoved(series, row)) this.retired.add(series, row);
+    }
+    this.replaceTable(this.table.blank());
+  }
+
+  *snapshot(now: number): Task<MetricSnapshot> {
+    if (this.expires) yield* this.expire(now);
+    this.sampler?.restart();
+    const retired = this.retired?.copy();
+    const series = this.isDelta ? this.handOver(now) : yield* this.table.copy();
+    return { info: this.plan.info, series, overflowed: this.overflowed, retired };
+  }
+
+  private findRaw(attributes: unknown): number {
+    const given = attributes ?? NO_ATTRIBUTES;
+    if (typeof given !== 'object') return UNDECIDED;
+    try {
+      return this.table.index.find(given as Attributes);
+    } catch {
+      return UNDECIDED;
+    }
+  }
+
+  private aggregate(row: number, value: number): void {
+    const { table } = this;
+    const { values } = table;
+    const { kind, width, bounds, maxSize } = table.shape;
+    if (this.expires) table.lastSeen[row] = JUST_NOW;
+    if (width === 1) {
+      values[row] = kind === 'gauge' ? value : values[row]! + value;
+      return;
+    }
+    const at = row * width;
+    values[at]! += value;
+    if (value < values[at + MIN]!) values[at + MIN] = value;
+    if (value > values[at + MAX]!) values[at + MAX] = value;
+    if (kind === 'histogram') values[at + FIRST_BUCKET + bucketOf(bounds, value)]!++;
+    else table.exponentials[row]!.record(value, maxSize);
+  }
+
+  private rowForProcessed(attributes: unknown, context: Context | undefined): number {
+    const processed = this.processOrUndefined(attributes, context);
+    if (processed === undefined) return this.overflow();
+    const row = this.findRaw(processed);
+    return row >= 0 ? row : this.admit(processed, row);
+  }
+
+  private processOrUndefined(attributes: unknown, context: Context | undefined): unknown {
+    try {
+      return this.process!(attributes, context ?? activeContext()) ?? NO_ATTRIBUTES;
+    } catch (error) {
+      reportProcessorFailure(this.plan, error);
+      return undefined;
+    }
+  }
+
+  /** The miss path. Reports come before the row is chosen, as `onError` may itself record. */
+  private admit(attributes: unknown, verdict: number): number {
+    const { info, filter } = this.plan;
+    if (verdict === ABSENT && this.table.isFull(info.limit)) return this.overflowAtLimit();
+    const pairs = copyAttributes(attributes, this.onProblem, filter.keepsKey);
+    if (pairs === undefined) return this.overflow();
+    const row = this.table.index.findPairs(pairs);
+    if (row >= 0) return row;
+    if (this.table.isFull(info.limit)) return this.overflowAtLimit();
+    if (this.table.size === 0 && this.sampler !== undefined) apiGlobals.makeGlobalsCheapToRead();
+    return this.table.rowOf(pairs, Date.now());
+  }
+
+  private overflowAtLimit(): number {
+    if (this.overflowTally !== undefined) {
+      this.overflowTally.count++;
+    } else {
+      this.overflowTally = this.plan.diagnostics.tally('overflow');
+      reportOverflow(this.plan);
+    }
+    return this.overflow();
+  }
+
+  private overflow(): number {
+    this.overflowed++;
+    const row = this.table.findOverflowRow();
+    return row >= 0 ? row : this.table.overflowRow(Date.now());
+  }
+
+  private handOver(now: number): layout.Series {
+    const series = this.table.view();
+    series.startTimes.fill(this.collectedAt);
+    this.collectedAt = now;
+    if (series.size > 0) this.replaceTable(this.table.blank());
+    return series;
+  }
+
+  private *expire(now: number): Task {
+    const { table } = this;
+    yield* inBatches(table.index.rowCount, (from, to) => {
+      for (let row = from; row < to && table === this.table; row++) {
+        if (layout.isRemoved(table, row)) continue;
+        if (table.lastSeen[row] === JUST_NOW) table.lastSeen[row] = now;
+        else if (now - table.lastSeen[row]! >= this.plan.info.ttlMillis) this.removeRow(row);
+      }
+    });
+    this.compactIfSparse();
+  }
+
+  private removeRow(row: number): void {
+    this.retired?.add(this.table.view(), row);
+    this.table.removeRow(row);
+    this.epoch++;
+  }
+
+  /** Rebuilds the table once most of its rows are removed, which is when memory comes back. */
+  private compactIfSparse(): void {
+    const { table } = this;
+    if (table.index.rowCount <= table.size * 2) return;
+    const compact = table.blank();
+    runNow(fold(table.view(), compact));
+    this.replaceTable(compact);
+  }
+
+  private replaceTable(table: SeriesTable): void {
+    this.table = table;
+    this.sampler?.restart();
+    this.epoch++;
+  }
+}
