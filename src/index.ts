@@ -1,0 +1,77 @@
+export { AggregationTemporality, DataPointType, InstrumentType } from './model/metric-data';
+export { PrometheusExporter } from './prometheus/exporter';
+export { AggregationType } from './sdk/aggregation';
+export {
+  createAllowListAttributesProcessor,
+  createDenyListAttributesProcessor,
+} from './sdk/attributes-processor';
+export { getMeter } from './sdk/late/late-meter';
+export { MeterProvider } from './sdk/meter-provider';
+export { ConsoleMetricExporter, InMemoryMetricExporter } from './sdk/readers/local-exporters';
+export { ManualReader } from './sdk/readers/manual-reader';
+export { MetricReader } from './sdk/readers/metric-reader';
+export {
+  PeriodicReader,
+  PeriodicReader as PeriodicExportingMetricReader,
+} from './sdk/readers/periodic-reader';
+export { TimeoutError } from './support/deadline';
+
+export type { Attributes } from './model/attributes';
+export type {
+  CollectionResult,
+  DataPoint,
+  Exemplar,
+  ExponentialHistogram,
+  ExponentialHistogramMetricData,
+  GaugeMetricData,
+  Histogram,
+  HistogramMetricData,
+  InstrumentationScope,
+  MetricData,
+  MetricDescriptor,
+  MetricProducer,
+  Resource,
+  ResourceMetrics,
+  ScopeMetrics,
+  SumMetricData,
+  TimeoutOptions,
+  TimeoutOptions as MetricCollectOptions,
+} from './model/metric-data';
+export type { ListenOptions, MetricsServer } from './prometheus/endpoint/listen';
+export type { PrometheusExporterOptions } from './prometheus/exporter-options';
+export type { TranslationStrategy } from './prometheus/naming';
+export type { AggregationOption } from './sdk/aggregation';
+export type { IAttributesProcessor } from './sdk/attributes-processor';
+export type {
+  BatchObservableCallback,
+  BatchObservableResult,
+  BoundCounter,
+  BoundRecorder,
+  Counter,
+  Gauge,
+  HistogramInstrument,
+  InstrumentOptions,
+  Meter,
+  MeterOptions,
+  Observable,
+  ObservableCallback,
+  ObservableOptions,
+  ObservableResult,
+  UpDownCounter,
+} from './sdk/instruments/types';
+export type { MeterProviderOptions } from './sdk/meter-provider';
+export type { ResourceLike } from './sdk/provider-resource';
+export type { MetricReaderOptions } from './sdk/readers/metric-reader';
+export type {
+  PeriodicReaderOptions,
+  PeriodicReaderOptions as PeriodicExportingMetricReaderOptions,
+} from './sdk/readers/periodic-reader';
+export type {
+  AggregationSelector,
+  AggregationTemporalitySelector,
+  ExportResult,
+  IMetricReader,
+  PushMetricExporter,
+} from './sdk/readers/types';
+export type { ExemplarFilter } from './sdk/streams/exemplar-sampler';
+export type { ViewOptions } from './sdk/view';

@@ -1,0 +1,132 @@
+import { performance } from 'node:perf_hooks';
+import { chunksOf } from '../../support/chunks';
+import { Deadline } from '../../support/deadline';
+import type { Diagnostics } from '../../support/diagnostics';
+import { acceptsGzip, DEFAULT_FORMAT, type Format, negotiateFormat } from '../negotiation';
+import type { Exposition, Renderer } from '../renderer';
+import { type Exchange, refuse } from './exchange';
+import { gzipped } from './gzip';
+import { Transfer } from './transfer';
+
+/** Where the endpoint gets what it serves. */
+export interface ScrapeSource {
+  /** `undefined` while there is no provider to collect from. */
+  diagnostics(): Diagnostics | undefined;
+  collect(deadline: Deadline): Promise<Exposition>;
+}
+
+export interface EndpointOptions {
+  readonly timeoutMillis?: number;
+  readonly maxConcurrentScrapes?: number;
+}
+
+const DEFAULT_TIMEOUT_MILLIS = 10_000;
+const DEFAULT_MAX_CONCURRENT_SCRAPES = 16;
+
+/** A client may ask for a longer timeout, and gets this one. */
+const MAX_TIMEOUT_MILLIS = 120_000;
+
+/** The one scrape implementation behind every way of serving. */
+export class Endpoint {
+  lastScrapeSeconds = 0;
+  private activeScrapes = 0;
+  private readonly timeoutMillis: number;
+
+  constructor(
+    private readonly source: ScrapeSource,
+    private readonly renderer: Renderer,
+    private readonly options: EndpointOptions,
+  ) {
+    this.timeoutMillis = options.timeoutMillis ?? DEFAULT_TIMEOUT_MILLIS;
+  }
+
+  async text(): Promise<string> {
+    const start = performance.now();
+    let text = '';
+    for await (const chunk of await this.body(DEFAULT_FORMAT, this.timeoutMillis))
+      text += chunk.toString();
+    this.lastScrapeSeconds = (performance.now() - start) / 1000;
+    return text;
+  }
+
+  /** Never rejects. */
+  async serve(exchange: Exchange): Promise<void> {
+    const diagnostics = this.source.diagnostics();
+    try {
+      if (exchange.method !== 'GET' && exchange.method !== 'HEAD') {
+        refuse(exchange, 405, 'Method not allowed', { Allow: 'GET, HEAD' });
+      } else if (diagnostics === undefined) {
+        refuse(exchange, 503, 'The exporter is shut down or has no MeterProvider');
+      } else if (
+        this.activeScrapes >= (this.options.maxConcurrentScrapes ?? DEFAULT_MAX_CONCURRENT_SCRAPES)
+      ) {
+        diagnostics.report(
+          'scrape',
+          'a scrape was refused: maxConcurrentScrapes are already running',
+        );
+        refuse(exchange, 503, 'Too many scrapes at once', { 'Retry-After': '1' });
+      } else {
+        await this.scrape(exchange, diagnostics);
+      }
+    } catch (error) {
+      diagnostics?.report('scrape', 'a scrape failed', error);
+      exchange.cut();
+    }
+  }
+
+  private async scrape(exchange: Exchange, diagnostics: Diagnostics): Promise<void> {
+    const start = performance.now();
+    const format = negotiateFormat(exchange.header('accept'));
+    const compresses = acceptsGzip(exchange.header('accept-encoding'));
+    const headers = {
+      'Content-Type': format.contentType,
+      'Cache-Control': 'no-store',
+      Vary: 'Accept, Accept-Encoding',
+      ...(compresses && { 'Content-Encoding': 'gzip' }),
+    };
+    if (exchange.method === 'HEAD') {
+      exchange.reply(200, headers);
+      return;
+    }
+
+    const asked = scraperTimeoutMillis(exchange.header('x-prometheus-scrape-timeout-seconds'));
+    this.activeScrapes++;
+    const response = new Transfer(exchange, diagnostics, () => this.activeScrapes--);
+    try {
+      const chunks = await response.whileOpen(
+        this.body(
+          format,
+          asked === undefined ? this.timeoutMillis : lessMargin(asked),
+          response.signal,
+        ),
+      );
+      await response.send(
+        headers,
+        compresses ? gzipped(chunks) : chunks,
+        asked ?? this.timeoutMillis,
+      );
+      this.lastScrapeSeconds = (performance.now() - start) / 1000;
+    } catch (error) {
+      response.fail(error);
+    }
+  }
+
+  private async body(
+    format: Format,
+    waitMillis: number,
+    signal?: AbortSignal,
+  ): Promise<AsyncIterable<Buffer>> {
+    const exposition = await this.source.collect(new Deadline(waitMillis));
+    return chunksOf((out) => this.renderer.render(exposition, format, out), signal);
+  }
+}
+
+function scraperTimeoutMillis(header: string | undefined): number | undefined {
+  const millis = Number(header) * 1000;
+  return millis > 0 && millis < Infinity ? Math.min(millis, MAX_TIMEOUT_MILLIS) : undefined;
+}
+
+/** Leaves time to encode and send: a tenth, and of a short timeout 250 ms or half. */
+function lessMargin(millis: number): number {
+  return millis - Math.max(millis / 10, Math.min(250, millis / 2));
+}

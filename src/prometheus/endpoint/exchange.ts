@@ -1,0 +1,33 @@
+/** One request and its response, whatever server they belong to. */
+export interface Exchange {
+  readonly method: string;
+  /** `name` is in lower case. */
+  header(name: string): string | undefined;
+  /** Calls `listener` once the response is over: sent, abandoned by the client, or cut. */
+  onOver(listener: () => void): void;
+
+  /** Sends a whole, short response. */
+  reply(status: number, headers: Readonly<Record<string, string>>, body?: string): void;
+  /** Sends status 200 and the headers of a body that follows through `write`. */
+  start(headers: Readonly<Record<string, string>>): void;
+  /** Resolves when the client can take more. Need not settle once the response is over. */
+  write(chunk: Buffer): Promise<void>;
+  end(): void;
+  /** Breaks the response off so that the client cannot take it for a whole one. */
+  cut(): void;
+}
+
+/** Answers with a line of text that gives nothing away. */
+export function refuse(
+  exchange: Exchange,
+  status: number,
+  reason: string,
+  headers: Record<string, string> = {},
+): void {
+  const all = {
+    'Content-Type': 'text/plain; charset=utf-8',
+    'Cache-Control': 'no-store',
+    ...headers,
+  };
+  exchange.reply(status, all, exchange.method === 'HEAD' ? undefined : `${reason}\n`);
+}

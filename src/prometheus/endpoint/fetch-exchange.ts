@@ -1,0 +1,77 @@
+import type { Exchange } from './exchange';
+
+/** A body up to this size is finished at once, so it holds no scrape open if it is never read. */
+const QUEUE_BYTES = 64 * 1024;
+
+/** An exchange of a web `Request` for a `Response`. */
+export class FetchExchange implements Exchange {
+  readonly method: string;
+  readonly response: Promise<Response>;
+
+  private resolve!: (response: Response) => void;
+  private reject!: (reason: unknown) => void;
+  private body: ReadableStreamDefaultController<Uint8Array> | undefined;
+  private onPull: (() => void) | undefined;
+  private listener: (() => void) | undefined;
+
+  constructor(private readonly request: Request) {
+    this.method = request.method;
+    this.response = new Promise((resolve, reject) => {
+      this.resolve = resolve;
+      this.reject = reject;
+    });
+  }
+
+  header(name: string): string | undefined {
+    return this.request.headers.get(name) ?? undefined;
+  }
+
+  onOver(listener: () => void): void {
+    this.listener = listener;
+    if (this.request.signal.aborted) this.cut();
+    else this.request.signal.addEventListener('abort', this.cut);
+  }
+
+  reply(status: number, headers: Readonly<Record<string, string>>, body?: string): void {
+    this.resolve(new Response(body, { status, headers }));
+    this.finish();
+  }
+
+  start(headers: Readonly<Record<string, string>>): void {
+    const stream = new ReadableStream<Uint8Array>(
+      {
+        start: (controller) => void (this.body = controller),
+        pull: () => this.onPull?.(),
+        cancel: () => this.finish(),
+      },
+      { highWaterMark: QUEUE_BYTES, size: (chunk) => chunk.byteLength },
+    );
+    this.resolve(new Response(stream, { status: 200, headers }));
+  }
+
+  write(chunk: Buffer): Promise<void> {
+    return new Promise((resolve) => {
+      this.onPull = resolve;
+      this.body!.enqueue(chunk);
+      if ((this.body!.desiredSize ?? 0) > 0) resolve();
+    });
+  }
+
+  end(): void {
+    this.body!.close();
+    this.finish();
+  }
+
+  readonly cut = (): void => {
+    const reason: unknown = this.request.signal.reason ?? new Error('the scrape was broken off');
+    if (this.body === undefined) this.reject(reason);
+    else this.body.error(reason);
+    this.finish();
+  };
+
+  private finish(): void {
+    this.request.signal.removeEventListener('abort', this.cut);
+    this.listener?.();
+    this.listener = undefined;
+  }
+}

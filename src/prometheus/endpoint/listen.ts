@@ -1,0 +1,116 @@
+import { once } from 'node:events';
+import type { IncomingMessage, RequestListener, Server, ServerResponse } from 'node:http';
+import type { ServerOptions as TlsOptions } from 'node:https';
+import type { AddressInfo, Socket } from 'node:net';
+import type { Diagnostics } from '../../support/diagnostics';
+import { Environment } from '../../support/environment';
+import {
+  aFunction,
+  aName,
+  anInteger,
+  checkOptions,
+  isObject,
+  type Rules,
+} from '../../support/options';
+import type { Endpoint } from './endpoint';
+import { refuse } from './exchange';
+import { NodeExchange } from './node-exchange';
+
+/** Options of {@link PrometheusExporter.listen}. */
+export interface ListenOptions {
+  /** Default: `OTEL_EXPORTER_PROMETHEUS_HOST`, else `localhost`. */
+  host?: string;
+  /** 0 takes any free port. Default: `OTEL_EXPORTER_PROMETHEUS_PORT`, else 9464. */
+  port?: number;
+  /** Default: `/metrics`. */
+  path?: string;
+  /** Serves HTTPS, with the options of `https.createServer`. Add `ca` and `requestCert` for mTLS. */
+  tls?: TlsOptions;
+  /** Only `true` lets a request in. Anything else gives 401, and a throw gives 500. */
+  authorize?: (request: IncomingMessage) => boolean | Promise<boolean>;
+}
+
+/** A running metrics server. */
+export interface MetricsServer {
+  /** Where to scrape it. */
+  readonly url: string;
+  /** Stops listening and ends every connection. May be called more than once. */
+  close(): Promise<void>;
+}
+
+const RULES: Rules<ListenOptions> = {
+  host: aName,
+  port: anInteger(0, 65_535),
+  path: {
+    accepts: 'a path that starts with / and has no ? or #',
+    test: (value) => typeof value === 'string' && /^\/[^?#]*$/.test(value),
+  },
+  tls: {
+    accepts: 'options for https.createServer, with key and cert, pfx or SNICallback',
+    test: (value) =>
+      isObject(value) && Boolean((value.key && value.cert) || value.pfx || value.SNICallback),
+    isSecret: true,
+  },
+  authorize: aFunction,
+};
+
+/** @internal */
+export async function listen(
+  endpoint: Endpoint,
+  options: ListenOptions,
+  diagnostics: Diagnostics,
+): Promise<MetricsServer> {
+  checkOptions('listen', options, RULES);
+  const environment = new Environment(diagnostics);
+  const host = options.host ?? environment.text('OTEL_EXPORTER_PROMETHEUS_HOST') ?? 'localhost';
+  const port =
+    options.port ?? environment.integer('OTEL_EXPORTER_PROMETHEUS_PORT', 0, 65_535) ?? 9464;
+  const path = pathOf(options.path ?? '/metrics')!;
+
+  const serve = async (request: IncomingMessage, response: ServerResponse): Promise<void> => {
+    const exchange = new NodeExchange(request, response);
+    const requested = pathOf(request.url ?? '');
+    if (requested === undefined) return refuse(exchange, 400, 'Bad request');
+    if (requested !== path) return refuse(exchange, 404, 'Not found');
+    try {
+      const verdict: unknown =
+        options.authorize === undefined || (await options.authorize(request));
+      if (verdict !== true) return refuse(exchange, 401, 'Unauthorized');
+    } catch (error) {
+      diagnostics.report('scrape', 'authorize threw, so the request was refused', error);
+      return refuse(exchange, 500, 'Authorization failed');
+    }
+    return endpoint.serve(exchange);
+  };
+
+  const server = createServer(options.tls, (request, response) => void serve(request, response));
+  // The server's own list misses connections that are still in their TLS handshake.
+  const sockets = new Set<Socket>();
+  server.on('connection', (socket: Socket) =>
+    sockets.add(socket.on('close', () => sockets.delete(socket))),
+  );
+  await once(server.listen(port, host), 'listening');
+  server.on('error', (error) => diagnostics.report('scrape', 'the metrics server failed', error));
+
+  const authority = `${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;
+  let closed: Promise<void> | undefined;
+  return {
+    url: `${options.tls ? 'https' : 'http'}://${authority}${path}`,
+    close: () =>
+      (closed ??= new Promise((resolve) => {
+        server.close(() => resolve());
+        for (const socket of sockets) socket.destroy();
+      })),
+  };
+}
+
+function pathOf(target: string): string | undefined {
+  return URL.canParse(target, 'http://host') ? new URL(target, 'http://host').pathname : undefined;
+}
+
+/* eslint-disable @typescript-eslint/no-require-imports -- loading these takes longer than loading meterline */
+function createServer(tls: TlsOptions | undefined, listener: RequestListener): Server {
+  return tls === undefined
+    ? (require('node:http') as typeof import('node:http')).createServer(listener)
+    : (require('node:https') as typeof import('node:https')).createServer(tls, listener);
+}

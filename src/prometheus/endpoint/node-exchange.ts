@@ -1,0 +1,59 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { onResponseOver } from '../../support/response-over';
+import type { Exchange } from './exchange';
+
+/** An exchange on Node's HTTP server, and so on Express. */
+export class NodeExchange implements Exchange {
+  readonly method: string;
+  private onDrain: (() => void) | undefined;
+
+  constructor(
+    private readonly request: IncomingMessage,
+    private readonly response: ServerResponse,
+  ) {
+    this.method = request.method ?? 'GET';
+  }
+
+  header(name: string): string | undefined {
+    return this.request.headers[name]?.toString();
+  }
+
+  onOver(listener: () => void): void {
+    onResponseOver(this.request, this.response, listener);
+  }
+
+  reply(status: number, headers: Readonly<Record<string, string>>, body?: string): void {
+    this.setHead(status, headers);
+    this.response.end(body);
+  }
+
+  start(headers: Readonly<Record<string, string>>): void {
+    this.setHead(200, headers);
+    // One lasting listener: the `compression` middleware reroutes `on` but not `off`.
+    this.response.on('drain', () => this.onDrain?.());
+  }
+
+  write(chunk: Buffer): Promise<void> {
+    return new Promise((resolve) => {
+      this.onDrain = resolve;
+      if (this.response.write(chunk)) resolve();
+    });
+  }
+
+  end(): void {
+    this.response.end();
+  }
+
+  cut(): void {
+    this.response.destroy();
+  }
+
+  private setHead(status: number, headers: Readonly<Record<string, string>>): void {
+    const { response } = this;
+    response.statusCode = status;
+    for (const [name, value] of Object.entries(headers)) {
+      const earlier = name === 'Vary' ? response.getHeader(name) : undefined;
+      response.setHeader(name, earlier === undefined ? value : `${earlier.toString()}, ${value}`);
+    }
+  }
+}

@@ -1,0 +1,91 @@
+import { performance } from 'node:perf_hooks';
+import type { Diagnostics } from '../../support/diagnostics';
+import { type Exchange, refuse } from './exchange';
+
+/** However short the scrape timeout, a client may stop reading for this long. */
+const MIN_PATIENCE_MILLIS = 1000;
+/** However steadily a client reads, its response is cut after this long. */
+const MAX_TRANSFER_MILLIS = 120_000;
+
+/** Carries one scrape's body to a client that may leave, or stop reading, at any moment. */
+export class Transfer {
+  private readonly over = new AbortController();
+  private interrupt: ((reason: unknown) => void) | undefined;
+  private stallTimer: NodeJS.Timeout | undefined;
+  private hasStarted = false;
+
+  /** `onOver` is called once, as soon as the scrape holds nothing any more. */
+  constructor(
+    private readonly exchange: Exchange,
+    private readonly diagnostics: Diagnostics,
+    private readonly onOver: () => void,
+  ) {
+    exchange.onOver(() => this.finish());
+  }
+
+  get signal(): AbortSignal {
+    return this.over.signal;
+  }
+
+  /** Settles as `work` does, or rejects as soon as the response is over. One call at a time. */
+  whileOpen<Result>(work: Promise<Result>): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      work.then(resolve, reject);
+      this.interrupt = reject;
+      this.signal.throwIfAborted();
+    });
+  }
+
+  /** Cuts the response if the client takes nothing for `patienceMillis`. */
+  async send(
+    headers: Readonly<Record<string, string>>,
+    chunks: AsyncIterable<Buffer>,
+    patienceMillis: number,
+  ): Promise<void> {
+    const end = performance.now() + MAX_TRANSFER_MILLIS;
+    const patience = Math.min(Math.max(patienceMillis, MIN_PATIENCE_MILLIS), MAX_TRANSFER_MILLIS);
+    for await (const chunk of chunks) {
+      this.start(headers);
+      this.stallTimer = setTimeout(() => this.giveUp(), patience).unref();
+      await this.whileOpen(this.exchange.write(chunk));
+      clearTimeout(this.stallTimer);
+      if (performance.now() > end) this.giveUp();
+    }
+    this.start(headers);
+    // The last bytes may still be waiting for a client that never takes them.
+    this.stallTimer = setTimeout(() => this.giveUp(), patience).unref();
+    this.exchange.end();
+  }
+
+  /** Ends a scrape that threw: with status 500 if nothing has been sent, else by cutting it. */
+  fail(error: unknown): void {
+    if (this.signal.aborted) return;
+    this.diagnostics.report('scrape', 'a scrape failed', error);
+    this.finish();
+    if (this.hasStarted) this.exchange.cut();
+    else refuse(this.exchange, 500, 'The scrape failed');
+  }
+
+  private start(headers: Readonly<Record<string, string>>): void {
+    this.signal.throwIfAborted();
+    if (this.hasStarted) return;
+    this.hasStarted = true;
+    this.exchange.start(headers);
+  }
+
+  private giveUp(): void {
+    this.diagnostics.report('scrape', 'a scrape was cut off because its client was not reading');
+    this.finish();
+    this.exchange.cut();
+  }
+
+  private finish(): void {
+    if (this.signal.aborted) return;
+    clearTimeout(this.stallTimer);
+    this.over.abort(RESPONSE_OVER);
+    this.interrupt?.(RESPONSE_OVER);
+    this.onOver();
+  }
+}
+
+const RESPONSE_OVER = new Error('the response is over');

@@ -1,0 +1,97 @@
+import { type BucketRun, stepsToFit } from '../../model/exponential-counts';
+import { bucketOf, FIRST_BUCKET, isRemoved, type Series, shapeOf } from '../../model/series';
+import { inBatches, type Task } from '../../model/task';
+import type { Part } from '../family';
+
+/** Each classic bucket is a series in Prometheus, so text gets fewer than protobuf does. */
+const MAX_CLASSIC_BUCKETS = 64;
+const MAX_CLASSIC_SCALE = 3;
+
+/** The bucket indexes that one sign uses, at `MAX_CLASSIC_SCALE`. */
+class Extent {
+  low = Infinity;
+  high = -Infinity;
+
+  include(run: BucketRun, scale: number): void {
+    if (run.counts.length === 0) return;
+    const factor = 2 ** (MAX_CLASSIC_SCALE - scale);
+    this.low = Math.min(this.low, Math.floor(run.offset * factor));
+    this.high = Math.max(this.high, Math.ceil((run.last + 1) * factor) - 1);
+  }
+
+  get stepsNeeded(): number {
+    return this.low > this.high ? 0 : stepsToFit(this.low, this.high, MAX_CLASSIC_BUCKETS);
+  }
+
+  /** The magnitudes at the edges of its buckets, once the scale has dropped by `steps`. */
+  edges(steps: number): number[] {
+    if (this.low > this.high) return [];
+    const low = this.low >> steps;
+    return Array.from({ length: (this.high >> steps) - low + 2 }, (_, i) =>
+      edge(low + i, MAX_CLASSIC_SCALE - steps),
+    );
+  }
+}
+
+function edge(index: number, scale: number): number {
+  return 2 ** (index * 2 ** -scale);
+}
+
+/**
+ * Rewrites a family's exponential histograms as explicit ones. All rows get the same bounds, so
+ * that `sum by (le)` is right, and each bound is an edge in every row, so that counts are exact.
+ */
+export function* withClassicBuckets(parts: readonly Part[]): Task<Part[]> {
+  const positive = new Extent();
+  const negative = new Extent();
+  let scale = MAX_CLASSIC_SCALE;
+  for (const { series } of parts) {
+    yield* eachRow(series, (row) => {
+      const counts = series.exponentials[row]!;
+      if (counts.hasBuckets) scale = Math.min(scale, counts.scale);
+      positive.include(counts.positive, counts.scale);
+      negative.include(counts.negative, counts.scale);
+    });
+  }
+  const steps = Math.max(MAX_CLASSIC_SCALE - scale, positive.stepsNeeded, negative.stepsNeeded);
+  scale = MAX_CLASSIC_SCALE - steps;
+  const edges = [
+    0,
+    ...positive.edges(steps),
+    ...negative.edges(steps).map((magnitude) => -magnitude),
+  ];
+  const shape = shapeOf(
+    'histogram',
+    [...new Set(edges)].filter(Number.isFinite).sort((a, b) => a - b),
+  );
+
+  const converted: Part[] = [];
+  for (const part of parts) {
+    const { series } = part;
+    const values = new Float64Array(series.rowCount * shape.width);
+    yield* eachRow(series, (row) => {
+      const add = (upper: number, count: number): void => {
+        if (count > 0)
+          values[row * shape.width + FIRST_BUCKET + bucketOf(shape.bounds, upper)]! += count;
+      };
+      const counts = series.exponentials[row]!.copy(scale);
+      values[row * shape.width] = series.values[row * series.shape.width]!;
+      add(0, counts.zeroCount);
+      counts.positive.counts.forEach((count, i) =>
+        add(edge(counts.positive.offset + i + 1, scale), count),
+      );
+      counts.negative.counts.forEach((count, i) =>
+        add(-edge(counts.negative.offset + i, scale), count),
+      );
+    });
+    converted.push({ ...part, series: { ...series, shape, values } });
+  }
+  return converted;
+}
+
+function eachRow(series: Series, visit: (row: number) => void): Task {
+  const visitRange = (from: number, to: number): void => {
+    for (let row = from; row < to; row++) if (!isRemoved(series, row)) visit(row);
+  };
+  return inBatches(series.rowCount, visitRange, 16);
+}

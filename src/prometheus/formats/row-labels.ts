@@ -1,0 +1,94 @@
+import { type AttributeValue, labelText } from '../../model/attributes';
+import { NO_INTEGERS, withRoom } from '../../model/columns';
+import type { PairDictionary } from '../../model/pair-dictionary';
+import { isRemoved, type Series } from '../../model/series';
+import { inBatches, type Task } from '../../model/task';
+import * as byteBuffer from '../../support/byte-buffer';
+import type { Part } from '../family';
+
+// A local constant, because V8 can inline this one and not an import.
+const { ByteBuffer, copyBytes } = byteBuffer;
+type ByteBuffer = byteBuffer.ByteBuffer;
+
+/** Writes one label in some format. */
+export type LabelFormat = (out: ByteBuffer, name: string, value: string) => void;
+
+/** Output between two yields. */
+const BATCH_BYTES = 16 * 1024;
+
+/** The bytes of each pair in a dictionary: pair `p` is `offsets[p]` up to `offsets[p + 1]`. */
+export class PairBytes {
+  readonly buffer = new ByteBuffer(0);
+  offsets = NO_INTEGERS;
+  count = 0;
+  longest = 0;
+
+  /** Appends the labels of a row. */
+  writeRow(out: ByteBuffer, { starts, members }: Series, row: number): void {
+    const first = starts[row]!;
+    const end = starts[row + 1]!;
+    out.reserve((end - first) * this.longest);
+    const { offsets } = this;
+    const source = this.buffer.view;
+    const target = out.view;
+    let at = out.length;
+    for (let i = first; i < end; i++) {
+      const pair = members[i]!;
+      at = copyBytes(source, offsets[pair]!, offsets[pair + 1]!, target, at);
+    }
+    out.length = at;
+  }
+}
+
+/** Escapes and encodes each key and value pair once, for as long as its dictionary lives. */
+export class PairCache {
+  private readonly byDictionary = new WeakMap<PairDictionary, PairBytes>();
+
+  constructor(readonly format: LabelFormat) {}
+
+  *bytesOf({ series, nameOf }: Part): Task<PairBytes> {
+    const { pairs, pairCount } = series;
+    let bytes = this.byDictionary.get(pairs);
+    if (bytes === undefined) this.byDictionary.set(pairs, (bytes = new PairBytes()));
+    const known = bytes;
+    // Another scrape may add to the same bytes while this one is paused, hence `known.count`.
+    const encode = (from: number, to: number): void => {
+      const end = Math.min(pairCount, known.count + to - from);
+      known.offsets = withRoom(known.offsets, pairCount + 1);
+      for (let pair = known.count; pair < end; known.count = ++pair) {
+        this.format(
+          known.buffer,
+          nameOf(pairs.keys[pair]!),
+          labelText(pairs.values[pair] as AttributeValue),
+        );
+        known.offsets[pair + 1] = known.buffer.length;
+        known.longest = Math.max(known.longest, known.buffer.length - known.offsets[pair]!);
+      }
+    };
+    if (known.count < pairCount) yield* inBatches(pairCount - known.count, encode);
+    return known;
+  }
+}
+
+export interface RowWriter {
+  writeRow(row: number): void;
+}
+
+/** Writes every row that is not removed, yielding after each few kilobytes. */
+export function* writeRows(series: Series, out: ByteBuffer, writer: RowWriter): Task {
+  for (let row = 0; row < series.rowCount;) {
+    row = writeBatch(series, out, writer, row);
+    yield;
+  }
+}
+
+/** A plain function, because V8 optimizes a loop inside a generator late and poorly. */
+function writeBatch(series: Series, out: ByteBuffer, writer: RowWriter, from: number): number {
+  const end = out.length + BATCH_BYTES;
+  const hasRemoved = series.removed.length > 0;
+  let row = from;
+  for (; row < series.rowCount && out.length < end; row++) {
+    if (!hasRemoved || !isRemoved(series, row)) writer.writeRow(row);
+  }
+  return row;
+}

@@ -1,0 +1,202 @@
+import * as layout from '../../model/series';
+import type { ByteBuffer } from '../../support/byte-buffer';
+import type { Family, Part } from '../family';
+import { exemplarLabels } from '../labels';
+import type { PairBytes, RowWriter } from './row-labels';
+import * as syntax from './text-syntax';
+
+// Local constants, because V8 folds these into the loops and cannot fold imports.
+const { FIRST_BUCKET, FIRST_QUANTILE, SUMMARY_COUNT } = layout;
+const { writeNumber } = syntax;
+
+const NEWLINE = 10;
+const SPACE = 32;
+const COMMA = 44;
+const CLOSING_BRACE = 125;
+
+/** Which of a row's lines to write, and with what. */
+export interface LineOptions {
+  /** The value, buckets or quantiles. */
+  readonly main: boolean;
+  readonly sum: boolean;
+  readonly count: boolean;
+  /** The name of the `_created` sample, if there is to be one. */
+  readonly createdName: string | undefined;
+  readonly exemplars: boolean;
+  /** OpenMetrics has no sum beside a negative bound, and no count without a sum. */
+  readonly strictSum: boolean;
+}
+
+/** Text that many lines repeat, as a range of the scratch buffer. */
+interface Piece {
+  readonly from: number;
+  readonly to: number;
+}
+
+/** What the lines of all kinds of row have in common. */
+abstract class TextRows implements RowWriter {
+  protected readonly series: layout.Series;
+  protected readonly hasExemplars: boolean;
+  private readonly constant: Piece;
+  private readonly created: Piece | undefined;
+
+  /** Takes over `scratch` until the part is written. */
+  constructor(
+    protected readonly out: ByteBuffer,
+    protected readonly scratch: ByteBuffer,
+    private readonly part: Part,
+    private readonly pairs: PairBytes,
+    protected readonly options: LineOptions,
+  ) {
+    this.series = part.series;
+    this.hasExemplars = options.exemplars && part.series.exemplars !== undefined;
+    scratch.length = 0;
+    this.constant = this.piece(
+      part.constant.map((label) => `${syntax.labelToken(label)},`).join(''),
+    );
+    this.created =
+      options.createdName === undefined ? undefined : this.opening(options.createdName);
+  }
+
+  abstract writeRow(row: number): void;
+
+  protected piece(text: string): Piece {
+    const from = this.scratch.length;
+    this.scratch.writeText(text);
+    return { from, to: this.scratch.length };
+  }
+
+  protected opening(name: string): Piece {
+    return this.piece(syntax.sampleOpening(name));
+  }
+
+  /** Writes the name and every label but `le` or `quantile`, and leaves the braces open. */
+  protected openLine(opening: Piece, row: number): void {
+    const { out, scratch, constant } = this;
+    out.writeRange(scratch, opening.from, opening.to);
+    this.pairs.writeRow(out, this.series, row);
+    out.writeRange(scratch, constant.from, constant.to);
+  }
+
+  /** Writes a line but for its end. */
+  protected writeSample(opening: Piece, row: number, value: number): void {
+    const { out } = this;
+    this.openLine(opening, row);
+    // The last byte is a label's comma, or the opening brace if there are no labels.
+    if (out.bytes[out.length - 1] === COMMA) out.bytes[out.length - 1] = CLOSING_BRACE;
+    else out.length--;
+    out.writeByte(SPACE);
+    writeNumber(out, value);
+  }
+
+  protected writeLine(opening: Piece, row: number, value: number): void {
+    this.writeSample(opening, row, value);
+    this.out.writeByte(NEWLINE);
+  }
+
+  protected writeExemplar(exemplar: layout.SampledMeasurement | undefined): void {
+    if (exemplar === undefined) return;
+    const labels = exemplarLabels(exemplar, this.part.exemplarNameOf)
+      .map(syntax.labelToken)
+      .join(',');
+    const time = exemplar.time > 0 ? ` ${exemplar.time / 1000}` : '';
+    this.out.writeText(` # {${labels}} ${syntax.numberToken(exemplar.value)}${time}`);
+  }
+
+  protected writeCreated(row: number): void {
+    if (this.created === undefined) return;
+    const startTime = this.series.startTimes[row]!;
+    if (startTime > 0) this.writeLine(this.created, row, startTime / 1000);
+  }
+}
+
+type RowsArguments = ConstructorParameters<typeof TextRows>;
+
+export class ScalarRows extends TextRows {
+  private readonly sample: Piece;
+
+  constructor(family: Family, ...rest: RowsArguments) {
+    super(...rest);
+    this.sample = this.opening(family.name);
+  }
+
+  writeRow(row: number): void {
+    this.writeSample(this.sample, row, this.series.values[row]!);
+    if (this.hasExemplars) this.writeExemplar(layout.exemplarsOfRow(this.series, row).at(-1));
+    this.out.writeByte(NEWLINE);
+    this.writeCreated(row);
+  }
+}
+
+/** The rows of a histogram or a summary. */
+export class DistributionRows extends TextRows {
+  private readonly isSummary: boolean;
+  private readonly main: Piece;
+  private readonly sum: Piece;
+  private readonly count: Piece;
+  /** `le="…"} ` for each bucket, or the like for each quantile. */
+  private readonly closings: Piece[];
+  private readonly hasNegativeBound: boolean;
+
+  constructor({ name, verbatim }: Family, ...rest: RowsArguments) {
+    super(...rest);
+    const { kind, bounds } = this.series.shape;
+    this.isSummary = kind === 'summary';
+    this.main = this.opening(this.isSummary ? name : `${name}_bucket`);
+    this.sum = this.opening(`${name}_sum`);
+    this.count = this.opening(`${name}_count`);
+    const texts = bounds.map((bound) => (verbatim ? String(bound) : syntax.canonicalBound(bound)));
+    this.closings = this.isSummary
+      ? texts.map((text) => this.piece(`quantile="${text}"} `))
+      : [...texts, '+Inf'].map((text) => this.piece(`le="${text}"} `));
+    this.hasNegativeBound = (bounds[0] ?? 0) < 0;
+  }
+
+  writeRow(row: number): void {
+    const { options } = this;
+    const { values, shape } = this.series;
+    const at = row * shape.width;
+    if (options.main) this.writeMainLines(row, at);
+
+    const sum = values[at]!;
+    if (!options.strictSum || (sum >= 0 && !this.hasNegativeBound)) {
+      if (options.sum && !Number.isNaN(sum)) this.writeLine(this.sum, row, sum);
+      if (options.count) this.writeLine(this.count, row, this.countAt(at));
+    }
+    this.writeCreated(row);
+  }
+
+  private writeMainLines(row: number, at: number): void {
+    const { out, scratch, closings, isSummary } = this;
+    const { values } = this.series;
+    const exemplars = this.hasExemplars
+      ? layout.latestByBucket(layout.exemplarsOfRow(this.series, row), this.series.shape.bounds)
+      : undefined;
+    const first = at + (isSummary ? FIRST_QUANTILE : FIRST_BUCKET);
+    const headFrom = out.length;
+    let headTo = headFrom;
+    let value = 0;
+    for (let i = 0; i < closings.length; i++) {
+      // The lines differ only in their last label, so the first line's head is copied.
+      if (i === 0) {
+        this.openLine(this.main, row);
+        headTo = out.length;
+      } else {
+        out.writeRange(out, headFrom, headTo);
+      }
+      out.writeRange(scratch, closings[i]!.from, closings[i]!.to);
+      value = isSummary ? values[first + i]! : value + values[first + i]!;
+      writeNumber(out, value);
+      if (exemplars !== undefined) this.writeExemplar(exemplars[i]);
+      out.writeByte(NEWLINE);
+    }
+  }
+
+  private countAt(at: number): number {
+    const { values, shape } = this.series;
+    if (this.isSummary) return values[at + SUMMARY_COUNT]!;
+    let count = 0;
+    for (let i = FIRST_BUCKET; i < shape.width; i++) count += values[at + i]!;
+    return count;
+  }
+}

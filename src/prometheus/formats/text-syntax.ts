@@ -1,0 +1,75 @@
+// The tokens that Prometheus text and OpenMetrics share.
+import type { ByteBuffer } from '../../support/byte-buffer';
+import { LABEL_NAME, METRIC_NAME } from '../escaping';
+import type { Label } from '../labels';
+
+const NEEDS_ESCAPE = /[\\\n"]/;
+const ESCAPES: Record<string, string> = { '\\': '\\\\', '\n': '\\n', '"': '\\"' };
+
+/** For label values, quoted names and OpenMetrics help. */
+export function escapeQuoted(text: string): string {
+  return NEEDS_ESCAPE.test(text)
+    ? text.replace(/[\\\n"]/g, (character) => ESCAPES[character]!)
+    : text;
+}
+
+/** For help in Prometheus text, where a quote stands as it is. */
+export function escapeHelp(text: string): string {
+  return text.replace(/[\\\n]/g, (character) => ESCAPES[character]!);
+}
+
+/** A metric name in a `#` line. */
+export function metricToken(name: string): string {
+  return METRIC_NAME.legacy.test(name) ? name : `"${escapeQuoted(name)}"`;
+}
+
+/** A sample line up to its first label. A quoted name stands inside the braces. */
+export function sampleOpening(name: string): string {
+  return METRIC_NAME.legacy.test(name) ? `${name}{` : `{"${escapeQuoted(name)}",`;
+}
+
+export function labelToken([name, value]: Label): string {
+  return `${LABEL_NAME.legacy.test(name) ? name : `"${escapeQuoted(name)}"`}="${escapeQuoted(value)}"`;
+}
+
+/** Every label is written with a comma after it; the line's last comma becomes the brace. */
+export function writeTextLabel(out: ByteBuffer, name: string, value: string): void {
+  out.writeText(`${labelToken([name, value])},`);
+}
+
+export function numberToken(value: number): string {
+  if (value === Infinity) return '+Inf';
+  return value === -Infinity ? '-Inf' : String(value);
+}
+
+/** OpenMetrics' spelling of `le` and `quantile`, which Prometheus also gives them in protobuf. */
+export function canonicalBound(bound: number): string {
+  if (bound === 0) return '0.0';
+  const [digits = '', exponentText = ''] = bound.toExponential().split('e');
+  const exponent = Number(exponentText);
+  if (exponent < -4 || exponent >= 6) {
+    return `${digits}e${exponent < 0 ? '-' : '+'}${String(Math.abs(exponent)).padStart(2, '0')}`;
+  }
+  return Number.isInteger(bound) ? `${bound}.0` : String(bound);
+}
+
+const ZERO = 48;
+
+/** Most values are small whole numbers, whose digits need no string. */
+export function writeNumber(out: ByteBuffer, value: number): void {
+  let rest = value | 0;
+  if (rest !== value || rest < 0) {
+    out.writeText(numberToken(value));
+    return;
+  }
+  out.reserve(10);
+  let end = out.length + 1;
+  for (let limit = 10; limit <= rest; limit *= 10) end++;
+  const { bytes } = out;
+  out.length = end;
+  do {
+    const quotient = (rest / 10) | 0;
+    bytes[--end] = ZERO + rest - quotient * 10;
+    rest = quotient;
+  } while (rest > 0);
+}

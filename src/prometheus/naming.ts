@@ -1,0 +1,116 @@
+import type { Kind } from '../model/series';
+import type { MetricInfo } from '../model/snapshot';
+import { escapeName, type Escaping, LABEL_NAME, METRIC_NAME } from './escaping';
+import { unitWords } from './units';
+
+/** How OpenTelemetry names become Prometheus names: with or without escaping and suffixes. */
+export type TranslationStrategy =
+  | 'UnderscoreEscapingWithSuffixes'
+  | 'UnderscoreEscapingWithoutSuffixes'
+  | 'NoUTF8EscapingWithSuffixes'
+  | 'NoTranslation';
+
+export const STRATEGIES: Record<TranslationStrategy, { underscores: boolean; suffixes: boolean }> =
+  {
+    UnderscoreEscapingWithSuffixes: { underscores: true, suffixes: true },
+    UnderscoreEscapingWithoutSuffixes: { underscores: true, suffixes: false },
+    NoUTF8EscapingWithSuffixes: { underscores: false, suffixes: true },
+    NoTranslation: { underscores: false, suffixes: false },
+  };
+
+export interface NamingOptions {
+  readonly prefix?: string;
+  readonly translationStrategy?: TranslationStrategy;
+  readonly withoutUnits?: boolean;
+}
+
+export interface MetricName {
+  readonly name: string;
+  /** The unit in words, whether or not the name ends with it. */
+  readonly unit: string;
+}
+
+/** Gives the final label name of an attribute key. */
+export type LabelNamer = (key: string) => string;
+
+const MAX_CACHED_LABELS = 10_000;
+
+/** Names under one strategy and one escaping scheme, in that order. Results are remembered. */
+export class Naming {
+  private readonly strategy: { underscores: boolean; suffixes: boolean };
+  private readonly metrics = new WeakMap<MetricInfo, MetricName>();
+  private readonly labelNamers = new Map<string, LabelNamer>();
+
+  constructor(
+    private readonly options: NamingOptions,
+    private readonly escaping: Escaping,
+  ) {
+    this.strategy = STRATEGIES[options.translationStrategy ?? 'UnderscoreEscapingWithSuffixes'];
+  }
+
+  metric(info: MetricInfo, kind: Kind): MetricName {
+    let known = this.metrics.get(info);
+    if (known === undefined) {
+      const unit =
+        info.descriptor.unit === '1' && kind === 'gauge'
+          ? 'ratio'
+          : unitWords(info.descriptor.unit);
+      const given = info.descriptor.name.toWellFormed() || 'unnamed';
+      const name = info.verbatim ? given : this.translate(given, unit, kind);
+      this.metrics.set(
+        info,
+        (known = { name: escapeName(name, METRIC_NAME, this.escaping), unit }),
+      );
+    }
+    return known;
+  }
+
+  labelNamer(kind: Kind, verbatim: boolean): LabelNamer {
+    const reserved =
+      kind === 'summary' ? 'quantile' : kind === 'histogram' || kind === 'exponential' ? 'le' : '';
+    const id = verbatim ? `${reserved} verbatim` : reserved;
+    let namer = this.labelNamers.get(id);
+    if (namer === undefined) {
+      const cache = new Map<string, string>();
+      namer = (key) => {
+        if (cache.size >= MAX_CACHED_LABELS) cache.clear();
+        let name = cache.get(key);
+        if (name === undefined) cache.set(key, (name = this.label(key, reserved, verbatim)));
+        return name;
+      };
+      this.labelNamers.set(id, namer);
+    }
+    return namer;
+  }
+
+  private translate(given: string, unit: string, kind: Kind): string {
+    const { prefix, withoutUnits } = this.options;
+    let name = prefix ? join(prefix.toWellFormed(), given) : given;
+    if (this.strategy.underscores)
+      name = name.replace(/[^a-zA-Z0-9:]+/g, '_').replace(/^\d/, '_$&');
+    if (!this.strategy.suffixes) return name;
+
+    const isCounter = kind === 'counter';
+    if (isCounter) name = name.replace(/(?<=.)_total$/s, '');
+    if (unit !== '' && !withoutUnits && !endsWithWords(name, unit)) name = join(name, unit);
+    return isCounter ? join(name, 'total') : name;
+  }
+
+  private label(key: string, reserved: string, verbatim: boolean): string {
+    let name = key.toWellFormed();
+    if (this.strategy.underscores && !verbatim)
+      name = name.replace(/[^a-zA-Z0-9]+/g, '_').replace(/^\d/, 'key_$&');
+    name = escapeName(name, LABEL_NAME, this.escaping);
+    // Prometheus keeps names that start with two underscores for itself.
+    if (name.startsWith('__')) return `key${name}`;
+    return name === reserved ? `exported_${name}` : name;
+  }
+}
+
+function join(first: string, second: string): string {
+  return first.endsWith('_') ? first + second : `${first}_${second}`;
+}
+
+function endsWithWords(name: string, words: string): boolean {
+  return name.endsWith(words) && !/[a-zA-Z0-9]/.test(name.charAt(name.length - words.length - 1));
+}

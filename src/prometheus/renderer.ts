@@ -1,0 +1,108 @@
+import { fromSamples } from '../model/from-points';
+import type { Resource } from '../model/metric-data';
+import { type MetricSnapshot, verbatimInfo } from '../model/snapshot';
+import type { Task } from '../model/task';
+import type { ByteBuffer } from '../support/byte-buffer';
+import type { Diagnostics } from '../support/diagnostics';
+import type { Escaping } from './escaping';
+import type { Family } from './family';
+import { FamilyBuilder } from './family-builder';
+import { ProtobufEncoder } from './formats/protobuf';
+import { writeLabelPair } from './formats/protobuf-rows';
+import { PairCache } from './formats/row-labels';
+import { TextEncoder } from './formats/text';
+import { writeTextLabel } from './formats/text-syntax';
+import { checkedPairs } from './labels';
+import { Naming, type NamingOptions } from './naming';
+import type { Format } from './negotiation';
+import { sizeMetrics } from './self-metrics';
+
+export interface RenderOptions extends NamingOptions {
+  readonly withoutScopeInfo?: boolean;
+  readonly withoutTargetInfo?: boolean;
+  readonly withoutSelfMetrics?: boolean;
+  readonly withResourceConstantLabels?: RegExp;
+  readonly withCreatedTimestamps?: boolean;
+}
+
+/** What one scrape shows. */
+export interface Exposition {
+  readonly resource: Resource;
+  readonly metrics: readonly MetricSnapshot[];
+  /** meterline's own metrics. Asked for last, so that they count this scrape's problems. */
+  health(): Task<readonly MetricSnapshot[]>;
+  readonly diagnostics: Diagnostics;
+}
+
+interface Dialect {
+  readonly naming: Naming;
+  readonly textPairs: PairCache;
+  readonly protobufPairs: PairCache;
+}
+
+const TARGET_INFO = verbatimInfo('target_info', 'Target metadata');
+
+/** Turns snapshots into bytes, and keeps the names and encoded labels from scrape to scrape. */
+export class Renderer {
+  private readonly dialects = new Map<Escaping, Dialect>();
+
+  constructor(private readonly options: RenderOptions) {}
+
+  /** The caller may take what is in `out` at any yield. */
+  *render(exposition: Exposition, { syntax, escaping }: Format, out: ByteBuffer): Task {
+    const { naming, textPairs, protobufPairs } = this.dialect(escaping);
+    const families = yield* this.families(exposition, naming);
+    if (syntax === 'protobuf')
+      yield* new ProtobufEncoder(out, protobufPairs, exposition.diagnostics).encode(families);
+    else if (syntax === 'text') yield* new TextEncoder(out, textPairs).prometheusText(families);
+    else
+      yield* new TextEncoder(out, textPairs).openMetrics(
+        families,
+        this.options.withCreatedTimestamps ?? false,
+      );
+  }
+
+  private *families(exposition: Exposition, naming: Naming): Task<Family[]> {
+    const {
+      withoutScopeInfo,
+      withoutTargetInfo,
+      withoutSelfMetrics,
+      withResourceConstantLabels: pattern,
+    } = this.options;
+    const resource = checkedPairs(exposition.resource.attributes);
+    // `search`, unlike `test`, keeps no state in a global pattern.
+    const resourcePairs = resource.filter(
+      ([key]) => pattern !== undefined && key.search(pattern) >= 0,
+    );
+    const builder = new FamilyBuilder(
+      naming,
+      { withScope: !withoutScopeInfo, resourcePairs },
+      exposition.diagnostics,
+    );
+
+    const hasTarget = !withoutTargetInfo && resource.length > 0;
+    const target = hasTarget
+      ? yield* builder.build([yield* fromSamples(TARGET_INFO, 'gauge', [[resource, 1]])], 'info')
+      : [];
+    const families = yield* builder.build(exposition.metrics);
+    if (withoutSelfMetrics) return target.concat(families);
+    const own = yield* builder.build([
+      ...(yield* sizeMetrics(families)),
+      ...(yield* exposition.health()),
+    ]);
+    return target.concat(families, own);
+  }
+
+  private dialect(escaping: Escaping): Dialect {
+    let dialect = this.dialects.get(escaping);
+    if (dialect === undefined) {
+      dialect = {
+        naming: new Naming(this.options, escaping),
+        textPairs: new PairCache(writeTextLabel),
+        protobufPairs: new PairCache(writeLabelPair),
+      };
+      this.dialects.set(escaping, dialect);
+    }
+    return dialect;
+  }
+}
