@@ -1,0 +1,144 @@
+import { performance } from 'node:perf_hooks';
+import type { Pair } from '../model/attributes';
+import { isCount, textOf } from '../model/from-points';
+import {
+  FIRST_BUCKET,
+  FIRST_QUANTILE,
+  type Kind,
+  type SampledMeasurement,
+  shapeOf,
+  SUMMARY_COUNT,
+} from '../model/series';
+import { SeriesTable } from '../model/series-table';
+import { type MetricSnapshot, verbatimInfo } from '../model/snapshot';
+import { inBatches, type Task } from '../model/task';
+
+type Labels = Readonly<Record<string, unknown>>;
+
+/** One line of prom-client's output. */
+interface Line {
+  readonly value: unknown;
+  readonly labels?: Labels;
+  readonly metricName?: string;
+  readonly exemplar?: {
+    readonly labelSet?: Labels;
+    readonly value?: unknown;
+    readonly timestamp?: unknown;
+  } | null;
+}
+
+/** What a prom-client metric's `get()` gives. */
+export interface Reading {
+  readonly name: string;
+  readonly help?: string;
+  readonly type: string;
+  readonly values?: readonly Line[];
+}
+
+export interface RegistrySettings {
+  readonly defaultLabels: Labels;
+  /** Such a registry shows every counter with `_total`, whatever it was named. */
+  readonly isOpenMetrics: boolean;
+}
+
+const SCOPE = { name: 'prom-client' };
+const START_TIME = Math.floor(performance.timeOrigin);
+
+/** Turns a metric's lines back into rows. Names and labels stay as prom-client shows them. */
+export function* toSnapshot(reading: Reading, settings: RegistrySettings): Task<MetricSnapshot> {
+  const kind =
+    (['counter', 'histogram', 'summary'] as const).find((type) => type === reading.type) ?? 'gauge';
+  const lines = reading.values ?? [];
+  const boundLabel = kind === 'histogram' ? 'le' : kind === 'summary' ? 'quantile' : '';
+  const bounds = new Set<number>();
+  if (boundLabel !== '') {
+    yield* inBatches(lines.length, (from, to) =>
+      lines.slice(from, to).forEach((line) => bounds.add(Number(line.labels?.[boundLabel]))),
+    );
+  }
+  const table = new SeriesTable(
+    shapeOf(
+      kind,
+      [...bounds].filter(Number.isFinite).sort((a, b) => a - b),
+    ),
+  );
+
+  yield* inBatches(lines.length, (from, to) => {
+    for (const line of lines.slice(from, to)) {
+      const value = Number(line.value);
+      if (kind === 'counter' && !(value >= 0)) continue;
+      const row = table.rowOf(
+        pairsOf({ ...line.labels, ...settings.defaultLabels, ...line.labels }, boundLabel),
+        START_TIME,
+      );
+      const column = columnOf(
+        kind,
+        table.shape.bounds,
+        line.metricName?.slice(reading.name.length),
+        line.labels?.[boundLabel],
+      );
+      if (column >= 0) table.values[row * table.shape.width + column] = value;
+      addExemplar(table, row, line);
+    }
+  });
+  if (boundLabel !== '')
+    yield* inBatches(table.index.rowCount, (from, to) => settleCounts(table, from, to));
+
+  const name =
+    kind === 'counter' && settings.isOpenMetrics
+      ? `${reading.name.replace(/_total$/, '')}_total`
+      : reading.name;
+  return {
+    info: verbatimInfo(textOf(name), textOf(reading.help), SCOPE),
+    series: table.view(),
+    overflowed: 0,
+  };
+}
+
+function pairsOf(labels: Labels, except = ''): Pair[] {
+  return Object.entries(labels).flatMap(([key, value]): Pair[] =>
+    key === except || key === '' ? [] : [[key, String(value)]],
+  );
+}
+
+/** Where in its row a line belongs; negative for nowhere. */
+function columnOf(
+  kind: Kind,
+  bounds: readonly number[],
+  suffix: string | undefined,
+  bound: unknown,
+): number {
+  if (kind === 'counter' || kind === 'gauge' || suffix === '_sum') return 0;
+  if (suffix === '_count') return kind === 'summary' ? SUMMARY_COUNT : -1;
+  const position = bounds.indexOf(Number(bound));
+  if (kind === 'summary') return position < 0 ? -1 : FIRST_QUANTILE + position;
+  return FIRST_BUCKET + (position < 0 ? bounds.length : position);
+}
+
+/** Turns cumulative bucket counts into counts per bucket, and makes sure all are whole numbers. */
+function settleCounts({ shape, values }: SeriesTable, from: number, to: number): void {
+  for (let at = from * shape.width; at < to * shape.width; at += shape.width) {
+    if (shape.kind === 'summary') {
+      if (!isCount(values[at + SUMMARY_COUNT]!)) values[at + SUMMARY_COUNT] = 0;
+      continue;
+    }
+    let below = 0;
+    for (let i = at + FIRST_BUCKET; i < at + shape.width; i++) {
+      const inBucket = values[i]! - below;
+      values[i] = isCount(inBucket) ? inBucket : 0;
+      below += values[i]!;
+    }
+  }
+}
+
+function addExemplar(table: SeriesTable, row: number, { exemplar }: Line): void {
+  if (typeof exemplar?.value !== 'number' || !Number.isFinite(exemplar.value)) return;
+  const sampled: SampledMeasurement = {
+    value: exemplar.value,
+    time: Math.round(Number(exemplar.timestamp) * 1000) || 0,
+    traceId: undefined,
+    spanId: undefined,
+    attributes: pairsOf(exemplar.labelSet ?? {}),
+  };
+  (table.exemplars ??= new Map()).set(row, [...(table.exemplars.get(row) ?? []), sampled]);
+}
