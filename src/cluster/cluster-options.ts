@@ -1,0 +1,25 @@
+import { EXPORTER_RULES, type PrometheusExporterOptions } from '../prometheus/exporter-options';
+import { aDuration, aName, isObject, required, type Rules } from '../support/options';
+
+/** Options of {@link ClusterExporter}. Give every member the same ones. */
+export interface ClusterExporterOptions extends PrometheusExporterOptions {
+  /** A directory of this service's own on a local disk. It is made if missing, with mode 0700. */
+  directory: string;
+  /** Gauges to show as one series instead of one per `worker`, by their OpenTelemetry name. */
+  mergeGauges?: Readonly<Record<string, 'sum' | 'min' | 'max'>>;
+  /** How often to save between scrapes, which is the most that a crash can lose. Default: 5000. */
+  saveIntervalMillis?: number;
+}
+
+/** @internal */
+export const CLUSTER_RULES: Rules<ClusterExporterOptions> = {
+  ...EXPORTER_RULES,
+  directory: required(aName),
+  mergeGauges: {
+    accepts: "an object that maps gauge names to 'sum', 'min' or 'max'",
+    test: (value) =>
+      isObject(value) &&
+      Object.values(value).every((how) => how === 'sum' || how === 'min' || how === 'max'),
+  },
+  saveIntervalMillis: aDuration,
+};

@@ -1,0 +1,3 @@
+export { ClusterExporter } from './cluster-exporter';
+
+export type { ClusterExporterOptions } from './cluster-options';
