@@ -1,0 +1,248 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { performance } from 'node:perf_hooks';
+import type {
+  Attributes as ApiAttributes,
+  Histogram,
+  MeterProvider as ApiMeterProvider,
+  UpDownCounter,
+} from '@opentelemetry/api';
+import type { Attributes } from '../model/attributes';
+import { SECONDS_BOUNDS } from '../sdk/aggregation';
+import { MeterProvider } from '../sdk/meter-provider';
+import { Diagnostics } from '../support/diagnostics';
+import { Environment } from '../support/environment';
+import { isThenable } from '../support/gate';
+import {
+  aBoolean,
+  aFunction,
+  aName,
+  checkOptions,
+  listOf,
+  required,
+  type Rules,
+  withMethods,
+} from '../support/options';
+import { onResponseOver } from '../support/response-over';
+import { ON_SCRAPE, type ScrapeAware } from '../support/scrape-signal';
+import { VERSION } from '../version';
+import { BodySizes } from './body-sizes';
+import { RouteTracker } from './route-tracker';
+
+/** What hooks can rely on. Annotate a hook's parameter with Express's own type to get the rest. */
+export interface HttpRequest extends IncomingMessage {
+  /** The path below the router that the request is in. */
+  readonly path: string;
+  /** The URL as the client sent it. */
+  readonly originalUrl: string;
+  /** The value of a request header. */
+  get(name: string): string | string[] | undefined;
+}
+
+/** Options of {@link httpMetrics}. A hook that throws is reported and the request goes on. */
+export interface HttpMetricsOptions {
+  /** Asked as the request arrives. `true` leaves it unmeasured. */
+  skip?(request: HttpRequest, response: ServerResponse): boolean;
+  /** Asked once the response is over. Adds to the histograms' attributes, or overrides them. */
+  attributes?(request: HttpRequest, response: ServerResponse): Attributes | undefined;
+  /** Adds histograms of request and response body sizes. Default: false. */
+  bodySizes?: boolean;
+  /** Also measures requests that a meterline `handler` serves. Default: false. */
+  countScrapes?: boolean;
+  /** Other methods become `_OTHER`. Default: `OTEL_INSTRUMENTATION_HTTP_KNOWN_METHODS`, else the standard ones. */
+  knownMethods?: string[];
+}
+
+/** Middleware for Express 4 and 5. */
+export type Middleware = (
+  request: IncomingMessage,
+  response: ServerResponse,
+  next: () => void,
+) => void;
+
+/** @internal */
+export const HTTP_RULES: Rules<HttpMetricsOptions> = {
+  skip: aFunction,
+  attributes: aFunction,
+  bodySizes: aBoolean,
+  countScrapes: aBoolean,
+  knownMethods: listOf(aName),
+};
+
+const STANDARD_METHODS = [
+  'CONNECT',
+  'DELETE',
+  'GET',
+  'HEAD',
+  'OPTIONS',
+  'PATCH',
+  'POST',
+  'PUT',
+  'QUERY',
+  'TRACE',
+];
+const PROTOCOL_VERSIONS: Readonly<Record<string, string>> = {
+  '1.0': '1.0',
+  '1.1': '1.1',
+  '2.0': '2',
+};
+const SIZE_BOUNDS = [0, 100, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8];
+
+/**
+ * Measures requests by OpenTelemetry's HTTP conventions. Mount it before your routes. It serves
+ * nothing; mount the exporter's `handler` for that.
+ *
+ * @example
+ * ```ts
+ * app.use(httpMetrics(provider, { skip: (request) => request.path === '/health' }));
+ * ```
+ */
+export function httpMetrics(
+  provider: ApiMeterProvider,
+  options: HttpMetricsOptions = {},
+): Middleware {
+  checkOptions(
+    'httpMetrics',
+    { provider },
+    { provider: required(withMethods('a MeterProvider', 'getMeter')) },
+  );
+  checkOptions('httpMetrics', options, HTTP_RULES);
+  const recorder = new RequestRecorder(provider, { ...options });
+  return function httpMetrics(request, response, next) {
+    recorder.begin(request as HttpRequest, response);
+    next();
+  };
+}
+
+class RequestRecorder {
+  private readonly diagnostics: Diagnostics;
+  private readonly knownMethods: ReadonlySet<string | undefined>;
+  private readonly duration: Histogram;
+  private readonly active: UpDownCounter;
+  private readonly sizes: { request: Histogram; response: Histogram } | undefined;
+
+  constructor(
+    provider: ApiMeterProvider,
+    private readonly options: HttpMetricsOptions,
+  ) {
+    this.diagnostics = provider instanceof MeterProvider ? provider.diagnostics : new Diagnostics();
+    const environment = new Environment(this.diagnostics);
+    this.knownMethods = new Set(
+      options.knownMethods ??
+        environment.list('OTEL_INSTRUMENTATION_HTTP_KNOWN_METHODS') ??
+        STANDARD_METHODS,
+    );
+
+    const meter = provider.getMeter('meterline/express', VERSION);
+    this.duration = meter.createHistogram('http.server.request.duration', {
+      description: 'Duration of HTTP server requests.',
+      unit: 's',
+      advice: { explicitBucketBoundaries: SECONDS_BOUNDS },
+    });
+    this.active = meter.createUpDownCounter('http.server.active_requests', {
+      description: 'Number of active HTTP server requests.',
+      unit: '{request}',
+    });
+    const size = (side: string): Histogram =>
+      meter.createHistogram(`http.server.${side}.body.size`, {
+        description: `Size of HTTP server ${side} bodies.`,
+        unit: 'By',
+        advice: { explicitBucketBoundaries: SIZE_BOUNDS },
+      });
+    this.sizes = options.bodySizes
+      ? { request: size('request'), response: size('response') }
+      : undefined;
+  }
+
+  begin(request: HttpRequest & ScrapeAware, response: ServerResponse): void {
+    if (this.options.skip !== undefined && this.ask('skip', request, response)) return;
+    const start = performance.now();
+    const method = this.knownMethods.has(request.method) ? request.method : '_OTHER';
+    const activeAttributes = { 'http.request.method': method, 'url.scheme': schemeOf(request) };
+    const tracker = RouteTracker.of(request);
+    const sizes = this.sizes && new BodySizes(request, response);
+
+    let isActive = true;
+    const leave = (): boolean => {
+      if (!isActive) return false;
+      isActive = false;
+      this.active.add(-1, activeAttributes);
+      return true;
+    };
+    this.active.add(1, activeAttributes);
+    if (!this.options.countScrapes) {
+      // A scrape leaves before it collects, or it would always find itself active.
+      const earlier = request[ON_SCRAPE];
+      request[ON_SCRAPE] = earlier === undefined ? leave : () => void (leave() && earlier());
+    }
+
+    onResponseOver(request, response, () => {
+      if (!leave()) return;
+      const seconds = (performance.now() - start) / 1000;
+      const attributes = this.finalAttributes(request, response, activeAttributes, tracker);
+      this.duration.record(seconds, attributes);
+      if (sizes === undefined) return;
+      this.sizes!.request.record(sizes.requestBytes, attributes);
+      this.sizes!.response.record(sizes.responseBytes, attributes);
+    });
+  }
+
+  private finalAttributes(
+    request: HttpRequest,
+    response: ServerResponse,
+    active: ApiAttributes,
+    tracker: RouteTracker,
+  ): ApiAttributes {
+    const isWhole = response.writableFinished;
+    const status = isWhole || response.headersSent ? response.statusCode : undefined;
+    const attributes: ApiAttributes = {
+      'http.request.method': active['http.request.method'],
+      'url.scheme': active['url.scheme'],
+      'network.protocol.version': PROTOCOL_VERSIONS[request.httpVersion],
+    };
+    // Set only when present: not every SDK takes `undefined` for absent.
+    if (status !== undefined) attributes['http.response.status_code'] = status;
+    if (!isWhole) attributes['error.type'] = 'aborted';
+    else if (status! >= 500) attributes['error.type'] = String(status);
+    try {
+      const route = tracker.template();
+      if (route !== undefined) attributes['http.route'] = route;
+      if (this.options.attributes !== undefined)
+        return { ...attributes, ...(this.ask('attributes', request, response) as ApiAttributes) };
+    } catch (error) {
+      this.diagnostics.report(
+        'attributes',
+        "httpMetrics: reading a request's attributes threw",
+        error,
+      );
+    }
+    return attributes;
+  }
+
+  private ask(
+    hook: 'skip' | 'attributes',
+    request: HttpRequest,
+    response: ServerResponse,
+  ): unknown {
+    try {
+      const answer: unknown = this.options[hook]!(request, response);
+      if (!isThenable(answer)) return answer;
+      answer.then(undefined, () => undefined);
+      this.diagnostics.report(
+        'callback',
+        `httpMetrics: the ${hook} hook was ignored because it gave a promise`,
+      );
+    } catch (error) {
+      this.diagnostics.report('callback', `httpMetrics: the ${hook} hook threw`, error);
+    }
+    return undefined;
+  }
+}
+
+/** Express's `protocol` applies `trust proxy`, and repeats whatever text a trusted header holds. */
+function schemeOf(request: IncomingMessage): 'http' | 'https' {
+  if (request.headers['x-forwarded-proto'] !== undefined) {
+    const forwarded = (request as { protocol?: string }).protocol?.toLowerCase();
+    if (forwarded === 'http' || forwarded === 'https') return forwarded;
+  }
+  return (request.socket as { encrypted?: boolean }).encrypted ? 'https' : 'http';
+}

@@ -1,0 +1,60 @@
+import type { IncomingMessage } from 'node:http';
+import { type RouteMatch, routeTemplate } from './route-template';
+import type { App, Route } from './router-internals';
+
+const TRACKER = Symbol('route tracker');
+
+interface TrackedRequest extends IncomingMessage {
+  [TRACKER]?: RouteTracker;
+  route?: unknown;
+  baseUrl?: string;
+  app?: App;
+}
+
+/** One descriptor for all requests, so that they keep sharing a shape. */
+const ROUTE_PROPERTY: PropertyDescriptor & ThisType<TrackedRequest> = {
+  configurable: true,
+  enumerable: true,
+  get(): unknown {
+    return this[TRACKER]!.route;
+  },
+  set(route: unknown): void {
+    this[TRACKER]!.note(this, route);
+  },
+};
+
+/**
+ * Notes where a request stands whenever Express sets `req.route`. By the end of the response that
+ * is lost: an error on its way to the app's handler resets `baseUrl` and `app`.
+ */
+export class RouteTracker {
+  route: unknown = undefined;
+  private match: RouteMatch | undefined = undefined;
+
+  private constructor(private readonly entryApp: App | undefined) {}
+
+  static of(request: TrackedRequest): RouteTracker {
+    let tracker = request[TRACKER];
+    if (tracker === undefined) {
+      tracker = request[TRACKER] = new RouteTracker(request.app);
+      tracker.note(request, request.route);
+      Object.defineProperty(request, 'route', ROUTE_PROPERTY);
+    }
+    return tracker;
+  }
+
+  note(request: TrackedRequest, route: unknown): void {
+    this.route = route;
+    if ((route as Partial<Route> | null | undefined)?.path === undefined) return;
+    this.match = {
+      route: route as Route,
+      baseUrl: request.baseUrl ?? '',
+      url: request.url ?? '/',
+      app: request.app,
+    };
+  }
+
+  template(): string | undefined {
+    return this.match && routeTemplate(this.match, this.entryApp);
+  }
+}
