@@ -1,6 +1,6 @@
 import { type KeyFilter, MAX_ATTRIBUTES, type Pair } from './attributes';
 import { NO_INTEGERS, withRoom } from './columns';
-import { type KeyColumn, PairDictionary } from './pair-dictionary';
+import { KeyColumn, PairDictionary } from './pair-dictionary';
 
 // Local constants, because V8 folds these into the hot loop and cannot fold imports or exports.
 const MAX_PAIRS = MAX_ATTRIBUTES;
@@ -15,24 +15,22 @@ export const ABSENT = absent;
 /** The pair ids of the set being looked up. */
 const probe = new Int32Array(MAX_PAIRS);
 
-/** Random, so that no one can prepare attribute sets that collide. */
-const SEED = (Math.random() * 0x3fffffff) | 0;
+/** Too odd for a real key, which the first lookup would otherwise take for a dropped one. */
+const NO_KEY = '\0no key yet\0';
 
-/** A set's hash is the sum of its pairs' hashes, which makes key order irrelevant. */
-function hashOfPair(id: number): number {
-  const mixed = Math.imul(id + SEED, 0x9e3779b1);
-  return Math.imul(mixed ^ (mixed >>> 15), 0x85ebca6b);
-}
+const FIBONACCI_MULTIPLIER = -0x61c88647;
 
-function hashOfSet(ids: ArrayLike<number>, count: number): number {
-  let hash = 0;
-  for (let i = 0; i < count; i++) hash = (hash + hashOfPair(ids[i]!)) | 0;
-  return hash;
+/** A collision costs a mispredicted branch, so a table is kept sparse while that is cheap. */
+const SPARSE_SLOTS = 16_384;
+
+/** A string or number is stored as it is, so one that is not known makes the set a new one. */
+function verdictOnUnknown(value: unknown): number {
+  return typeof value === 'string' || typeof value === 'number' ? absent : undecided;
 }
 
 /**
- * Maps attribute sets to row numbers. A row is a list of pair ids, found through an open-addressed
- * hash table. Rows are only appended, so snapshots share `starts` and `members` by reference.
+ * Maps attribute sets to row numbers, through an open-addressed table of the sets' codes (see
+ * {@link PairDictionary}). Rows are only appended, so snapshots share `starts` and `members`.
  */
 export class SeriesIndex {
   readonly pairs = new PairDictionary();
@@ -42,14 +40,15 @@ export class SeriesIndex {
   starts: Int32Array = new Int32Array(2);
   members = NO_INTEGERS;
 
-  private hashes = NO_INTEGERS;
-  /** Each slot holds a row plus one, or zero. Addressed by the top bits of the hash. */
-  private slots = new Int32Array(4);
-  private shift = 30;
+  private rowCodes = NO_INTEGERS;
+  /** Each slot holds a row plus one, or zero. */
+  private slots = new Int32Array(8);
+  private shift = 29;
+  private multiplier = 1 << this.shift;
 
-  /** The keys of the last lookup in their order, and their columns (`null` when filtered out). */
-  private readonly layoutKeys: string[] = [];
-  private readonly layoutColumns: (KeyColumn | null)[] = [];
+  /** Its `next` is the first key of the last lookup. */
+  private readonly start = KeyColumn.dropped(NO_KEY);
+  private droppedColumns: Map<string, KeyColumn> | undefined = undefined;
 
   constructor(private readonly keepsKey?: KeyFilter) {}
 
@@ -58,36 +57,35 @@ export class SeriesIndex {
    * {@link ABSENT} for a set that is certainly new, and another negative number when only
    * checking and copying the attributes can tell. Throws whatever the caller's getters throw.
    */
-  find(attributes: Readonly<Record<string, unknown>>): number {
-    const { layoutKeys, layoutColumns } = this;
-    let position = 0;
+  find(attributes: Readonly<Record<string, unknown>> | undefined): number {
+    const { codes, codesAreExact } = this.pairs;
+    let previous = this.start;
     let count = 0;
-    let hash = 0;
+    let code = 0;
     // V8 compiles this exact form of loop, check and load to direct field reads for any shape.
     for (const key in attributes) {
       if (!hasOwnProperty.call(attributes, key)) continue;
       const value = attributes[key];
       if (value === undefined) continue;
-      if (position >= layoutKeys.length || layoutKeys[position] !== key) {
-        if (!this.rememberKey(position, key)) return undecided;
-      }
-      const column = layoutColumns[position++] as KeyColumn | null;
-      if (column === null) continue;
-      const id = column.findPrimitive(value);
-      if (id === undefined) {
-        return typeof value === 'string' || typeof value === 'number' ? absent : undecided;
-      }
-      probe[count++] = id;
-      hash = (hash + hashOfPair(id)) | 0;
+      const column: KeyColumn | undefined = previous.next.key === key ? previous.next : this.link(previous, key);
+      if (column === undefined) return undecided;
+      previous = column;
+      const { strings } = column;
+      if (strings === undefined) continue;
+      const id = typeof value === 'string' ? strings[value] : column.findNonString(value);
+      if (id === undefined) return verdictOnUnknown(value);
+      code ^= codes[id]!;
+      // Comparing with a literal spares V8 the general test of truth.
+      if (codesAreExact === false) probe[count++] = id;
     }
-    return this.search(probe, count, hash);
+    return codesAreExact === true ? this.searchExact(code) : this.search(code, probe, count);
   }
 
   /** Finds the row of checked attributes. */
   findPairs(pairs: readonly Pair[]): number {
     let count = 0;
-    for (const [key, value] of pairs) {
-      const id = this.pairs.find(key, value);
+    for (const pair of pairs) {
+      const id = this.pairs.find(pair[0], pair[1]);
       if (id === undefined) return absent;
       probe[count++] = id;
     }
@@ -95,21 +93,22 @@ export class SeriesIndex {
   }
 
   findIds(ids: Int32Array, count: number): number {
-    return this.search(ids, count, hashOfSet(ids, count));
+    const code = this.codeOf(ids, count);
+    return this.pairs.codesAreExact ? this.searchExact(code) : this.search(code, ids, count);
   }
 
   /** Adds a row for a set that has none. */
-  append(ids: ArrayLike<number>, count: number): number {
+  append(ids: Int32Array, count: number): number {
     const row = this.rowCount++;
     const start = this.starts[row]!;
     this.starts = withRoom(this.starts, row + 2);
     this.starts[row + 1] = start + count;
     this.members = withRoom(this.members, start + count);
     for (let i = 0; i < count; i++) this.members[start + i] = ids[i]!;
-    this.hashes = withRoom(this.hashes, row + 1);
-    this.hashes[row] = hashOfSet(ids, count);
+    this.rowCodes = withRoom(this.rowCodes, row + 1);
+    this.rowCodes[row] = this.codeOf(ids, count);
 
-    if (this.rowCount * 2 > this.slots.length) this.doubleSlots();
+    this.fitSlots();
     this.place(row);
     return row;
   }
@@ -118,7 +117,7 @@ export class SeriesIndex {
   unlink(row: number): void {
     const { slots } = this;
     const mask = slots.length - 1;
-    let slot = this.hashes[row]! >>> this.shift;
+    let slot = this.slotOf(this.rowCodes[row]!);
     while (slots[slot] !== row + 1) slot = (slot + 1) & mask;
     slots[slot] = 0;
     // Rows that had probed past this slot must be placed again.
@@ -129,21 +128,44 @@ export class SeriesIndex {
     }
   }
 
-  private rememberKey(position: number, key: string): boolean {
-    if (position >= MAX_PAIRS) return false;
-    const column = this.keepsKey?.(key) === false ? null : this.pairs.columns.get(key);
-    if (column === undefined) return false;
-    this.layoutKeys[position] = key;
-    this.layoutColumns[position] = column;
-    return true;
+  private link(previous: KeyColumn, key: string): KeyColumn | undefined {
+    const column = this.columnOf(key);
+    if (column !== undefined) previous.next = column;
+    return column;
   }
 
-  private search(ids: Int32Array, count: number, hash: number): number {
-    const { slots, hashes } = this;
-    for (let slot = hash >>> this.shift; ; slot = (slot + 1) & (slots.length - 1)) {
+  private columnOf(key: string): KeyColumn | undefined {
+    const column = this.pairs.columns.get(key) ?? this.droppedColumns?.get(key);
+    if (column !== undefined || this.keepsKey?.(key) !== false) return column;
+    const dropped = (this.droppedColumns ??= new Map<string, KeyColumn>());
+    if (dropped.size === MAX_PAIRS) {
+      // Dropped keys may be endless. Cutting their links lets them be collected.
+      for (const old of dropped.values()) old.next = old;
+      dropped.clear();
+    }
+    return dropped.set(key, KeyColumn.dropped(key)).get(key);
+  }
+
+  private codeOf(ids: Int32Array, count: number): number {
+    const { codes } = this.pairs;
+    let code = 0;
+    for (let i = 0; i < count; i++) code ^= codes[ids[i]!]!;
+    return code;
+  }
+
+  private searchExact(code: number): number {
+    const { slots, rowCodes } = this;
+    for (let slot = this.slotOf(code); ; slot = (slot + 1) & (slots.length - 1)) {
       const row = slots[slot]! - 1;
-      if (row < 0) return absent;
-      if (hashes[row] === hash && this.rowEquals(row, ids, count)) return row;
+      if (row === absent || rowCodes[row] === code) return row;
+    }
+  }
+
+  private search(code: number, ids: Int32Array, count: number): number {
+    const { slots, rowCodes } = this;
+    for (let slot = this.slotOf(code); ; slot = (slot + 1) & (slots.length - 1)) {
+      const row = slots[slot]! - 1;
+      if (row === absent || (rowCodes[row] === code && this.rowEquals(row, ids, count))) return row;
     }
   }
 
@@ -165,15 +187,27 @@ export class SeriesIndex {
 
   private place(row: number): void {
     const { slots } = this;
-    let slot = this.hashes[row]! >>> this.shift;
+    let slot = this.slotOf(this.rowCodes[row]!);
     while (slots[slot] !== 0) slot = (slot + 1) & (slots.length - 1);
     slots[slot] = row + 1;
   }
 
-  private doubleSlots(): void {
+  /** The last step tells V8 that the result is a small integer. */
+  private slotOf(code: number): number {
+    return (Math.imul(code, this.multiplier) >>> this.shift) | 0;
+  }
+
+  private fitSlots(): void {
     const previous = this.slots;
-    this.slots = new Int32Array(previous.length * 2);
-    this.shift--;
-    for (const entry of previous) if (entry !== 0) this.place(entry - 1);
+    const wanted = Math.max(this.rowCount * 2, Math.min(this.rowCount * 8, SPARSE_SLOTS));
+    const shift = wanted > previous.length ? this.shift - 1 : this.shift;
+    // With a slot for every possible code, the code itself is the slot and nothing collides.
+    const multiplier = this.pairs.bitsUsed <= 32 - shift ? 1 << shift : FIBONACCI_MULTIPLIER;
+    if (shift === this.shift && multiplier === this.multiplier) return;
+
+    this.shift = shift;
+    this.multiplier = multiplier;
+    this.slots = new Int32Array(1 << (32 - shift));
+    for (let slot = 0; slot < previous.length; slot++) if (previous[slot] !== 0) this.place(previous[slot]! - 1);
   }
 }

@@ -1,5 +1,5 @@
 import { type KeyFilter, OVERFLOW_PAIRS, type Pair } from './attributes';
-import { NO_FLAGS, NO_NUMBERS, withRoom } from './columns';
+import { NO_FLAGS, NO_INTEGERS, NO_NUMBERS, withRoom } from './columns';
 import { ExponentialCounts } from './exponential-counts';
 import { type ExemplarSlots, MAX, MIN, type Series, type Shape } from './series';
 import { SeriesIndex } from './series-index';
@@ -7,6 +7,9 @@ import { inBatches, type Task } from './task';
 
 /** Numbers to copy between two yields. */
 const COPY_BATCH = 16_384;
+
+/** Scratch space for `rowOf`. */
+let pairIds = NO_INTEGERS;
 
 /** Series that can be added to and removed. The columns are described at {@link Series}. */
 export class SeriesTable {
@@ -41,9 +44,11 @@ export class SeriesTable {
 
   /** The row of these attributes, made if need be. */
   rowOf(pairs: readonly Pair[], startTime: number): number {
-    const ids = Int32Array.from(pairs, ([key, value]) => this.index.pairs.intern(key, value));
-    const row = this.index.findIds(ids, ids.length);
-    return row >= 0 ? row : this.addRow(ids, ids.length, startTime);
+    const count = pairs.length;
+    pairIds = withRoom(pairIds, count);
+    for (let i = 0; i < count; i++) pairIds[i] = this.index.pairs.intern(pairs[i]![0], pairs[i]![1]);
+    const row = this.index.findIds(pairIds, count);
+    return row >= 0 ? row : this.addRow(pairIds, count, startTime);
   }
 
   findOverflowRow(): number {

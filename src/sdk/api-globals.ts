@@ -6,6 +6,10 @@ const API_KEY: unique symbol = Symbol.for('opentelemetry.js.api.1');
 
 const globals = globalThis as { [API_KEY]?: { context?: ContextManager; metrics?: MeterProvider } };
 
+export function contextManager(): ContextManager | undefined {
+  return globals[API_KEY]?.context;
+}
+
 /** The active context, or `undefined` while no context manager is registered. */
 export function activeContext(): Context | undefined {
   return globals[API_KEY]?.context?.active();

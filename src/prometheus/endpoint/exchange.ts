@@ -10,7 +10,10 @@ export interface Exchange {
   reply(status: number, headers: Readonly<Record<string, string>>, body?: string): void;
   /** Sends status 200 and the headers of a body that follows through `write`. */
   start(headers: Readonly<Record<string, string>>): void;
-  /** Resolves when the client can take more. Need not settle once the response is over. */
+  /**
+   * Resolves when the client can take more and `chunk` may be overwritten. Need not settle once the
+   * response is over.
+   */
   write(chunk: Buffer): Promise<void>;
   end(): void;
   /** Breaks the response off so that the client cannot take it for a whole one. */

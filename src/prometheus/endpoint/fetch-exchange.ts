@@ -52,7 +52,7 @@ export class FetchExchange implements Exchange {
   write(chunk: Buffer): Promise<void> {
     return new Promise((resolve) => {
       this.onPull = resolve;
-      this.body!.enqueue(chunk);
+      this.body!.enqueue(new Uint8Array(chunk));
       if ((this.body!.desiredSize ?? 0) > 0) resolve();
     });
   }

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import type { IncomingMessage, RequestListener, Server, ServerResponse } from 'node:http';
+import { createServer as createHttpServer, type IncomingMessage, type RequestListener, type Server, type ServerResponse } from 'node:http';
 import type { ServerOptions as TlsOptions } from 'node:https';
 import type { AddressInfo, Socket } from 'node:net';
 import type { Diagnostics } from '../../support/diagnostics';
@@ -108,9 +108,9 @@ function pathOf(target: string): string | undefined {
   return URL.canParse(target, 'http://host') ? new URL(target, 'http://host').pathname : undefined;
 }
 
-/* eslint-disable @typescript-eslint/no-require-imports -- loading these takes longer than loading meterline */
 function createServer(tls: TlsOptions | undefined, listener: RequestListener): Server {
-  return tls === undefined
-    ? (require('node:http') as typeof import('node:http')).createServer(listener)
-    : (require('node:https') as typeof import('node:https')).createServer(tls, listener);
+  if (tls === undefined) return createHttpServer(listener);
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- slow to load, seldom needed
+  const https = require('node:https') as typeof import('node:https');
+  return https.createServer(tls, listener);
 }

@@ -1,4 +1,5 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import { type IncomingMessage, OutgoingMessage, type ServerResponse } from 'node:http';
+import { Socket } from 'node:net';
 import { onResponseOver } from '../../support/response-over';
 import type { Exchange } from './exchange';
 
@@ -35,8 +36,12 @@ export class NodeExchange implements Exchange {
 
   write(chunk: Buffer): Promise<void> {
     return new Promise((resolve) => {
-      this.onDrain = resolve;
-      if (this.response.write(chunk)) resolve();
+      if (writesStraightToSocket(this.response)) {
+        this.response.write(chunk, () => resolve());
+      } else {
+        this.onDrain = resolve;
+        if (this.response.write(Buffer.from(chunk))) resolve();
+      }
     });
   }
 
@@ -56,4 +61,9 @@ export class NodeExchange implements Exchange {
       response.setHeader(name, earlier === undefined ? value : `${earlier.toString()}, ${value}`);
     }
   }
+}
+
+/** If not, `write` may keep the chunk or ignore the callback, as middleware and mocks do. */
+function writesStraightToSocket(response: ServerResponse): boolean {
+  return response.write === OutgoingMessage.prototype.write && response.socket instanceof Socket;
 }

@@ -1,7 +1,10 @@
 import type { Context } from '@opentelemetry/api';
 import type { SyncStream } from '../streams/sync-stream';
 import type { BoundCounter, BoundRecorder } from './types';
-import { isInRange, type Range, type ValueCheck } from './value-range';
+import { isInRange, isPlainValue, type Range, type ValueCheck } from './value-range';
+
+// A local constant, because V8 can inline this one and not an import.
+const isPlain = isPlainValue;
 
 const UNBOUND = -1;
 
@@ -22,15 +25,16 @@ export class BoundSeries implements BoundCounter, BoundRecorder {
   }
 
   add(value: number | bigint, context?: Context): void {
-    this.record(value, context);
+    const { stream } = this;
+    if (this.epoch === stream.epoch && stream.addsDirectly === true && isPlain(value, this.truncates) && stream.skipsExemplar(context)) {
+ stream.table.values[this.row]! += value;
+    } else {
+      this.record(value, context);
+    }
   }
 
   record(value: number | bigint, context?: Context): void {
-    if (typeof value === 'number' && value >= 0 && value < Infinity) {
-      this.write(this.truncates ? Math.trunc(value) : value, context);
-      return;
-    }
-    const accepted = this.check.accept(value);
+    const accepted = isPlain(value, this.truncates) ? value : this.check.accept(value);
     if (accepted !== undefined) this.write(accepted, context);
   }
 

@@ -8,12 +8,17 @@ import { reportAttributes } from '../streams/stream';
 import type { SyncStream } from '../streams/sync-stream';
 import { BoundFanOut, BoundSeries } from './bound';
 import { startTimer } from './timer';
-import { isInRange, type Range, rangeOf, ValueCheck } from './value-range';
+import { isInRange, isPlainValue, type Range, rangeOf, ValueCheck } from './value-range';
+
+// A local constant, because V8 can inline this one and not an import.
+const isPlain = isPlainValue;
 
 /** All four synchronous instruments. One class keeps the call sites they share monomorphic. */
 export class SdkSyncInstrument {
   /** Set when there is exactly one stream, which is the usual case. */
   private readonly onlyStream: SyncStream | undefined;
+  /** The same, if it also `addsDirectly`. */
+  private readonly onlySum: SyncStream | undefined;
   private readonly targets: readonly { stream: SyncStream; range: Range }[];
   private readonly check: ValueCheck;
   private readonly truncates: boolean;
@@ -24,6 +29,7 @@ export class SdkSyncInstrument {
     private readonly provider: { readonly isShutDown: boolean; readonly diagnostics: Diagnostics },
   ) {
     this.onlyStream = streams.length === 1 ? streams[0] : undefined;
+    this.onlySum = this.onlyStream?.addsDirectly ? this.onlyStream : undefined;
     this.targets = streams.map((stream) => ({
       stream,
       range: rangeOf(descriptor.type, stream.plan.shape),
@@ -41,16 +47,15 @@ export class SdkSyncInstrument {
   }
 
   add(value: number | bigint, attributes?: Attributes, context?: Context): void {
-    this.record(value, attributes, context);
+    const stream = this.onlySum;
+    if (stream !== undefined && isPlain(value, this.truncates)) stream.add(value, attributes, context);
+    else this.recordInAll(value, attributes, context);
   }
 
   record(value: number | bigint, attributes?: Attributes, context?: Context): void {
     const stream = this.onlyStream;
-    if (stream !== undefined && typeof value === 'number' && value >= 0 && value < Infinity) {
-      stream.record(this.truncates ? Math.trunc(value) : value, attributes, context);
-    } else {
-      this.recordInAll(value, attributes, context);
-    }
+    if (stream !== undefined && isPlain(value, this.truncates)) stream.record(value, attributes, context);
+    else this.recordInAll(value, attributes, context);
   }
 
   bind(attributes?: Attributes): BoundSeries | BoundFanOut {

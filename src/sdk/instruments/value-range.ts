@@ -24,6 +24,11 @@ export function isInRange(value: number, range: Range): boolean {
   return range === Range.Any || (Number.isFinite(value) && (value >= 0 || range === Range.Finite));
 }
 
+/** Whether every stream takes `value` as it is: the test that lets the usual case skip all others. */
+export function isPlainValue(value: unknown, truncates: boolean): value is number {
+  return typeof value === 'number' && value >= 0 && value < Infinity && (truncates === false || value % 1 === 0);
+}
+
 /** Turns what a caller passed into a number that at least one of an instrument's streams takes. */
 export class ValueCheck {
   readonly truncates: boolean;
