@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { ClusterExporter } from '../cluster/cluster-exporter';
+
 import { CLUSTER_RULES, type ClusterExporterOptions } from '../cluster/cluster-options';
 import { processMetrics } from '../prom-client/process-metrics';
 import { PrometheusExporter } from '../prometheus/exporter';
@@ -68,7 +68,7 @@ export function createMetrics(options: CreateMetricsOptions = {}): Metrics {
   const exporter =
     options.directory === undefined
       ? new PrometheusExporter(exporterOptions)
-      : new ClusterExporter(exporterOptions);
+      : clusterExporter(exporterOptions);
   const provider = new MeterProvider({
     ...pickOptions(options, PROVIDER_RULES),
     readers: [exporter, ...(options.readers ?? [])],
@@ -81,4 +81,10 @@ export function createMetrics(options: CreateMetricsOptions = {}): Metrics {
     exporter,
     shutdown: () => provider.shutdown(),
   };
+}
+
+function clusterExporter(options: ClusterExporterOptions): PrometheusExporter {
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded only when wanted
+  const { ClusterExporter } = require('../cluster') as typeof import('../cluster');
+  return new ClusterExporter(options);
 }

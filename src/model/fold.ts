@@ -1,7 +1,7 @@
 import { mergeRow } from './merge-row';
 import { type Relabeling, RowMapper } from './row-mapper';
 import { isRemoved, type Series } from './series';
-import type { SeriesTable } from './series-table';
+import { extentOf, type SeriesTable } from './series-table';
 import { inBatches, type Task } from './task';
 
 export interface FoldOptions {
@@ -24,6 +24,9 @@ export function* fold(
 ): Task<number> {
   const { only, limit = Infinity, onNoRoom, combine } = options;
   const mapper = new RowMapper(source, target, options.relabeling);
+  const takesEveryRow =
+    !only && !options.relabeling && source.size === source.rowCount && source.size <= limit;
+  if (takesEveryRow && target.index.rowCount === 0) target.reserve(extentOf(source));
   let excess = 0;
   yield* inBatches(source.rowCount, (from, to) => {
     for (let row = from; row < to; row++) {

@@ -120,7 +120,8 @@ export class PairDictionary {
     }
     if (!this.codesAreExact) return Math.floor(Math.random() * 2 ** CODE_BITS);
     let code = 0;
-    for (let digit = 0; digit < bits.length; digit++) if ((ordinal >> digit) & 1) code |= bits[digit]!;
+    for (let digit = 0; digit < bits.length; digit++)
+      if ((ordinal >> digit) & 1) code |= bits[digit]!;
     return code;
   }
 }

@@ -67,7 +67,8 @@ export class SeriesIndex {
       if (!hasOwnProperty.call(attributes, key)) continue;
       const value = attributes[key];
       if (value === undefined) continue;
-      const column: KeyColumn | undefined = previous.next.key === key ? previous.next : this.link(previous, key);
+      const column: KeyColumn | undefined =
+        previous.next.key === key ? previous.next : this.link(previous, key);
       if (column === undefined) return undecided;
       previous = column;
       const { strings } = column;
@@ -97,6 +98,14 @@ export class SeriesIndex {
     return this.pairs.codesAreExact ? this.searchExact(code) : this.search(code, ids, count);
   }
 
+  /** Makes room for rows that are known to be coming, in an index that has none yet. */
+  reserve(rows: number, members: number): void {
+    this.starts = withRoom(this.starts, rows + 1);
+    this.members = withRoom(this.members, members);
+    this.rowCodes = withRoom(this.rowCodes, rows);
+    this.fitSlots(rows);
+  }
+
   /** Adds a row for a set that has none. */
   append(ids: Int32Array, count: number): number {
     const row = this.rowCount++;
@@ -108,7 +117,7 @@ export class SeriesIndex {
     this.rowCodes = withRoom(this.rowCodes, row + 1);
     this.rowCodes[row] = this.codeOf(ids, count);
 
-    this.fitSlots();
+    this.fitSlots(this.rowCount);
     this.place(row);
     return row;
   }
@@ -197,10 +206,10 @@ export class SeriesIndex {
     return (Math.imul(code, this.multiplier) >>> this.shift) | 0;
   }
 
-  private fitSlots(): void {
+  private fitSlots(rows: number): void {
     const previous = this.slots;
-    const wanted = Math.max(this.rowCount * 2, Math.min(this.rowCount * 8, SPARSE_SLOTS));
-    const shift = wanted > previous.length ? this.shift - 1 : this.shift;
+    const wanted = Math.max(rows * 2, Math.min(rows * 8, SPARSE_SLOTS));
+    const shift = wanted > previous.length ? Math.clz32(wanted - 1) : this.shift;
     // With a slot for every possible code, the code itself is the slot and nothing collides.
     const multiplier = this.pairs.bitsUsed <= 32 - shift ? 1 << shift : FIBONACCI_MULTIPLIER;
     if (shift === this.shift && multiplier === this.multiplier) return;
@@ -208,6 +217,7 @@ export class SeriesIndex {
     this.shift = shift;
     this.multiplier = multiplier;
     this.slots = new Int32Array(1 << (32 - shift));
-    for (let slot = 0; slot < previous.length; slot++) if (previous[slot] !== 0) this.place(previous[slot]! - 1);
+    for (let slot = 0; slot < previous.length; slot++)
+      if (previous[slot] !== 0) this.place(previous[slot]! - 1);
   }
 }

@@ -8,6 +8,16 @@ import { inBatches, type Task } from './task';
 /** Numbers to copy between two yields. */
 const COPY_BATCH = 16_384;
 
+/** How much a table holds: its rows, and the attributes in all of them. */
+export interface Extent {
+  readonly rows: number;
+  readonly members: number;
+}
+
+export function extentOf({ rowCount, starts }: Pick<Series, 'rowCount' | 'starts'>): Extent {
+  return { rows: rowCount, members: starts[rowCount]! };
+}
+
 /** Scratch space for `rowOf`. */
 let pairIds = NO_INTEGERS;
 
@@ -37,6 +47,13 @@ export class SeriesTable {
     return new SeriesTable(this.shape, this.options);
   }
 
+  /** Spares a table that is still empty the copying of growing step by step. */
+  reserve({ rows, members }: Extent): void {
+    this.index.reserve(rows, members);
+    this.values = withRoom(this.values, rows * this.shape.width);
+    this.startTimes = withRoom(this.startTimes, rows);
+  }
+
   /** Whether `limit` series exist, the overflow series not counted. */
   isFull(limit: number): boolean {
     return this.size > limit || (this.size === limit && this.findOverflowRow() < 0);
@@ -46,7 +63,8 @@ export class SeriesTable {
   rowOf(pairs: readonly Pair[], startTime: number): number {
     const count = pairs.length;
     pairIds = withRoom(pairIds, count);
-    for (let i = 0; i < count; i++) pairIds[i] = this.index.pairs.intern(pairs[i]![0], pairs[i]![1]);
+    for (let i = 0; i < count; i++)
+      pairIds[i] = this.index.pairs.intern(pairs[i]![0], pairs[i]![1]);
     const row = this.index.findIds(pairIds, count);
     return row >= 0 ? row : this.addRow(pairIds, count, startTime);
   }

@@ -15,7 +15,7 @@ import { writeTextLabel } from './formats/text-syntax';
 import { checkedPairs } from './labels';
 import { Naming, type NamingOptions } from './naming';
 import type { Format } from './negotiation';
-import { sizeMetrics } from './self-metrics';
+import { SizeMetrics } from './self-metrics';
 
 export interface RenderOptions extends NamingOptions {
   readonly withoutScopeInfo?: boolean;
@@ -45,6 +45,7 @@ const TARGET_INFO = verbatimInfo('target_info', 'Target metadata');
 /** Turns snapshots into bytes, and keeps the names and encoded labels from scrape to scrape. */
 export class Renderer {
   private readonly dialects = new Map<Escaping, Dialect>();
+  private readonly sizes = new SizeMetrics();
 
   constructor(private readonly options: RenderOptions) {}
 
@@ -87,7 +88,7 @@ export class Renderer {
     const families = yield* builder.build(exposition.metrics);
     if (withoutSelfMetrics) return target.concat(families);
     const own = yield* builder.build([
-      ...(yield* sizeMetrics(families)),
+      ...(yield* this.sizes.of(families)),
       ...(yield* exposition.health()),
     ]);
     return target.concat(families, own);

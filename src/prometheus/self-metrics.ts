@@ -28,15 +28,33 @@ export function* healthMetrics(
 }
 
 /** The size of each family, for finding the metric that grows. */
-export function* sizeMetrics(families: readonly Family[]): Task<MetricSnapshot[]> {
-  const sizes: Sample[] = [];
-  const overflows: Sample[] = [];
-  for (const { name, parts, overflowed } of families) {
-    sizes.push([[['metric', name]], parts.reduce((sum, { series }) => sum + series.size, 0)]);
-    if (overflowed > 0) overflows.push([[['metric', name]], overflowed]);
+export class SizeMetrics {
+  /** The names seldom change, so their rows, and with them their encoded labels, are kept. */
+  private last: MetricSnapshot | undefined;
+
+  *of(families: readonly Family[]): Task<MetricSnapshot[]> {
+    const named = ({ name }: Family, value: number): Sample => [[['metric', name]], value];
+    const knownNames = this.last?.series.pairs.values;
+    const isKnown =
+      knownNames?.length === families.length &&
+      families.every(({ name }, i) => name === knownNames[i]);
+    const rows = isKnown
+      ? this.last!
+      : yield* fromSamples(
+          SERIES,
+          'gauge',
+          families.map((family) => named(family, 0)),
+        );
+    this.last = rows;
+
+    const values = new Float64Array(families.length);
+    families.forEach(({ parts }, i) => parts.forEach(({ series }) => (values[i]! += series.size)));
+    const overflows = families
+      .filter(({ overflowed }) => overflowed > 0)
+      .map((family) => named(family, family.overflowed));
+    return [
+      { ...rows, series: { ...rows.series, values } },
+      yield* fromSamples(OVERFLOW, 'counter', overflows),
+    ];
   }
-  return [
-    yield* fromSamples(SERIES, 'gauge', sizes),
-    yield* fromSamples(OVERFLOW, 'counter', overflows),
-  ];
 }

@@ -1,6 +1,6 @@
 import type { Attributes } from '../model/attributes';
 import { fold } from '../model/fold';
-import type { SeriesTable } from '../model/series-table';
+import { type Extent, extentOf, type SeriesTable } from '../model/series-table';
 import type { Task } from '../model/task';
 import type { Deadline } from '../support/deadline';
 import type { Diagnostics } from '../support/diagnostics';
@@ -13,6 +13,12 @@ import type { Observed } from './streams/observable-stream';
 type Callback = Registration<SdkObservable>;
 type Observations = Map<SdkObservable, SeriesTable>;
 
+interface CallbackState {
+  readonly gate: Gate;
+  /** How much the callback observed last time, which is the best guess for this time. */
+  readonly extents: Map<SdkObservable, Extent>;
+}
+
 /** The callbacks of one collection. */
 export class CallbackRound {
   readonly errors: unknown[] = [];
@@ -24,7 +30,7 @@ export class CallbackRound {
 
 /** Runs a provider's callbacks for one reader, each isolated from the others. */
 export class CallbackRunner {
-  private readonly gates = new WeakMap<Callback, Gate>();
+  private readonly states = new WeakMap<Callback, CallbackState>();
   /**
    * Each callback's newest result. Overlapping rounds all read this, so that a slow round cannot
    * deliver older totals after a quick one, which would look like a reset.
@@ -78,14 +84,22 @@ export class CallbackRunner {
     if (--this.openRounds === 0) this.newest.clear();
   }
 
+  private stateOf(callback: Callback): CallbackState {
+    let state = this.states.get(callback);
+    if (state === undefined)
+      this.states.set(callback, (state = { gate: new Gate(callback.subject), extents: new Map() }));
+    return state;
+  }
+
   private start(callback: Callback, round: CallbackRound, deadline: Deadline): void {
-    let gate = this.gates.get(callback);
-    if (gate === undefined) this.gates.set(callback, (gate = new Gate(callback.subject)));
+    const { gate, extents } = this.stateOf(callback);
     const observations: Observations = new Map();
     let isOpen = true;
     const succeed = (): void => {
       isOpen = false;
       this.newest.set(callback, observations);
+      for (const [instrument, table] of observations)
+        extents.set(instrument, extentOf(table.index));
     };
     const fail = (error: unknown): void => {
       isOpen = false;
@@ -104,8 +118,10 @@ export class CallbackRunner {
         return;
       }
       let table = observations.get(instrument);
-      if (table === undefined)
+      if (table === undefined) {
         observations.set(instrument, (table = SdkObservable.newObservations()));
+        table.reserve(extents.get(instrument) ?? { rows: 1, members: 0 });
+      }
       instrument.observe(table, value, attributes);
     };
     const [only] = callback.instruments;

@@ -14,10 +14,13 @@ const CAPACITY = 256 * 1024;
  * Two buffers take turns, because touching fresh memory costs more than encoding into it. So a
  * chunk is overwritten once the chunk after the next is asked for.
  */
-export async function* chunksOf(encode: (out: ByteBuffer) => Task, signal?: AbortSignal): AsyncGenerator<Buffer> {
+export async function* chunksOf(
+  encode: (out: ByteBuffer) => Task,
+  signal?: AbortSignal,
+): AsyncGenerator<Buffer> {
   const out = new ByteBuffer(CAPACITY);
   let spare: Buffer | undefined;
-  for (const task = encode(out); !task.next().done; ) {
+  for (const task = encode(out); !task.next().done;) {
     if (out.length >= CHUNK_BYTES) {
       const full = out.bytes;
       yield out.take(spare ?? Buffer.allocUnsafe(CAPACITY));

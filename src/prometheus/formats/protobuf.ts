@@ -23,7 +23,8 @@ const COPY_BYTES = 64 * 1024;
 
 /** Writes length-delimited `MetricFamily` messages. */
 export class ProtobufEncoder {
-  private readonly message = new ByteBuffer(COPY_BYTES);
+  /** Made at full size at once: pages that are never written cost nothing, and growing does. */
+  private readonly message = new ByteBuffer(MAX_BUFFERED_BYTES + COPY_BYTES);
 
   constructor(
     private readonly out: ByteBuffer,

@@ -145,7 +145,7 @@ export class DistributionRows extends TextRows {
     this.main = this.opening(this.isSummary ? name : `${name}_bucket`);
     this.sum = this.opening(`${name}_sum`);
     this.count = this.opening(`${name}_count`);
-    const texts = bounds.map((bound) => (verbatim ? String(bound) : syntax.canonicalBound(bound)));
+    const texts = verbatim ? bounds.map(String) : canonicalBounds(bounds);
     this.closings = this.isSummary
       ? texts.map((text) => this.piece(`quantile="${text}"} `))
       : [...texts, '+Inf'].map((text) => this.piece(`le="${text}"} `));
@@ -199,4 +199,12 @@ export class DistributionRows extends TextRows {
     for (let i = FIRST_BUCKET; i < shape.width; i++) count += values[at + i]!;
     return count;
   }
+}
+
+const canonicalByBounds = new WeakMap<readonly number[], string[]>();
+
+function canonicalBounds(bounds: readonly number[]): string[] {
+  if (!canonicalByBounds.has(bounds))
+    canonicalByBounds.set(bounds, bounds.map(syntax.canonicalBound));
+  return canonicalByBounds.get(bounds)!;
 }

@@ -26,8 +26,13 @@ export class BoundSeries implements BoundCounter, BoundRecorder {
 
   add(value: number | bigint, context?: Context): void {
     const { stream } = this;
-    if (this.epoch === stream.epoch && stream.addsDirectly === true && isPlain(value, this.truncates) && stream.skipsExemplar(context)) {
- stream.table.values[this.row]! += value;
+    if (
+      this.epoch === stream.epoch &&
+      stream.addsDirectly === true &&
+      isPlain(value, this.truncates) &&
+      stream.skipsExemplar(context)
+    ) {
+      stream.table.values[this.row]! += value;
     } else {
       this.record(value, context);
     }

@@ -48,13 +48,15 @@ export class SdkSyncInstrument {
 
   add(value: number | bigint, attributes?: Attributes, context?: Context): void {
     const stream = this.onlySum;
-    if (stream !== undefined && isPlain(value, this.truncates)) stream.add(value, attributes, context);
+    if (stream !== undefined && isPlain(value, this.truncates))
+      stream.add(value, attributes, context);
     else this.recordInAll(value, attributes, context);
   }
 
   record(value: number | bigint, attributes?: Attributes, context?: Context): void {
     const stream = this.onlyStream;
-    if (stream !== undefined && isPlain(value, this.truncates)) stream.record(value, attributes, context);
+    if (stream !== undefined && isPlain(value, this.truncates))
+      stream.record(value, attributes, context);
     else this.recordInAll(value, attributes, context);
   }
 

@@ -26,7 +26,12 @@ export function isInRange(value: number, range: Range): boolean {
 
 /** Whether every stream takes `value` as it is: the test that lets the usual case skip all others. */
 export function isPlainValue(value: unknown, truncates: boolean): value is number {
-  return typeof value === 'number' && value >= 0 && value < Infinity && (truncates === false || value % 1 === 0);
+  return (
+    typeof value === 'number' &&
+    value >= 0 &&
+    value < Infinity &&
+    (truncates === false || value % 1 === 0)
+  );
 }
 
 /** Turns what a caller passed into a number that at least one of an instrument's streams takes. */

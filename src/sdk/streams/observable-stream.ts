@@ -33,7 +33,7 @@ export class ObservableStream {
   last: MetricSnapshot;
 
   private readonly isDelta: boolean;
-  private readonly relabeling: Relabeling;
+  private readonly relabeling: Relabeling | undefined;
   private readonly resets: RetiredSeries | undefined;
   /** The totals last observed, for start times and differences. */
   private previous: SeriesTable;
@@ -101,14 +101,14 @@ function rowsFrom(series: Series, firstRow: number): Series {
   return { ...series, size: series.size - firstRow, removed: new Uint8Array(firstRow).fill(1) };
 }
 
-function relabelingOf(plan: StreamPlan): Relabeling {
+function relabelingOf(plan: StreamPlan): Relabeling | undefined {
   const { keepsKey, process } = plan.filter;
   if (keepsKey !== undefined) {
     return {
       pair: (key, value) => (key === OVERFLOW_KEY || keepsKey(key) ? [key, value] : undefined),
     };
   }
-  if (process === undefined) return {};
+  if (process === undefined) return undefined;
   const onProblem = (problem: string): void =>
     reportAttributes(plan.diagnostics, plan.instrumentName, problem);
   const row = (pairs: Pair[]): readonly Pair[] => {

@@ -54,7 +54,8 @@ export class SyncStream {
     this.isDelta = info.temporality === AggregationTemporality.DELTA;
     this.expires = info.ttlMillis !== Infinity && !this.isDelta;
     const isSum = shape.kind === 'counter' || shape.kind === 'updown';
-    this.addsDirectly = isSum && !this.expires && filter.process === undefined && exemplarFilter !== 'always_on';
+    this.addsDirectly =
+      isSum && !this.expires && filter.process === undefined && exemplarFilter !== 'always_on';
     this.process = filter.process;
     this.buckets = shape.kind === 'histogram' ? new BucketFinder(shape.bounds) : undefined;
     this.table = new SeriesTable(shape, { keepsKey: filter.keepsKey, expires: this.expires });
@@ -97,7 +98,8 @@ export class SyncStream {
     if (sampler === undefined) return;
     const current = context ?? activeContext();
     // Comparing with a literal spares V8 the general test of truth.
-    if (current !== undefined || sampler.takesUntraced === true) sampler.offer(this.table, row, value, attributes, current);
+    if (current !== undefined || sampler.takesUntraced === true)
+      sampler.offer(this.table, row, value, attributes, current);
   }
 
   /** For a stream that `addsDirectly`: true if a measurement is certain not to be sampled. */
@@ -135,13 +137,24 @@ export class SyncStream {
     return { info: this.plan.info, series, overflowed: this.overflowed, retired };
   }
 
-  private addSlowly(verdict: number, value: number, attributes: unknown, context: Context | undefined): void {
-    this.update(verdict >= 0 ? verdict : this.admit(attributes, verdict), value, attributes, context);
+  private addSlowly(
+    verdict: number,
+    value: number,
+    attributes: unknown,
+    context: Context | undefined,
+  ): void {
+    this.update(
+      verdict >= 0 ? verdict : this.admit(attributes, verdict),
+      value,
+      attributes,
+      context,
+    );
   }
 
   private findRaw(attributes: unknown): number {
     if (typeof attributes !== 'object' && attributes !== undefined) return UNDECIDED;
- try { return this.table.index.find(attributes as Attributes | undefined);
+    try {
+      return this.table.index.find(attributes as Attributes | undefined);
     } catch {
       return UNDECIDED;
     }
@@ -149,7 +162,9 @@ export class SyncStream {
 
   private aggregate(row: number, value: number): void {
     const { table, buckets } = this;
- const { values, shape } = table; const { width } = shape; if (this.expires === true) table.lastSeen[row] = JUST_NOW;
+    const { values, shape } = table;
+    const { width } = shape;
+    if (this.expires === true) table.lastSeen[row] = JUST_NOW;
     if (width === 1) {
       values[row] = shape.kind === 'gauge' ? value : values[row]! + value;
       return;

@@ -1,0 +1,52 @@
+// What the workloads share: statistics, a loopback server, curl, and the check of totals.
+const assert = require('node:assert');
+const { execFile } = require('node:child_process');
+const { once } = require('node:events');
+const { createReadStream, mkdtempSync, rmSync } = require('node:fs');
+const http = require('node:http');
+const { tmpdir } = require('node:os');
+const path = require('node:path');
+const { createInterface } = require('node:readline');
+const { promisify } = require('node:util');
+
+const run = promisify(execFile);
+
+function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  const middle = (sorted.length - 1) / 2;
+  return (sorted[Math.floor(middle)] + sorted[Math.ceil(middle)]) / 2;
+}
+
+async function serve(handler) {
+  const server = http.createServer(handler).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  return `http://127.0.0.1:${server.address().port}/metrics`;
+}
+
+/** The time is curl's own, from connecting to the last byte. */
+async function curl(url, headers = [], output = '/dev/null') {
+  const format = '%{time_total} %{size_download}';
+  const args = ['-sSf', '--max-time', '300', '-o', output, '-w', format, url];
+  const { stdout } = await run('curl', [...args, ...headers.flatMap((header) => ['-H', header])]);
+  const [seconds, bytes] = stdout.split(' ').map(Number);
+  return { millis: seconds * 1000, bytes };
+}
+
+/** Scrapes, and fails unless the `bench_*` counters, gauges and histogram counts add up. */
+async function checkTotal(url, expected) {
+  const folder = mkdtempSync(path.join(tmpdir(), 'meterline-bench-'));
+  const file = path.join(folder, 'body');
+  try {
+    await curl(url, [], file);
+    let total = 0;
+    for await (const line of createInterface({ input: createReadStream(file) })) {
+      if (/^bench\w*(_total|_count|_level)[{ ]/.test(line))
+        total += Number(line.slice(line.lastIndexOf(' ')));
+    }
+    assert.strictEqual(total, expected, 'the scraped total is not what was recorded');
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
+
+module.exports = { median, serve, curl, checkTotal, run };

@@ -1,0 +1,48 @@
+// Each library runs in a process of its own, and the processes take turns, so that a change in the
+// machine's speed hits all alike.
+const { fork } = require('node:child_process');
+const { once } = require('node:events');
+const path = require('node:path');
+
+/** Starts bench/subjects/<file>.js for one library, and resolves once it is ready. */
+async function startSubject(file, library, options = {}) {
+  const script = path.join(__dirname, 'subjects', `${file}.js`);
+  const child = fork(script, [library, JSON.stringify(options)], {
+    execArgv: ['--expose-gc', '--max-old-space-size=8192'],
+  });
+  const exited = once(child, 'exit');
+  const answer = async () => {
+    const died = exited.then(([code]) =>
+      Promise.reject(new Error(`${library} exited with ${code}`)),
+    );
+    const [{ result }] = await Promise.race([once(child, 'message'), died]);
+    return result;
+  };
+  await answer();
+  return {
+    library,
+    call(method) {
+      child.send({ method });
+      return answer();
+    },
+    async stop() {
+      if (child.connected) child.disconnect();
+      await exited;
+    },
+  };
+}
+
+/** The subject's side. `setUp(library, options)` gives the methods that can be called. */
+async function beSubject(setUp) {
+  const methods = await setUp(process.argv[2], JSON.parse(process.argv[3]));
+  process.on('message', async ({ method }) => {
+    if (method !== undefined) process.send({ result: await methods[method]() });
+  });
+  process.on('disconnect', async () => {
+    await methods.stop?.();
+    process.exit();
+  });
+  process.send({});
+}
+
+module.exports = { startSubject, beSubject };
