@@ -156,9 +156,9 @@ class RequestRecorder {
   begin(request: HttpRequest & ScrapeAware, response: ServerResponse): void {
     if (this.options.skip !== undefined && this.ask('skip', request, response)) return;
     const start = performance.now();
-    const method = this.knownMethods.has(request.method) ? request.method : '_OTHER';
-    const activeAttributes = { 'http.request.method': method, 'url.scheme': schemeOf(request) };
     const tracker = RouteTracker.of(request);
+ const method = this.knownMethods.has(request.method) ? request.method : '_OTHER';
+    const activeAttributes = { 'http.request.method': method, 'url.scheme': schemeOf(request) };
     const sizes = this.sizes && new BodySizes(request, response);
 
     let isActive = true;

@@ -11,7 +11,6 @@ interface TrackedRequest extends IncomingMessage {
   app?: App;
 }
 
-/** One descriptor for all requests, so that they keep sharing a shape. */
 const ROUTE_PROPERTY: PropertyDescriptor & ThisType<TrackedRequest> = {
   configurable: true,
   enumerable: true,
@@ -36,6 +35,7 @@ export class RouteTracker {
   static of(request: TrackedRequest): RouteTracker {
     let tracker = request[TRACKER];
     if (tracker === undefined) {
+      useDictionaryMode(request);
       tracker = request[TRACKER] = new RouteTracker(request.app);
       tracker.note(request, request.route);
       Object.defineProperty(request, 'route', ROUTE_PROPERTY);
@@ -57,4 +57,14 @@ export class RouteTracker {
   template(): string | undefined {
     return this.match && routeTemplate(this.match, this.entryApp);
   }
+}
+
+/**
+ * Express swaps each request's prototype, after which V8 builds a new hidden class for every
+ * property added, at microseconds each. Deleting a property makes the object a plain hash table.
+ */
+function useDictionaryMode(request: IncomingMessage): void {
+  const { url } = request;
+  delete request.url;
+  request.url = url;
 }
