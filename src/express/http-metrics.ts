@@ -157,7 +157,7 @@ class RequestRecorder {
     if (this.options.skip !== undefined && this.ask('skip', request, response)) return;
     const start = performance.now();
     const tracker = RouteTracker.of(request);
- const method = this.knownMethods.has(request.method) ? request.method : '_OTHER';
+    const method = this.knownMethods.has(request.method) ? request.method : '_OTHER';
     const activeAttributes = { 'http.request.method': method, 'url.scheme': schemeOf(request) };
     const sizes = this.sizes && new BodySizes(request, response);
 

@@ -1,65 +1,8 @@
-import { type AttributeValue, identityText } from './attributes';
-
-type IdsByValue = Record<string | number, number | undefined>;
+import type { AttributeValue } from './attributes';
+import { KeyColumn } from './key-column';
 
 /** Codes stay small integers on every platform, which V8 stores without boxing. */
 const CODE_BITS = 30;
-
-/** The ids of the values seen under one attribute key. */
-export class KeyColumn {
-  /** The key that came after this one last time, which is the first guess for next time. */
-  next: KeyColumn = this;
-  valueCount = 0;
-  /** The bits of a code that belong to this key, as masks, lowest digit first. */
-  readonly bits: number[] = [];
-
-  private integers: IdsByValue | undefined = undefined;
-  private primitives: Map<unknown, number> | undefined = undefined;
-  private nested: Map<string, number> | undefined = undefined;
-
-  private constructor(
-    readonly key: string,
-    /** The `typeof` of the first value stored. */
-    readonly type: string,
-    /** An object without a prototype: V8 finds a property about twice as fast as a Map key. */
-    readonly strings: IdsByValue | undefined,
-  ) {}
-
-  static of(key: string, type: string): KeyColumn {
-    return new KeyColumn(key, type, Object.create(null) as IdsByValue);
-  }
-
-  /** A stand-in for a key that a view drops. It has no `strings` and stores nothing. */
-  static dropped(key: string): KeyColumn {
-    return new KeyColumn(key, '', undefined);
-  }
-
-  /** Knows no object, so it is safe on raw input. */
-  findNonString(value: unknown): number | undefined {
-    return isIndex(value) ? this.integers?.[value] : this.primitives?.get(value);
-  }
-
-  find(value: AttributeValue): number | undefined {
-    if (typeof value === 'string') return this.strings![value];
-    return isNested(value) ? this.nested?.get(identityText(value)) : this.findNonString(value);
-  }
-
-  set(value: AttributeValue, id: number): void {
-    this.valueCount++;
-    if (typeof value === 'string') this.strings![value] = id;
-    else if (isIndex(value)) (this.integers ??= Object.create(null) as IdsByValue)[value] = id;
-    else if (isNested(value)) (this.nested ??= new Map()).set(identityText(value), id);
-    else (this.primitives ??= new Map()).set(value, id);
-  }
-}
-
-function isIndex(value: unknown): value is number {
-  return typeof value === 'number' && (value & 0x3fffffff) === value;
-}
-
-function isNested(value: AttributeValue): boolean {
-  return typeof value === 'object' && value !== null;
-}
 
 /**
  * Numbers each distinct key and value pair. It only grows, so snapshots share it by reference and
@@ -76,7 +19,10 @@ export class PairDictionary {
   readonly codes: number[] = [];
   readonly columns = new Map<string, KeyColumn>();
 
-  /** True while the XOR of codes identifies a set. */
+  /**
+   * True while the XOR of codes identifies a set. Until then the columns hold codes, which is all
+   * that a lookup needs; afterwards they hold ids.
+   */
   codesAreExact = true;
   /** False while it is certain that each pair renders as its own, non-empty label value. */
   mayRenderAlike = false;
@@ -92,19 +38,22 @@ export class PairDictionary {
   }
 
   find(key: string, value: AttributeValue): number | undefined {
-    return this.columns.get(key)?.find(value);
+    const column = this.columns.get(key);
+    return column && this.idIn(column, value);
   }
 
   intern(key: string, value: AttributeValue): number {
     let column = this.columns.get(key);
     if (column === undefined) this.columns.set(key, (column = KeyColumn.of(key, typeof value)));
-    const known = column.find(value);
+    const known = this.idIn(column, value);
     if (known !== undefined) return known;
 
-    const id = this.keys.push(key) - 1;
+    const id = this.keys.length;
+    const code = this.newCode(column, id);
+    this.keys.push(key);
     this.values.push(value);
-    column.set(value, id);
-    this.codes.push(this.newCode(column));
+    this.codes.push(code);
+    column.set(value, this.codesAreExact ? code : id);
     this.mayRenderAlike ||=
       typeof value !== column.type ||
       typeof value === 'object' ||
@@ -112,16 +61,34 @@ export class PairDictionary {
     return id;
   }
 
+  private idIn(column: KeyColumn, value: AttributeValue): number | undefined {
+    const entry = column.find(value);
+    if (entry === undefined || !this.codesAreExact) return entry;
+    const { bits, ids } = column;
+    let ordinal = 0;
+    for (let digit = 0; digit < bits.length; digit++)
+      if (entry & bits[digit]!) ordinal |= 1 << digit;
+    return ids[ordinal - 1];
+  }
+
   /** Ordinals start at 1, since no bit set means that the key is absent. */
-  private newCode({ valueCount: ordinal, bits }: KeyColumn): number {
-    if (ordinal >> bits.length !== 0) {
+  private newCode({ bits, ids }: KeyColumn, id: number): number {
+    if (this.codesAreExact && (ids.length + 1) >> bits.length !== 0) {
       if (this.bitsUsed < CODE_BITS) bits.push(1 << this.bitsUsed++);
-      else this.codesAreExact = false;
+      else this.giveUpExactCodes();
     }
     if (!this.codesAreExact) return Math.floor(Math.random() * 2 ** CODE_BITS);
+    const ordinal = ids.push(id);
     let code = 0;
     for (let digit = 0; digit < bits.length; digit++)
       if ((ordinal >> digit) & 1) code |= bits[digit]!;
     return code;
+  }
+
+  private giveUpExactCodes(): void {
+    this.codesAreExact = false;
+    for (const column of this.columns.values()) {
+      for (const id of column.ids.splice(0)) column.set(this.values[id] as AttributeValue, id);
+    }
   }
 }

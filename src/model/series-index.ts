@@ -1,6 +1,7 @@
 import { type KeyFilter, MAX_ATTRIBUTES, type Pair } from './attributes';
 import { NO_INTEGERS, withRoom } from './columns';
-import { KeyColumn, PairDictionary } from './pair-dictionary';
+import { KeyColumn } from './key-column';
+import { PairDictionary } from './pair-dictionary';
 
 // Local constants, because V8 folds these into the hot loop and cannot fold imports or exports.
 const MAX_PAIRS = MAX_ATTRIBUTES;
@@ -58,7 +59,7 @@ export class SeriesIndex {
    * checking and copying the attributes can tell. Throws whatever the caller's getters throw.
    */
   find(attributes: Readonly<Record<string, unknown>> | undefined): number {
-    const { codes, codesAreExact } = this.pairs;
+    const { codesAreExact } = this.pairs;
     let previous = this.start;
     let count = 0;
     let code = 0;
@@ -73,13 +74,13 @@ export class SeriesIndex {
       previous = column;
       const { strings } = column;
       if (strings === undefined) continue;
-      const id = typeof value === 'string' ? strings[value] : column.findNonString(value);
-      if (id === undefined) return verdictOnUnknown(value);
-      code ^= codes[id]!;
+      const entry = typeof value === 'string' ? strings[value] : column.findNonString(value);
+      if (entry === undefined) return verdictOnUnknown(value);
       // Comparing with a literal spares V8 the general test of truth.
-      if (codesAreExact === false) probe[count++] = id;
+      if (codesAreExact === true) code ^= entry;
+      else probe[count++] = entry;
     }
-    return codesAreExact === true ? this.searchExact(code) : this.search(code, probe, count);
+    return codesAreExact === true ? this.searchExact(code) : this.findIds(probe, count);
   }
 
   /** Finds the row of checked attributes. */
