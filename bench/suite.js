@@ -32,9 +32,15 @@ const formatted = (title, format) =>
   );
 
 const HEADLINE = [
-  entry(record, { case: 'counter' }, PEERS, [row('Counter add', 'nanos', { target: 5 })]),
-  entry(record, { case: 'histogram' }, PEERS, [row('Histogram record', 'nanos', { target: 8 })]),
-  entry(record, { case: 'bound' }, PEERS, [row('Bound add', 'nanos', { target: 25 })]),
+  entry(record, { case: 'counter', processes: 5 }, PEERS, [
+    row('Counter add', 'nanos', { target: 5 }),
+  ]),
+  entry(record, { case: 'histogram', processes: 5 }, PEERS, [
+    row('Histogram record', 'nanos', { target: 8 }),
+  ]),
+  entry(record, { case: 'bound', processes: 5 }, PEERS, [
+    row('Bound add', 'nanos', { target: 25 }),
+  ]),
   entry(scrape, { scrapes: 9 }, PEERS, [
     row('Scrape, 100,000 series', 'millis', { target: 10 }),
     row('Longest stall in that scrape', 'stall', { target: 50 }),

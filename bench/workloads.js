@@ -32,12 +32,31 @@ async function inTurns({ file, libraries, options, rounds, sample, summarize }) 
   }
 }
 
-function record(libraries, options) {
+/** Runs `measure` several times, each with new processes, and gives each figure's median. */
+async function medianOfRuns(times, measure) {
+  const runs = [];
+  while (runs.length < times) runs.push(await measure());
+  const medians = (library) =>
+    Object.keys(runs[0][library]).map((figure) => [
+      figure,
+      median(runs.map((run) => run[library][figure])),
+    ]);
+  return Object.fromEntries(
+    Object.keys(runs[0]).map((library) => [library, Object.fromEntries(medians(library))]),
+  );
+}
+
+/** What V8 inlines differs from process to process, so headline figures come from several. */
+function record(libraries, { processes = 1, ...options }) {
+  return medianOfRuns(processes, () => recordOnce(libraries, options));
+}
+
+function recordOnce(libraries, options) {
   return inTurns({
     file: 'record',
     libraries,
     options,
-    rounds: options.count ? 15 : 51,
+    rounds: options.count ? 15 : 21,
     sample: (subject) => subject.call('sample'),
     async summarize(subject, nanos) {
       const allocated = await subject.call('bytesEach');
@@ -126,21 +145,9 @@ function express(libraries) {
   });
 }
 
-async function importTime(libraries) {
-  const runs = [];
-  for (let round = 0; round < 9; round++) {
-    runs.push(
-      await inTurns({
-        file: 'import',
-        libraries,
-        rounds: 0,
-        summarize: (subject) => subject.call('millis'),
-      }),
-    );
-  }
-  return Object.fromEntries(
-    libraries.map((library) => [library, { millis: median(runs.map((times) => times[library])) }]),
-  );
+function importTime(libraries) {
+  const summarize = async (subject) => ({ millis: await subject.call('millis') });
+  return medianOfRuns(9, () => inTurns({ file: 'import', libraries, rounds: 0, summarize }));
 }
 
 module.exports = { record, scrape, cluster, express, importTime };
