@@ -194,6 +194,7 @@ export abstract class MetricReader implements IMetricReader {
    * @internal
    */
   async untilShutdown<Result>(deadline: Deadline, work: () => Promise<Result>): Promise<Result> {
+    if (this.isClosed) deadline.expire();
     this.deadlines.add(deadline);
     try {
       return await work();
