@@ -130,6 +130,7 @@ export class SeriesIndex {
     let slot = this.slotOf(this.rowCodes[row]!);
     while (slots[slot] !== row + 1) slot = (slot + 1) & mask;
     slots[slot] = 0;
+    if (this.multiplier !== FIBONACCI_MULTIPLIER) return;
     // Rows that had probed past this slot must be placed again.
     for (slot = (slot + 1) & mask; slots[slot] !== 0; slot = (slot + 1) & mask) {
       const displaced = slots[slot]! - 1;

@@ -56,11 +56,13 @@ export class Naming {
           ? 'ratio'
           : unitWords(info.descriptor.unit);
       const given = info.descriptor.name.toWellFormed() || 'unnamed';
-      const name = info.verbatim ? given : this.translate(given, unit, kind);
-      this.metrics.set(
-        info,
-        (known = { name: escapeName(name, METRIC_NAME, this.escaping), unit }),
+      const translated = info.verbatim ? given : this.translate(given, unit, kind);
+      // Escaping may have left nothing of the name but its suffix.
+      const name = escapeName(translated, METRIC_NAME, this.escaping).replace(
+        /^_(total)?$/,
+        'unnamed$&',
       );
+      this.metrics.set(info, (known = { name, unit }));
     }
     return known;
   }

@@ -46,3 +46,15 @@ export function bySeries(samples: Sample[]) {
   expect(keys.filter((key, i) => keys.indexOf(key) !== i)).toEqual([]);
   return Object.fromEntries(samples.map(({ value }, i) => [keys[i], value + 0]));
 }
+
+/** Writes `le` and `quantile` as JavaScript does, for comparing with protobuf. */
+export function withPlainBounds(samples: Sample[]) {
+  const plain = ([key, text]: [string, string]) => [
+    key,
+    /^(le|quantile)$/.test(key) && !Number.isNaN(toNumber(text)) ? String(toNumber(text)) : text,
+  ];
+  return samples.map((sample) => ({
+    ...sample,
+    labels: Object.fromEntries(Object.entries(sample.labels).map(plain)),
+  }));
+}

@@ -33,8 +33,15 @@ class Extent {
   }
 }
 
+/** 2^(i/8). Fractional powers differ between Node versions, and `le` must not. */
+const EDGES_IN_OCTAVE = [
+  1, 1.0905077326652577, 1.189207115002721, 1.2968395546510096, 1.4142135623730951,
+  1.5422108254079407, 1.681792830507429, 1.8340080864093424,
+];
+
 function edge(index: number, scale: number): number {
-  return 2 ** (index * 2 ** -scale);
+  const eighths = index << (MAX_CLASSIC_SCALE - scale);
+  return EDGES_IN_OCTAVE[eighths & 7]! * 2 ** (eighths >> 3);
 }
 
 /**

@@ -1,0 +1,164 @@
+import { httpMetrics } from 'meterline/express';
+import { request, serve } from '../support/http';
+import { withReader } from '../support/setup';
+import { DURATION, measuredApp, ok, VERSIONS } from './versions';
+
+describe.each(VERSIONS)('Express %s', (version, express) => {
+  const router = (path: unknown, handler: unknown = ok) => express.Router().get(path, handler);
+  const wildcard = version === '4' ? '/*' : '/*rest';
+
+  async function routesOf(build: (app: any) => unknown, ...paths: string[]) {
+    const { send, recorded, problems } = await measuredApp(express, build);
+    for (const path of paths) await send(path);
+    const series = await recorded(paths.length);
+    expect(problems).toEqual([]);
+    return series.map(
+      ([attributes]) => `${attributes['http.response.status_code']} ${attributes['http.route']}`,
+    );
+  }
+
+  const users = (handler: unknown = ok) =>
+    express
+      .Router()
+      .use((_, __, next) => next())
+      .use('/:userId/books', router('/:bookId', handler));
+
+  test.each([
+    '/users/7/books/9',
+    '/users/users/books/books',
+    '/users/books/books/users',
+    '/users/s/books/s',
+    '/USERS/7/Books/9/',
+    '/users/a%2Fb%20c/books/%C3%A9?x=/users',
+    '/users/zq0qz/books/:bookId',
+    'http://example.test/users/7/books/9',
+  ])('nested routers that were built first: %s', async (path) => {
+    const built = users();
+    expect(await routesOf((app) => app.use('/users', built), path, '/users/1/books/2')).toEqual([
+      '200 /users/:userId/books/:bookId',
+    ]);
+  });
+
+  test.each([
+    [
+      'an app-level handler',
+      (app) =>
+        app.use((error, _, response, next) =>
+          response.headersSent ? next(error) : response.status(500).end(),
+        ),
+    ],
+    ['the default handler', () => {}],
+  ])('an error that reaches %s keeps its route', async (_, addHandler) => {
+    const failing = users((_, __, next) => setImmediate(next, new Error('boom')));
+    expect(
+      await routesOf((app) => addHandler(app.use('/users', failing)), '/users/7/books/9'),
+    ).toEqual(['500 /users/:userId/books/:bookId']);
+  });
+
+  test('mounted sub-apps, also when they fail', async () => {
+    const inner = express()
+      .get('/ok/:id', ok)
+      .get('/fail', () => JSON.parse('{'));
+    const outer = express().use('/v1/:tenant', express()).use('/v1/:tenant', inner);
+    const build = (app) =>
+      app
+        .use('/admin', outer)
+        .use('/viarouter', express.Router().use('/app', express().get('/x', ok)));
+    expect(
+      await routesOf(build, '/admin/v1/acme/ok/1', '/admin/v1/acme/fail', '/viarouter/app/x'),
+    ).toEqual([
+      '200 /admin/v1/:tenant/ok/:id',
+      '500 /admin/v1/:tenant/fail',
+      '200 /viarouter/app/x',
+    ]);
+  });
+
+  test('one router mounted twice, and root routes', async () => {
+    const shared = router('/').get('/:id', ok);
+    const build = (app) => app.get('/', ok).use('/a/', shared).use('/b/:x', shared);
+    expect(await routesOf(build, '/', '/a', '/a/1', '/b/a', '/b/a/a')).toEqual([
+      '200 /',
+      '200 /a',
+      '200 /a/:id',
+      '200 /b/:x',
+      '200 /b/:x/:id',
+    ]);
+  });
+
+  test('array, RegExp and wildcard routes give one string per declaration', async () => {
+    const api = router(['/one', '/two/:id'])
+      .get(/^\/re\d+$/, ok)
+      .get(`/files${wildcard}`, ok);
+    expect(
+      await routesOf(
+        (app) => app.use('/api', api),
+        '/api/one',
+        '/api/two/2',
+        '/api/re1',
+        '/api/re22',
+        '/api/files/a',
+        '/api/files/b/c',
+      ),
+    ).toEqual(['200 /api/one,/api/two/:id', '200 /api/^\\/re\\d+$/', `200 /api/files${wildcard}`]);
+  });
+
+  test('parameters inside a mount’s segments', async () => {
+    const build = (app) => app.use('/v:version/:from-:to', router('/x'));
+    expect(await routesOf(build, '/vv/v-v/x', '/v2/a-b/x')).toEqual(['200 /v:version/:from-:to/x']);
+  });
+
+  test('RegExp and array mounts never show request data', async () => {
+    const build = (app) => app.use(/^\/t\d+/, router('/x')).use(['/a/:id', '/b'], router('/y'));
+    expect(await routesOf(build, '/t123/x', '/t456/x', '/a/789/y', '/b/y')).toEqual(
+      version === '5.2'
+        ? ['200 /(regexp)/x', '200 /a/:id/y', '200 /b/y']
+        : ['200 /^\\/t\\d+/x', '200 /a/:id/y,/b/y'],
+    );
+  });
+
+  test('a mount’s declared letter case is kept wherever Express keeps it', async () => {
+    const routes = await routesOf(
+      (app) => app.use('/userProfiles/:userId', router('/x')),
+      '/USERPROFILES/A/x',
+      '/userProfiles/b/x',
+    );
+    expect(routes).toEqual([
+      version === '5.2' ? '200 /userprofiles/:userId/x' : '200 /userProfiles/:userId/x',
+    ]);
+  });
+
+  test('a router hidden in a function is found one level deep, and never guessed from the URL', async () => {
+    const hidden = router('/:id').use('/deep/:secret', router('/x'));
+    const build = (app) =>
+      app.use('/lazy', (request, response, next) => hidden(request, response, next));
+    expect(await routesOf(build, '/lazy/1', '/lazy/deep/password/x')).toEqual([
+      '200 /lazy/:id',
+      '200 undefined',
+    ]);
+  });
+
+  test('thousands of paths that match nothing give one series without a route', async () => {
+    const paths = Array.from({ length: 1000 }, (_, i) => [
+      `/nothing/${i}`,
+      `/users/${i}/nothing`,
+    ]).flat();
+    expect(await routesOf((app) => app.use('/users', users()), ...paths)).toEqual([
+      '404 undefined',
+    ]);
+  });
+
+  test('handlers still see req.route, and the middleware may sit inside a router or on a route', async () => {
+    const [inRouter, onRoute] = [withReader(), withReader()];
+    const api = express.Router().use(httpMetrics(inRouter.provider));
+    api.get('/:id', httpMetrics(onRoute.provider), (request, response) =>
+      response.end(request.route.path),
+    );
+    expect((await request(`${await serve(express().use('/api/:v', api))}/api/1/2`)).text).toBe(
+      '/:id',
+    );
+    for (const { series } of [inRouter, onRoute])
+      expect(await series(DURATION)).toMatchObject([
+        [{ 'http.route': '/api/:v/:id' }, { count: 1 }],
+      ]);
+  });
+});

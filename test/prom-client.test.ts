@@ -1,0 +1,178 @@
+import { DataPointType, InMemoryMetricExporter, PeriodicReader } from 'meterline';
+import { processMetrics, promClientProducer } from 'meterline/prom-client';
+import { judgedTest, promtoolCheck, pythonParse } from './support/judges';
+import { runScript } from './support/processes';
+import { decodeFamilies, labelsIn, protobufSamples } from './support/protobuf';
+import { bySeries, parseSamples, totalOf, withPlainBounds } from './support/samples';
+import { ACCEPT, metricsIn, providerWith, withExporter } from './support/setup';
+import { never } from './support/waiting';
+
+const bridged = (registry, options = {}) =>
+  withExporter({
+    withoutTargetInfo: true,
+    withoutSelfMetrics: true,
+    prefix: 'ignored',
+    metricProducers: [promClientProducer(registry)],
+    ...options,
+  });
+
+describe.each(['prom-client', '@prometheus-io/client'])('%s', (name) => {
+  const client = require(name);
+
+  function legacyRegistry() {
+    const registry = new client.Registry();
+    const options = (name: string) => ({
+      name,
+      help: `About "${name}".`,
+      labelNames: ['a__b', 'team'],
+      registers: [registry],
+    });
+    registry.setDefaultLabels({ team: 'default' });
+    new client.Counter(options('requests')).inc({ a__b: 'x"\n' }, 2);
+    new client.Counter(options('errors_total')).inc({ team: 0 });
+    new client.Gauge(options('level__ms')).set(-1);
+    const histogram = new client.Histogram({ ...options('size'), buckets: [1, 2.5, 1e6] });
+    const summary = new client.Summary({ ...options('wait'), percentiles: [0.5, 1] });
+    for (const value of [1, 2, 3e6])
+      for (const one of [histogram, summary]) one.observe({ a__b: value > 1 }, value);
+    return registry;
+  }
+
+  test('a registry has the same samples as before, in every format', async () => {
+    const registry = legacyRegistry();
+    const { exporter, openMetrics, bytes, problems } = bridged(registry);
+    const before = parseSamples(await registry.metrics());
+    expect(before.length).toBeGreaterThan(20);
+    expect(bySeries(parseSamples(await exporter.text()))).toEqual(bySeries(before));
+    expect(bySeries(parseSamples(await openMetrics()))).toEqual(bySeries(before));
+    expect(bySeries(protobufSamples(await bytes(ACCEPT.protobuf)))).toEqual(
+      bySeries(withPlainBounds(before)),
+    );
+    expect(problems).toEqual([]);
+  });
+
+  judgedTest('its types are valid OpenMetrics', async () => {
+    const registry = legacyRegistry();
+    new client.Summary({ name: 'negative', help: 'h', registers: [registry] }).observe(-1);
+    const types = pythonParse('openmetrics', await bridged(registry).openMetrics()).map(
+      ({ name, type }) => `${name} ${type}`,
+    );
+    expect(types).toEqual([
+      'requests unknown',
+      'errors counter',
+      'level__ms gauge',
+      'size histogram',
+      'wait summary',
+      'negative unknown',
+      'negative_sum unknown',
+      'negative_count unknown',
+    ]);
+  });
+
+  test('an OpenMetrics registry keeps its exemplars and its `_total`', async () => {
+    const registry = new client.Registry(client.Registry.OPENMETRICS_CONTENT_TYPE);
+    const options = (name: string) => ({
+      name,
+      help: name,
+      enableExemplars: true,
+      registers: [registry],
+    });
+    new client.Counter(options('jobs')).inc({ value: 2, exemplarLabels: { traceId: 'abc' } });
+    new client.Histogram({ ...options('size'), buckets: [1, 5] }).observe({
+      value: 3,
+      exemplarLabels: { traceId: 'def' },
+    });
+    const { openMetrics, bytes } = bridged(registry);
+    const withExemplars = (body: string) =>
+      body.split('\n').filter((line) => line.includes(' # {'));
+    const ours = withExemplars(await openMetrics());
+    expect(ours).toHaveLength(2);
+    expect(ours).toEqual(withExemplars(await registry.metrics()));
+    const [jobs] = decodeFamilies(await bytes(ACCEPT.protobuf));
+    expect([jobs.name, labelsIn(jobs.metric[0].counter.exemplar)]).toEqual([
+      'jobs_total',
+      { traceId: 'abc' },
+    ]);
+  });
+
+  test('a collector that throws or hangs costs only its own metric', async () => {
+    const registry = legacyRegistry();
+    const hangs = jest.fn(never);
+    new client.Gauge({
+      name: 'throws',
+      help: 'h',
+      registers: [registry],
+      collect: () => JSON.parse('{'),
+    });
+    new client.Gauge({ name: 'hangs', help: 'h', registers: [registry], collect: hangs });
+    const { exporter, problems } = bridged(registry, { timeoutMillis: 1000 });
+    for (const body of [await exporter.text(), await exporter.text()])
+      expect([totalOf(body, 'requests'), totalOf(body, 'hangs')]).toEqual([2, undefined]);
+    expect([hangs.mock.calls.length, problems.length]).toEqual([1, 2]);
+  });
+
+  test('a PeriodicReader gets points, a summary as three metrics', async () => {
+    const exporter = new InMemoryMetricExporter();
+    await providerWith({
+      readers: [
+        new PeriodicReader({ exporter, metricProducers: [promClientProducer(legacyRegistry())] }),
+      ],
+    }).provider.forceFlush();
+    const metrics = Object.fromEntries(
+      metricsIn({ resourceMetrics: exporter.getMetrics()[0] }).map((metric) => [
+        metric.descriptor.name,
+        metric,
+      ]),
+    );
+    expect(Object.keys(metrics)).toEqual([
+      'requests',
+      'errors_total',
+      'level__ms',
+      'size',
+      'wait',
+      'wait_sum',
+      'wait_count',
+    ]);
+    expect(metrics.requests).toMatchObject({
+      dataPointType: DataPointType.SUM,
+      isMonotonic: true,
+      dataPoints: [{ value: 2, attributes: { team: 'default' } }],
+    });
+    expect(metrics.size.dataPoints[1].value).toMatchObject({
+      count: 2,
+      buckets: { boundaries: [1, 2.5, 1e6], counts: [0, 1, 0, 1] },
+    });
+    expect(metrics.wait.dataPoints[0]).toMatchObject({ attributes: { quantile: '0.5' }, value: 1 });
+  });
+});
+
+judgedTest(
+  'processMetrics gives the usual families and leaves the global registry alone',
+  async () => {
+    const { exporter, openMetrics, problems } = withExporter({
+      metricProducers: [processMetrics()],
+    });
+    const body = await exporter.text();
+    promtoolCheck(body);
+    expect(totalOf(body, 'process_resident_memory_bytes')).toBeGreaterThan(1e6);
+    expect(pythonParse('openmetrics', await openMetrics()).map(({ name }) => name)).toEqual(
+      expect.arrayContaining([
+        'process_cpu_seconds',
+        'nodejs_eventloop_lag_p99_seconds',
+        'nodejs_version_info',
+      ]),
+    );
+    expect([require('prom-client').register.getMetricsAsArray(), problems]).toEqual([[], []]);
+  },
+);
+
+test('many providers share one set of observers, and the process still ends', async () => {
+  const output = await runScript(`
+    const { PerformanceObserver } = require('node:perf_hooks');
+    const { observe } = PerformanceObserver.prototype;
+    let observers = 0;
+    PerformanceObserver.prototype.observe = function (options) { observers++; observe.call(this, options); };
+    const all = Array.from({ length: 20 }, () => require('meterline/express').createMetrics());
+    all[19].exporter.text().then((body) => console.log(observers, body.includes('nodejs_heap_size_used_bytes')));`);
+  expect(output).toBe('1 true');
+});
