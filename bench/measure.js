@@ -7,6 +7,7 @@ const http = require('node:http');
 const { tmpdir } = require('node:os');
 const path = require('node:path');
 const { createInterface } = require('node:readline');
+const { setTimeout: sleep } = require('node:timers/promises');
 const { promisify } = require('node:util');
 
 const run = promisify(execFile);
@@ -49,4 +50,14 @@ async function checkTotal(url, expected) {
   }
 }
 
-module.exports = { median, serve, curl, checkTotal, run };
+/** Heap and external bytes, after collecting garbage. Needs --expose-gc. */
+async function memoryInUse() {
+  for (let i = 0; i < 3; i++) {
+    globalThis.gc();
+    await sleep(20);
+  }
+  const { heapUsed, external } = process.memoryUsage();
+  return heapUsed + external;
+}
+
+module.exports = { median, memoryInUse, serve, curl, checkTotal, run };

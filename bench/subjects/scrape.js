@@ -1,7 +1,6 @@
 // Holds series, serves them, and watches its own event loop, CPU time and memory.
-const { setTimeout: sleep } = require('node:timers/promises');
 const { load } = require('../libraries');
-const { serve } = require('../measure');
+const { memoryInUse, serve } = require('../measure');
 const { LABEL_NAMES, labelsOf, populate } = require('../series');
 const { beSubject } = require('../subject');
 
@@ -19,15 +18,6 @@ function watchEventLoop() {
     tick();
     return longest;
   };
-}
-
-async function memoryInUse() {
-  for (let i = 0; i < 3; i++) {
-    globalThis.gc();
-    await sleep(20);
-  }
-  const { heapUsed, external } = process.memoryUsage();
-  return heapUsed + external;
 }
 
 beSubject(async (name, { series, metrics = 20, unique, observed }) => {

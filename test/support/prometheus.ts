@@ -10,7 +10,7 @@ export const KIT = join(ROOT, 'examples', 'prometheus');
 /** One of the shipped configurations, pointed at `url` and made quick. */
 export function kitConfig(file: string, url: string) {
   const scrapes = readFileSync(join(KIT, file), 'utf8')
-    .replace(/^global:\n(  .*\n)+/m, '')
+    .replace(/^global:\n( {2}.*\n)+/m, '')
     .replace(/localhost:\d+/, new URL(url).host)
     .replace('- rules.yml', `- ${join(KIT, 'rules.yml')}`);
   return `global: { scrape_interval: 500ms, evaluation_interval: 500ms }\n${scrapes}`;

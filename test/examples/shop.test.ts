@@ -1,0 +1,130 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { temporaryFolder } from '../support/cleanup';
+import { request } from '../support/http';
+import {
+  judgedTest,
+  makeCertificate,
+  promtoolCheck,
+  pythonParse,
+  runTool,
+} from '../support/judges';
+import { startNode } from '../support/processes';
+import { KIT, kitConfig, startPrometheus } from '../support/prometheus';
+import { totalOf } from '../support/samples';
+import { withExporter } from '../support/setup';
+import { eventually } from '../support/waiting';
+
+async function openShop() {
+  const [, origin] = await startNode(['examples/shop/server.js'], { PORT: '0' }).printed(
+    /curl (http:\S+)\/metrics/,
+  );
+  return origin;
+}
+
+test('the shop prints its curl command and has a counter, a gauge and a histogram at once', async () => {
+  const { text } = await request(`${await openShop()}/metrics`);
+  expect(text.match(/^# TYPE shop_.*/gm)).toEqual([
+    '# TYPE shop_orders_total counter',
+    '# TYPE shop_order_value histogram',
+    '# TYPE shop_stock gauge',
+  ]);
+  expect(totalOf(text, 'shop_stock')).toBe(45);
+});
+
+judgedTest(
+  'Prometheus scrapes the shop with the shipped configuration, and every dashboard query has data',
+  async () => {
+    const origin = await openShop();
+    const prometheus = await startPrometheus(kitConfig('prometheus.yml', origin));
+    for (let i = 0; i < 7; i++)
+      await request(`${origin}/products/teapot/orders`, { method: 'POST' });
+
+    const { text } = await request(`${origin}/metrics`);
+    // prom-client's usual names break a few of promtool's naming rules; ours break none.
+    expect(
+      promtoolCheck(text)
+        .split('\n')
+        .filter((advice) => !/^(nodejs_|$)/.test(advice)),
+    ).toEqual([]);
+    expect(pythonParse('text', text).map(({ name }) => name)).toContain('shop_orders');
+
+    await eventually(async () => {
+      const route =
+        'http_server_request_duration_seconds_count{http_route="/products/:product/orders"';
+      const queries = [
+        'sum(shop_orders_total)',
+        'shop_stock{product="teapot"}',
+        'shop_order_value_sum',
+        `${route},http_response_status_code="409"}`,
+        'sum(http_server_request_duration_seconds_count)',
+      ];
+      expect(await Promise.all(queries.map(prometheus.value))).toEqual([5, 0, 160, 2, 7]);
+    });
+
+    const { panels, templating } = JSON.parse(readFileSync(join(KIT, 'dashboard.json'), 'utf8'));
+    const [, metric, label] = /label_values\((\w+), (\w+)\)/.exec(templating.list[1].query)!;
+    expect(await prometheus.api(`label/${label}/values`, { 'match[]': metric })).toEqual(['shop']);
+    const queries = panels.flatMap(({ targets }) =>
+      targets.map(({ expr }) =>
+        expr.replaceAll('$job', 'shop').replaceAll('$__rate_interval', '1m'),
+      ),
+    );
+    const recorded = readFileSync(join(KIT, 'rules.yml'), 'utf8').match(/(?<=record: )\S+/g)!;
+    expect([queries.length, recorded.length]).toEqual([12, 3]);
+    for (const query of [...queries, ...recorded]) {
+      await eventually(async () => {
+        await request(`${origin}/products/tea`);
+        expect([
+          query,
+          (await prometheus.query(query)).some(({ value }) => Number.isFinite(Number(value[1]))),
+        ]).toEqual([query, true]);
+      }, 10_000);
+    }
+  },
+);
+
+judgedTest('the rules pass their tests', () => {
+  expect(runTool('promtool', ['test', 'rules', 'rules.test.yml'], { cwd: KIT })).toMatchObject({
+    status: 0,
+    stdout: expect.stringContaining('SUCCESS'),
+  });
+});
+
+const SECURED = {
+  'auth.yml'(folder: string) {
+    writeFileSync(join(folder, 'token'), 'secret');
+    return { authorize: ({ headers }) => headers.authorization === 'Bearer secret' };
+  },
+  'tls.yml'(folder: string) {
+    const [server, client] = ['ca', 'client'].map((name) => makeCertificate(folder, name));
+    return {
+      tls: {
+        cert: readFileSync(server.cert),
+        key: readFileSync(server.key),
+        ca: readFileSync(client.cert),
+        requestCert: true,
+      },
+    };
+  },
+  'native-histograms.yml': () => ({}),
+};
+
+judgedTest.each(Object.keys(SECURED))(
+  'promtool accepts %s, and Prometheus scrapes with it',
+  async (file) => {
+    const folder = temporaryFolder();
+    const { exporter, meter } = withExporter();
+    meter.createCounter('orders').add(3);
+    const { url } = await exporter.listen({ host: '127.0.0.1', port: 0, ...SECURED[file](folder) });
+    writeFileSync(join(folder, file), readFileSync(join(KIT, file)));
+    expect(runTool('promtool', ['check', 'config', join(folder, file)])).toMatchObject({
+      status: 0,
+    });
+    const prometheus = await startPrometheus(kitConfig(file, url), {
+      folder,
+      features: file.startsWith('native') ? 'native-histograms' : '',
+    });
+    expect(await prometheus.value('orders_total')).toBe(3);
+  },
+);
