@@ -54,6 +54,12 @@ describe.each(['prom-client', '@prometheus-io/client'])('%s', (name) => {
   judgedTest('its types are valid OpenMetrics', async () => {
     const registry = legacyRegistry();
     new client.Summary({ name: 'negative', help: 'h', registers: [registry] }).observe(-1);
+    new client.Histogram({
+      name: 'below',
+      help: 'h',
+      buckets: [-1],
+      registers: [registry],
+    }).observe(1);
     const types = pythonParse('openmetrics', await bridged(registry).openMetrics()).map(
       ({ name, type }) => `${name} ${type}`,
     );
@@ -66,6 +72,9 @@ describe.each(['prom-client', '@prometheus-io/client'])('%s', (name) => {
       'negative unknown',
       'negative_sum unknown',
       'negative_count unknown',
+      'below_bucket unknown',
+      'below_sum unknown',
+      'below_count unknown',
     ]);
   });
 
@@ -165,6 +174,16 @@ judgedTest(
     expect([require('prom-client').register.getMetricsAsArray(), problems]).toEqual([[], []]);
   },
 );
+
+test('process metrics give way to a registry that has them too, and count once', async () => {
+  const { Counter, Registry } = require('prom-client');
+  const registry = new Registry();
+  new Counter({ name: 'process_cpu_seconds_total', help: 'h', registers: [registry] }).inc(7);
+  const metricProducers = [processMetrics(), promClientProducer(registry), processMetrics()];
+  const body = await withExporter({ metricProducers }).exporter.text();
+  expect(totalOf(body, 'process_cpu_seconds_total')).toBe(7);
+  expect(totalOf(body, 'nodejs_version_info')).toBe(1);
+});
 
 test('many providers share one set of observers, and the process still ends', async () => {
   const output = await runScript(`

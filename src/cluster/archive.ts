@@ -28,12 +28,13 @@ export function* archivedMetrics(
   archive: Archive,
   departed: readonly MemberRecord[],
   remaining: readonly MemberRecord[],
+  showsScope: boolean,
 ): Task<StoredMetric[]> {
   const now = Date.now();
   const variantsByName = new Map<string, Variant[]>();
   const add = function* (metric: StoredMetric, parts: readonly Series[]): Task {
     const variant = parts.some(({ size }) => size > 0)
-      ? variantFor(metric, variantsByName)
+      ? variantFor(metric, variantsByName, showsScope)
       : undefined;
     if (variant === undefined) return;
     variant.overflowed += metric.overflowed;
@@ -65,10 +66,14 @@ function seenAt(series: Series, time: number): Series {
   return { ...series, lastSeen: new Float64Array(series.rowCount).fill(time) };
 }
 
-/** Metrics come newest first, so it is the oldest variants that are folded into others. */
+/**
+ * Metrics come newest first, so it is the oldest variants that find no room. One is folded into a
+ * variant that shows as the same series; if there is none it goes, as adding it would make a jump.
+ */
 function variantFor(
   metric: StoredMetric,
   variantsByName: Map<string, Variant[]>,
+  showsScope: boolean,
 ): Variant | undefined {
   const { shape } = metric.series;
   const variants = variantsByName.get(nameKey(metric)) ?? [];
@@ -83,7 +88,7 @@ function variantFor(
   const canTake = (variant: Variant): boolean =>
     variant.table.shape.kind === shape.kind &&
     variant.metric.info.descriptor.unit === metric.info.descriptor.unit;
-  return sameGroup.at(-1) ?? variants.findLast(canTake);
+  return sameGroup.at(-1) ?? (showsScope ? undefined : variants.findLast(canTake));
 }
 
 /**

@@ -55,9 +55,10 @@ export class ClusterExporter extends PrometheusExporter {
   }
 
   /** @internal */
-  protected override expose(deadline: Deadline): Promise<Exposition> {
+  protected override expose(deadline: Deadline, signal?: AbortSignal): Promise<Exposition> {
     const { cluster, reader } = this;
-    if (cluster === undefined || reader.pipeline === undefined) return super.expose(deadline);
-    return reader.untilShutdown(deadline, () => cluster.expose(deadline));
+    if (cluster === undefined || reader.pipeline === undefined)
+      return super.expose(deadline, signal);
+    return reader.untilShutdown(deadline, () => cluster.expose(deadline, signal));
   }
 }

@@ -45,7 +45,7 @@ export class Cluster {
       source,
       options.saveIntervalMillis ?? DEFAULT_SAVE_INTERVAL_MILLIS,
     );
-    this.store = new Store(directory, this.id, this.diagnostics);
+    this.store = new Store(directory, this.id, !options.withoutScopeInfo, this.diagnostics);
     this.settled = this.member
       .ensureJoined()
       .then(() => this.archiveTheDead())
@@ -55,11 +55,12 @@ export class Cluster {
   }
 
   /** Shows only what is on disk, this member included, so that a crash cannot take it back. */
-  async expose(deadline: Deadline): Promise<Exposition> {
+  async expose(deadline: Deadline, signal?: AbortSignal): Promise<Exposition> {
     const verdicts = await this.askEveryone(deadline);
     const dead = new Set(
       [...verdicts].filter(([, verdict]) => verdict === 'dead').map(([id]) => id),
     );
+    signal?.throwIfAborted();
     const state = await this.store.read();
     const hasLeft = (id: string): boolean =>
       dead.has(id) || state.listing.members.get(id)?.has('last') === true;
@@ -68,7 +69,7 @@ export class Cluster {
 
     const present = recordsWhere(false);
     const view = new MergedView(this.options.mergeGauges ?? {}, this.diagnostics);
-    const merged = await runSliced(view.merge(present, recordsWhere(true), state.archive));
+    const merged = await runSliced(view.merge(present, recordsWhere(true), state.archive), signal);
     await this.store.tidy(state, dead);
     return {
       resource: commonResource(present),

@@ -20,9 +20,9 @@ const MAX_SOCKET_PATH_BYTES = process.platform === 'linux' ? 107 : 103;
 
 export interface Listing {
   readonly members: ReadonlyMap<string, ReadonlySet<Ending>>;
-  /** The highest archive generation, which is the only one that counts; 0 if there is none. */
+  /** The highest archive generation, or 0; then all of them, highest first. */
   readonly generation: number;
-  readonly olderGenerations: readonly number[];
+  readonly generations: readonly number[];
   readonly foreignNames: readonly string[];
 }
 
@@ -85,8 +85,8 @@ export class Directory {
       else if (generation !== undefined) generations.push(Number(generation));
       else foreignNames.push(entry.name);
     }
-    const [generation = 0, ...olderGenerations] = generations.sort((a, b) => b - a);
-    return { members, generation, olderGenerations, foreignNames };
+    generations.sort((a, b) => b - a);
+    return { members, generation: generations[0] ?? 0, generations, foreignNames };
   }
 
   /** The socket goes last: while anything else is left, it shows that the member is dead. */

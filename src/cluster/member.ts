@@ -52,9 +52,9 @@ export class Member {
   /** Collects and saves. Tells whether that worked. */
   refresh(deadline: Deadline): Promise<boolean> {
     return this.attempt('saving a snapshot', async () => {
-      const { snapshot, produced } = await this.source.collect(deadline);
-      this.saver.produced = produced;
-      await this.save(snapshot, 'snap');
+      const collected = await this.source.collect(deadline);
+      this.saver.noteProduced(collected);
+      await this.save(collected.snapshot, 'snap');
     });
   }
 

@@ -3,6 +3,7 @@ import { rename, rm, writeFile } from 'node:fs/promises';
 import type { MetricSnapshot, Snapshot } from '../model/snapshot';
 import { runNow, type Task } from '../model/task';
 import { checkedPairs } from '../prometheus/labels';
+import type { Collected } from '../sdk/readers/metric-reader';
 import { Serial } from '../support/serial';
 import { encode, textPairs } from './codec';
 import type { Directory } from './directory';
@@ -12,7 +13,9 @@ import type { MemberHeader, Origin, StoredMetric } from './records';
 /** Writes one member's snapshots: each whole or not at all, and never an older over a newer. */
 export class Saver {
   /** What the producers gave last. Saves between scrapes do not ask them again. */
-  produced: readonly MetricSnapshot[] = [];
+  private fromProducers: Pick<Collected, 'startedAt' | 'produced'> = { startedAt: 0, produced: [] };
+  /** The newest snapshot that waits for its turn. It is written in place of older ones. */
+  private waiting: Snapshot | undefined;
 
   private readonly startedAt = Date.now();
   private readonly writes = new Serial();
@@ -25,9 +28,17 @@ export class Saver {
     private readonly health: () => Task<MetricSnapshot[]>,
   ) {}
 
+  /** A slow collection may end after a later one, and must not bring older values back. */
+  noteProduced({ startedAt, produced }: Collected): void {
+    if (startedAt > this.fromProducers.startedAt) this.fromProducers = { startedAt, produced };
+  }
+
   /** After `last` nothing is written again: it would bring an archived member back. */
-  save(snapshot: Snapshot, slot: number, ending: 'snap' | 'last'): Promise<void> {
+  save(offered: Snapshot, slot: number, ending: 'snap' | 'last'): Promise<void> {
+    if (offered.sequence > (this.waiting?.sequence ?? 0)) this.waiting = offered;
     return this.writes.run(async () => {
+      const snapshot = this.waiting ?? offered;
+      this.waiting = undefined;
       if (this.hasLeft || (ending === 'snap' && snapshot.sequence <= this.savedSequence)) return;
       const draft = this.directory.fileOf(this.id, 'tmp');
       try {
@@ -65,7 +76,7 @@ export class Saver {
     };
     const metrics = [
       ...from('instrument', snapshot.metrics),
-      ...from('producer', this.produced),
+      ...from('producer', this.fromProducers.produced),
       ...from('health', runNow(this.health())),
     ];
     return (frames) => encode(frames, { header, metrics });

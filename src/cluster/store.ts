@@ -21,6 +21,8 @@ const EMPTY_ARCHIVE: Archive = { header: { absorbed: [] }, metrics: [] };
 export interface State {
   readonly listing: Listing;
   readonly archive: Archive;
+  /** Where `archive` came from: the highest generation that is not damaged, or 0. */
+  readonly readGeneration: number;
   readonly records: ReadonlyMap<string, MemberRecord>;
   /** The members, and `archive`, whose files are from a later release and must be left alone. */
   readonly tooNew: ReadonlySet<string>;
@@ -32,6 +34,7 @@ export class Store {
   constructor(
     private readonly directory: Directory,
     private readonly ownId: string,
+    private readonly showsScope: boolean,
     private readonly diagnostics: Diagnostics,
   ) {}
 
@@ -102,10 +105,13 @@ export class Store {
       }
     };
     try {
-      const stored =
-        listing.generation === 0
-          ? undefined
-          : await load<ArchiveHeader>('archive', this.directory.archiveFile(listing.generation));
+      let stored: Archive | undefined;
+      let readGeneration = 0;
+      for (const generation of listing.generations) {
+        stored = await load<ArchiveHeader>('archive', this.directory.archiveFile(generation));
+        if (stored !== undefined) readGeneration = generation;
+        if (stored !== undefined || tooNew.has('archive')) break;
+      }
       const archive = stored ?? EMPTY_ARCHIVE;
       const records = new Map<string, MemberRecord>();
       const loadMember = async ([id, endings]: [string, ReadonlySet<Ending>]): Promise<void> => {
@@ -118,7 +124,7 @@ export class Store {
       const members = [...listing.members];
       for (let from = 0; from < members.length; from += 8)
         await Promise.all(members.slice(from, from + 8).map(loadMember));
-      return { listing, archive, records, tooNew };
+      return { listing, archive, readGeneration, records, tooNew };
     } catch (error) {
       if (codeOf(error) === 'ENOENT') return undefined;
       throw error;
@@ -140,6 +146,7 @@ export class Store {
         archive,
         departed.map(([, record]) => record),
         remaining.map(([, record]) => record),
+        this.showsScope,
       ),
     );
 
@@ -160,7 +167,7 @@ export class Store {
   }
 
   private async deleteLeftovers(
-    { listing, archive, records, tooNew }: State,
+    { listing, archive, readGeneration, records, tooNew }: State,
     dead: ReadonlySet<string>,
   ): Promise<void> {
     if (tooNew.has('archive')) return;
@@ -169,7 +176,7 @@ export class Store {
       if (holdsNothing || archive.header.absorbed.includes(id))
         await this.directory.removeMember(id, endings);
     }
-    for (const generation of listing.olderGenerations)
+    for (const generation of listing.generations.filter((one) => one < readGeneration))
       await rm(this.directory.archiveFile(generation), { force: true });
   }
 }

@@ -11,15 +11,15 @@ export class BodySizes {
   ) {
     this.received = request.readableLength;
     // Listening for data would start the stream flowing before the application is ready.
-    if (request.headers['transfer-encoding'] !== undefined)
-      tap(request, 'push', (bytes) => (this.received += bytes));
+    if (!request.complete) tap(request, 'push', (bytes) => (this.received += bytes));
     tap(response, 'write', (bytes) => (this.sent += bytes));
     tap(response, 'end', (bytes) => (this.sent += bytes));
   }
 
   get requestBytes(): number {
     const declared = this.request.headers['content-length'];
-    return declared === undefined ? this.received : Number(declared);
+    // Until the body has arrived, the header is only a claim.
+    return declared !== undefined && this.request.complete ? Number(declared) : this.received;
   }
 
   get responseBytes(): number {

@@ -3,6 +3,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { CLUSTER_RULES, type ClusterExporterOptions } from '../cluster/cluster-options';
 import { processMetrics } from '../prom-client/process-metrics';
 import { PrometheusExporter } from '../prometheus/exporter';
+import { EXPORTER_RULES } from '../prometheus/exporter-options';
 import type { Meter } from '../sdk/instruments/types';
 import { MeterProvider, type MeterProviderOptions, PROVIDER_RULES } from '../sdk/meter-provider';
 import { aBoolean, aName, checkOptions, pickOptions, type Rules } from '../support/options';
@@ -67,7 +68,7 @@ export function createMetrics(options: CreateMetricsOptions = {}): Metrics {
   };
   const exporter =
     options.directory === undefined
-      ? new PrometheusExporter(exporterOptions)
+      ? new PrometheusExporter(pickOptions(exporterOptions, EXPORTER_RULES))
       : clusterExporter(exporterOptions);
   const provider = new MeterProvider({
     ...pickOptions(options, PROVIDER_RULES),

@@ -192,7 +192,8 @@ class RequestRecorder {
     active: ApiAttributes,
     tracker: RouteTracker,
   ): ApiAttributes {
-    const isWhole = response.writableFinished;
+    // Node also calls a response finished when its last write has failed.
+    const isWhole = response.writableFinished && !request.socket.errored;
     const status = isWhole || response.headersSent ? response.statusCode : undefined;
     const attributes: ApiAttributes = {
       'http.request.method': active['http.request.method'],

@@ -9,7 +9,7 @@ const MAX_TRIALS = 32;
 /** The text of a RegExp mount cannot be recovered. */
 const REGEXP_MOUNT = ['/(regexp)'];
 
-/** By the names of the parameters that matched, since optional parts give several forms. */
+/** By the parameters and number of segments that matched, since optional parts give several forms. */
 const known = new WeakMap<Matcher, Map<string, string[]>>();
 
 /** The declared path by which `matcher` matched `text`, as a list of one. */
@@ -19,7 +19,8 @@ export function pathOfMatcher(matcher: Matcher, text: string): string[] | undefi
   if (!match) return undefined;
   let forms = known.get(matcher);
   if (forms === undefined) known.set(matcher, (forms = new Map<string, string[]>()));
-  const form = Object.keys(match.params).join();
+  const hasWildcard = Object.values(match.params).some(Array.isArray);
+  const form = `${Object.keys(match.params).join()} ${hasWildcard ? '' : text.replace(/\/$/, '').split('/').length}`;
   if (!forms.has(form)) {
     // Without escapes a parameter's value is the same as its text.
     const path = recover(matcher, text.replaceAll('%', '_')) ?? recover(matcher, text);
@@ -40,6 +41,7 @@ function recover(matcher: Matcher, matched: string): string | undefined {
     if (text === undefined) return undefined;
     tokens.push([marker, (isWildcard ? '*' : ':') + name]);
   }
+  if (!isAllDeclared(matcher, text)) return undefined;
   // The declared letter case is lost unless the router is case-sensitive.
   const ignoresCase = [text.toLowerCase(), text.toUpperCase()].every((variant) =>
     tryMatch(matcher, variant),
@@ -64,4 +66,17 @@ function withMarker(
     if (match && match.path === trial && String(match.params[name]) === marker) return trial;
   }
   return undefined;
+}
+
+/** A parameter whose name is used twice hides one value, which shows by not mattering. */
+function isAllDeclared(matcher: Matcher, text: string): boolean {
+  const parametersOf = (path: string): string | undefined => {
+    const match = tryMatch(matcher, path);
+    return match && match.path === path ? JSON.stringify(match.params) : undefined;
+  };
+  const expected = parametersOf(text);
+  const isFixed = (character: string, at: number): boolean =>
+    parametersOf(text.slice(0, at) + (character === '~' ? '!' : '~') + text.slice(at + 1)) !==
+    expected;
+  return text.split('').every(isFixed);
 }

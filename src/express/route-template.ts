@@ -29,7 +29,7 @@ class Mount {
   private readonly templates = new WeakMap<Route, string>();
 
   /** One prefix for each way of choosing among paths that were declared as arrays. */
-  constructor(private readonly prefixes: readonly string[]) {}
+  constructor(readonly prefixes: readonly string[]) {}
 
   child(paths: readonly string[]): Mount {
     let child = this.children.get(paths);
@@ -103,7 +103,7 @@ class MountSearch {
       const next = paths === undefined ? mount : mount.child(paths);
 
       if (inner.stack === undefined) {
-        if (prefix === base) guess = next;
+        if (prefix === base) guess = likelier(guess, next);
         continue;
       }
       const found = this.within(
@@ -113,17 +113,37 @@ class MountSearch {
         next,
         depth + 1,
       );
-      if (found !== undefined) return found;
+      if (found === undefined) continue;
+      if (layer.name !== 'mounted_app' || isMountedAt(innerApp!, paths)) return found;
+      guess ??= found;
     }
     return guess;
   }
 
   /** `app.use(subApp)` hides the sub-app in a closure; the request knows which one it reached. */
   private appIn(layer: Layer, parent: App): App | undefined {
-    if (layer.name === 'mounted_app')
-      return lineage(this.match.app).find((app) => app.parent === parent);
+    if (layer.name === 'mounted_app') {
+      // An app that is mounted twice remembers only its last parent.
+      const reached = this.match.app;
+      return (
+        lineage(reached).find((app) => app.parent === parent) ??
+        (reached === parent ? undefined : reached)
+      );
+    }
     return layer.handle.settings === undefined ? undefined : (layer.handle as App);
   }
+}
+
+/** A catch-all or a parameter matches much that is not meant for it, so fixed text is likelier. */
+function likelier(earlier: Mount | undefined, later: Mount): Mount {
+  const vagueness = ({ prefixes: [prefix = ''] }: Mount): number =>
+    prefix.split(':').length + 10 * prefix.split('*').length;
+  return earlier !== undefined && vagueness(earlier) < vagueness(later) ? earlier : later;
+}
+
+function isMountedAt(app: App, paths: readonly string[] = ['']): boolean {
+  const comparable = (path: string): string => withoutTrailingSlash(path).toLowerCase();
+  return pathsOf(app.mountpath).some((path) => comparable(path) === comparable(paths[0]!));
 }
 
 function mountPaths(layer: Layer, path: string): readonly string[] | undefined {

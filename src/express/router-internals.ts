@@ -28,6 +28,7 @@ export interface Router {
 
 export interface App {
   readonly parent?: App;
+  readonly mountpath: DeclaredPath;
   readonly settings: unknown;
   readonly _router?: Router;
   readonly router: Router;

@@ -19,6 +19,8 @@ export interface MetricInfo {
   readonly verbatim: boolean;
   /** An earlier stream of the same instrument has this name; adding the two would count twice. */
   readonly isRepeat?: boolean;
+  /** Shown only if no other producer has a metric of this name. */
+  readonly isFallback?: boolean;
   /** Whether a histogram's points show these. */
   readonly hasSum: boolean;
   readonly hasMinMax: boolean;

@@ -39,6 +39,7 @@ export interface RegistrySettings {
   readonly defaultLabels: Labels;
   /** Such a registry shows every counter with `_total`, whatever it was named. */
   readonly isOpenMetrics: boolean;
+  readonly isFallback: boolean;
 }
 
 const SCOPE = { name: 'prom-client' };
@@ -89,7 +90,10 @@ export function* toSnapshot(reading: Reading, settings: RegistrySettings): Task<
       ? `${reading.name.replace(/_total$/, '')}_total`
       : reading.name;
   return {
-    info: verbatimInfo(textOf(name), textOf(reading.help), SCOPE),
+    info: {
+      ...verbatimInfo(textOf(name), textOf(reading.help), SCOPE),
+      isFallback: settings.isFallback,
+    },
     series: table.view(),
     overflowed: 0,
   };

@@ -6,6 +6,7 @@ import { toScopeMetrics } from '../model/to-points';
 import { Deadline } from '../support/deadline';
 import { Gate } from '../support/gate';
 import { checkOptions, required, withMethods } from '../support/options';
+import { Serial } from '../support/serial';
 import { runSliced } from '../support/time-slice';
 import { type Reading, toSnapshot } from './convert';
 
@@ -37,17 +38,20 @@ export function promClientProducer(registry: PromClientRegistry): MetricProducer
     { registry },
     { registry: required(withMethods('a prom-client registry', 'getMetricsAsArray')) },
   );
-  return new RegistryProducer(registry);
+  return new RegistryProducer(registry, false);
 }
 
-class RegistryProducer implements SnapshotProducer {
+/** @internal */
+export class RegistryProducer implements SnapshotProducer {
   private readonly gates = new WeakMap<Metric, Gate>();
+  private readonly conversions = new Serial();
 
-  // No public method gives the default labels without also collecting every metric at once.
   constructor(
+    // No public method gives the default labels without also collecting every metric at once.
     private readonly registry: PromClientRegistry & {
       readonly _defaultLabels?: Record<string, unknown>;
     },
+    private readonly isFallback: boolean,
   ) {}
 
   async collect(options: TimeoutOptions = {}): Promise<CollectionResult> {
@@ -60,41 +64,37 @@ class RegistryProducer implements SnapshotProducer {
   async [PRODUCE_SNAPSHOTS](
     options: TimeoutOptions,
   ): Promise<{ metrics: MetricSnapshot[]; errors: unknown[] }> {
-    const settings = {
-      defaultLabels: this.registry._defaultLabels ?? {},
-      isOpenMetrics: this.registry.contentType?.startsWith('application/openmetrics-text') ?? false,
-    };
-    const metrics: MetricSnapshot[] = [];
+    const deadline = new Deadline(options.timeoutMillis ?? Infinity, false);
     const errors: unknown[] = [];
-    const readings = await runSliced(
-      this.startReading(new Deadline(options.timeoutMillis ?? Infinity, false), errors),
-    );
-    for (const reading of await Promise.all(readings)) {
-      try {
-        if (reading !== undefined) metrics.push(await runSliced(toSnapshot(reading, settings)));
-      } catch (error) {
-        errors.push(error);
-      }
-    }
-    return { metrics, errors };
+    const snapshots = await Promise.all(await runSliced(this.startReading(deadline, errors)));
+    return { metrics: snapshots.filter((snapshot) => snapshot !== undefined), errors };
   }
 
   private *startReading(
     deadline: Deadline,
     errors: unknown[],
-  ): Task<Promise<Reading | undefined>[]> {
-    const readings: Promise<Reading | undefined>[] = [];
+  ): Task<Promise<MetricSnapshot | undefined>[]> {
+    const snapshots: Promise<MetricSnapshot | undefined>[] = [];
     for (const metric of this.registry.getMetricsAsArray() as Metric[]) {
-      readings.push(this.read(metric, deadline).catch((error: unknown) => void errors.push(error)));
+      snapshots.push(
+        this.read(metric, deadline).catch((error: unknown) => void errors.push(error)),
+      );
       yield;
     }
-    return readings;
+    return snapshots;
   }
 
-  private async read(metric: Metric, deadline: Deadline): Promise<Reading> {
+  private async read(metric: Metric, deadline: Deadline): Promise<MetricSnapshot> {
     let gate = this.gates.get(metric);
     if (gate === undefined)
       this.gates.set(metric, (gate = new Gate(`prom-client metric "${metric.name}"`)));
-    return gate.run(() => metric.get(), deadline);
+    const reading = await gate.run(() => metric.get(), deadline);
+    const settings = {
+      defaultLabels: this.registry._defaultLabels ?? {},
+      isOpenMetrics: this.registry.contentType?.startsWith('application/openmetrics-text') ?? false,
+      isFallback: this.isFallback,
+    };
+    // One at a time, since each conversion that is under way takes a step in every turn.
+    return this.conversions.run(() => runSliced(toSnapshot(reading, settings)));
   }
 }

@@ -49,7 +49,7 @@ export class PrometheusExporter implements IMetricReader {
     const source = {
       diagnostics: () =>
         this.closing === undefined ? this.reader.pipeline?.diagnostics : undefined,
-      collect: (deadline: Deadline) => this.expose(deadline),
+      collect: (deadline: Deadline, signal?: AbortSignal) => this.expose(deadline, signal),
     };
     this.endpoint = new Endpoint(source, new Renderer({ ...options }), { ...options });
   }
@@ -131,9 +131,10 @@ export class PrometheusExporter implements IMetricReader {
   }
 
   /** @internal */
-  protected async expose(deadline: Deadline): Promise<Exposition> {
+  protected async expose(deadline: Deadline, signal?: AbortSignal): Promise<Exposition> {
     const { pipeline } = this.reader;
     const { snapshot, produced } = await this.collection.collect(deadline);
+    signal?.throwIfAborted();
     const { diagnostics, isDisabled } = pipeline!;
     return {
       resource: isDisabled ? new FixedResource({}) : snapshot.resource,

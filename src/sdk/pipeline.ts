@@ -81,9 +81,12 @@ export class Pipeline implements MetricProducer {
   }
 
   /** The second half: copies every stream. Without a round, observables repeat their last result. */
-  async read(round?: CallbackRound): Promise<Snapshot> {
+  async read(round?: CallbackRound, onStart?: () => void): Promise<Snapshot> {
     try {
-      return await this.reading.run(() => runSliced(this.snapshot(round)));
+      return await this.reading.run(() => {
+        onStart?.();
+        return runSliced(this.snapshot(round));
+      });
     } finally {
       if (round !== undefined) this.runner.close();
     }

@@ -39,9 +39,12 @@ export async function pause(): Promise<void> {
 }
 
 /** Runs a task to its end, letting the event loop turn whenever the allowance is spent. */
-export async function runSliced<Result>(task: Task<Result>): Promise<Result> {
+export async function runSliced<Result>(task: Task<Result>, signal?: AbortSignal): Promise<Result> {
   for (;;) {
-    if (shouldPause()) await pause();
+    if (shouldPause()) {
+      await pause();
+      signal?.throwIfAborted();
+    }
     const step = task.next();
     if (step.done) return step.value;
   }

@@ -95,6 +95,17 @@ test('a damaged archive is skipped, reported and replaced', async () => {
   expect(stays.problems).toEqual([expect.stringContaining('archive.7 was skipped')]);
 });
 
+test('junk under a higher archive name does not cost the real archive', async () => {
+  const directory = temporaryFolder();
+  const stays = await countingMember(directory, 1);
+  for (const junk of [2026, 3000]) {
+    await (await countingMember(directory, 10)).provider.shutdown();
+    await stays.scrape();
+    writeFileSync(join(directory, `archive.${junk}`), 'hello');
+  }
+  expect([await stays.total(), await stays.total()]).toEqual([21, 21]);
+});
+
 test('foreign files, and those of a later release, are reported and left alone', async () => {
   const directory = temporaryFolder();
   const [stays, leaves] = [await countingMember(directory, 1), await countingMember(directory, 10)];
@@ -158,7 +169,7 @@ test('the directory stays bounded through a thousand restarts that no scrape com
     const { ClusterExporter } = require('meterline/cluster');
     (async () => {
       for (let run = 0; run < 1000; run++) {
-        const provider = new MeterProvider({ cardinalityLimit: 20, readers: [new ClusterExporter({ directory: ${JSON.stringify(directory)} })] });
+        const provider = new MeterProvider({ cardinalityLimit: 20, readers: [new ClusterExporter({ withoutScopeInfo: true, directory: ${JSON.stringify(directory)} })] });
         provider.getMeter('test', 'version ' + (run % 50)).createCounter('jobs').add(1, { run });
         await provider.shutdown();
       }

@@ -6,7 +6,7 @@ import { judgedTest, promtoolCheck, pythonParse } from '../support/judges';
 import { decodeFamilies } from '../support/protobuf';
 import { samplesOf, totalOf } from '../support/samples';
 import { ACCEPT, inSpan, scrapeBytes, SPAN } from '../support/setup';
-import { sleep } from '../support/waiting';
+import { deferred, sleep } from '../support/waiting';
 import { localMember } from './members';
 
 const bounds = (...explicitBucketBoundaries: number[]) => ({
@@ -129,7 +129,43 @@ test('every member shows the same resource and the summed errors', async () => {
   }
 });
 
+test('a slow collection does not bring back a producer’s older value', async () => {
+  const registry = new Registry();
+  const legacy = new Counter({ name: 'legacy', help: 'h', registers: [registry] });
+  const { meter, exporter, scrape } = await localMember(temporaryFolder(), {
+    metricProducers: [promClientProducer(registry)],
+  });
+  const release = deferred();
+  meter.createObservableGauge('slow', { callback: () => release.promise });
+  const patient = scrape();
+  await sleep(50);
+  legacy.inc(5);
+  await (
+    await exporter.fetch(
+      new Request('http://localhost/', { headers: { 'x-prometheus-scrape-timeout-seconds': '1' } }),
+    )
+  ).text();
+  release.resolve();
+  expect(totalOf(await patient, 'legacy')).toBe(5);
+});
+
 describe('a rolling deploy', () => {
+  test('of many scope versions forgets the oldest, and makes no other jump', async () => {
+    const directory = temporaryFolder();
+    const stays = await localMember(directory, { withoutScopeInfo: false });
+    for (const version of '123456') {
+      const { provider } = await localMember(directory, { withoutScopeInfo: false });
+      provider.getMeter('app', version).createCounter('m').add(10);
+      await provider.shutdown();
+      await stays.scrape();
+    }
+    expect(valuesBy('otel_scope_version', await stays.scrape(), 'm_total')).toEqual({
+      3: 10,
+      4: 10,
+      5: 10,
+      6: 10,
+    });
+  });
   judgedTest('that changes buckets keeps count, sum and the shared bounds', async () => {
     const [old, fresh] = await members(2);
     for (const value of [1, 7]) old.meter.createHistogram('m', bounds(1, 10)).record(value);

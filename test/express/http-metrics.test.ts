@@ -53,6 +53,24 @@ describe.each(VERSIONS)('Express %s', (_, express) => {
     },
   );
 
+  test('a download that the client breaks off is an error', async () => {
+    const { origin, recorded } = await measuredApp(express, (app) =>
+      app.use((_, response) => response.end(Buffer.alloc(3e7))),
+    );
+    const socket = rawConnection(origin, 'GET / HTTP/1.1\r\nHost: x\r\n\r\n');
+    socket.once('data', () => socket.resetAndDestroy());
+    expect(await recorded(1)).toMatchObject([[{ 'error.type': 'aborted' }, 1]]);
+  });
+
+  test('a Content-Length that is never sent is not believed', async () => {
+    const { origin, recorded, points } = await measuredApp(express, (app) => app.use(ok), {
+      bodySizes: true,
+    });
+    rawConnection(origin, 'POST / HTTP/1.1\r\nHost: x\r\nContent-Length: 999999999999\r\n\r\nabc');
+    await recorded(1);
+    expect((await points('http.server.request.body.size'))[0].value.sum).toBeLessThanOrEqual(3);
+  });
+
   test('a client that left before the middleware ran does not stay active', async () => {
     const { provider, exporter } = withExporter();
     const app = express().use(
@@ -189,5 +207,11 @@ describe.each(VERSIONS)('Express %s', (_, express) => {
 });
 
 test('createMetrics can leave process metrics out', async () => {
-  expect(await createMetrics({ processMetrics: false }).exporter.text()).not.toContain('process_');
+  expect(
+    await createMetrics({
+      processMetrics: false,
+      directory: undefined,
+      mergeGauges: {},
+    }).exporter.text(),
+  ).not.toContain('process_');
 });

@@ -73,6 +73,50 @@ describe.each(VERSIONS)('Express %s', (version, express) => {
     ]);
   });
 
+  test('a sub-app is not taken for an earlier one that the request passed through', async () => {
+    const build = (app) =>
+      app.use('/:tenant', express().get('/other', ok)).use('/admin', express().get('/users', ok));
+    expect(await routesOf(build, '/admin/users', '/admin/other')).toEqual([
+      '200 /admin/users',
+      '200 /:tenant/other',
+    ]);
+  });
+
+  test('a sub-app under two parents', async () => {
+    const shared = express().get('/x', ok);
+    const build = (app) => app.use('/a/s', shared).use('/b', express().use('/t', shared));
+    expect(await routesOf(build, '/a/s/x', '/b/t/x')).toEqual(['200 /a/s/x', '200 /b/t/x']);
+  });
+
+  test('a parameter name used twice shows no request data', async () => {
+    const routes = await routesOf(
+      (app) => app.use('/users/:id/posts/:id', router('/x')),
+      '/users/alice/posts/1/x',
+    );
+    expect(routes).toEqual([version === '5.2' ? '200 undefined' : '200 /users/:id/posts/:id/x']);
+  });
+
+  test('an optional part of a mount does not depend on which form came first', async () => {
+    const mount = version === '4' ? '/api/:v?' : '/api{/v1}';
+    const routes = await routesOf(
+      (app) => app.use(mount, router('/x/y')),
+      '/api/v1/x/y',
+      version === '4' ? '/api/v2/x/y' : '/api/x/y',
+    );
+    expect(routes).toEqual(
+      version === '5.2' ? ['200 /api/v1/x/y', '200 /api/x/y'] : [`200 ${mount}/x/y`],
+    );
+  });
+
+  test('a catch-all does not take the route of a hidden router', async () => {
+    const hidden = router('/');
+    const build = (app) =>
+      app
+        .use('/users', (request, response, next) => hidden(request, response, next))
+        .use(wildcard, ok);
+    expect(await routesOf(build, '/users')).toEqual(['200 /users']);
+  });
+
   test('one router mounted twice, and root routes', async () => {
     const shared = router('/').get('/:id', ok);
     const build = (app) => app.get('/', ok).use('/a/', shared).use('/b/:x', shared);

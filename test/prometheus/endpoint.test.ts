@@ -251,6 +251,18 @@ describe('behind other middleware', () => {
     expect(decode(await buffer(response)).toString() === (await exporter.text())).toBe(true);
   });
 
+  test('a wrapper of `write` that returns nothing and keeps the chunks gets them all intact', async () => {
+    const { exporter, meter } = withExporter(BARE);
+    fillWithSeries(meter);
+    const kept = [];
+    const origin = await serve((request, response) => {
+      const write = response.write.bind(response);
+      response.write = (chunk) => void (kept.push(chunk), write(chunk));
+      exporter.handler(request, response);
+    });
+    expect((await open(origin).then(buffer)).equals(Buffer.concat(kept))).toBe(true);
+  });
+
   test('a failure after the first byte breaks the connection', async () => {
     const { exporter, meter, problems } = withExporter();
     fillWithSeries(meter);

@@ -12,7 +12,8 @@ import { Transfer } from './transfer';
 export interface ScrapeSource {
   /** `undefined` while there is no provider to collect from. */
   diagnostics(): Diagnostics | undefined;
-  collect(deadline: Deadline): Promise<Exposition>;
+  /** Once `signal` is aborted, nobody wants the result. */
+  collect(deadline: Deadline, signal?: AbortSignal): Promise<Exposition>;
 }
 
 export interface EndpointOptions {
@@ -116,7 +117,7 @@ export class Endpoint {
     waitMillis: number,
     signal?: AbortSignal,
   ): Promise<AsyncIterable<Buffer>> {
-    const exposition = await this.source.collect(new Deadline(waitMillis));
+    const exposition = await this.source.collect(new Deadline(waitMillis), signal);
     return chunksOf((out) => this.renderer.render(exposition, format, out), signal);
   }
 }

@@ -40,7 +40,8 @@ export class NodeExchange implements Exchange {
         this.response.write(chunk, () => resolve());
       } else {
         this.onDrain = resolve;
-        if (this.response.write(Buffer.from(chunk))) resolve();
+        // Like `pipe`, take a wrapper that returns nothing for one that is ready.
+        if (this.response.write(Buffer.from(chunk)) !== false) resolve();
       }
     });
   }

@@ -1,3 +1,4 @@
+import type { Series } from '../../model/series';
 import type { Task } from '../../model/task';
 import { counterBase, type Family, suffixesOf } from '../family';
 
@@ -26,11 +27,15 @@ export function* typedFamilyNames(families: readonly Family[]): Task<Map<Family,
   return names;
 }
 
-function ownName({ name, type, parts }: Family): string | undefined {
+function ownName({ name, type, verbatim, parts }: Family): string | undefined {
   if (type === 'counter') return counterBase(name);
   if (type === 'info') return name.slice(0, -'_info'.length);
-  // OpenMetrics allows a summary no negative quantile or sum.
-  return type === 'summary' && parts.some(({ series }) => series.values.some((value) => value < 0))
-    ? undefined
-    : name;
+  // OpenMetrics allows these no negative bound, quantile or sum, and a bridged metric loses no line.
+  const keepsEveryLine = type === 'summary' || (type === 'histogram' && verbatim);
+  return keepsEveryLine && parts.some(({ series }) => hasNegative(series)) ? undefined : name;
+}
+
+function hasNegative({ shape, values }: Series): boolean {
+  for (const value of values) if (value < 0 && value > -Infinity) return true;
+  return (shape.bounds[0] ?? 0) < 0;
 }

@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import {
   AggregationTemporality,
   type CollectionResult,
@@ -20,7 +21,7 @@ import {
 import { runSliced } from '../../support/time-slice';
 import { type AggregationOption, DEFAULT_AGGREGATION } from '../aggregation';
 import { DEFAULT_COLLECT_TIMEOUT_MILLIS, Pipeline } from '../pipeline';
-import { type Produced, ProducerRunner } from './producer-runner';
+import { type Produced, ProducerRunner, withoutNeedlessFallbacks } from './producer-runner';
 import {
   type AggregationSelector,
   type AggregationTemporalitySelector,
@@ -64,6 +65,8 @@ const RESOURCE_WAIT_MILLIS = 1000;
  * @internal
  */
 export interface Collected<Item = MetricSnapshot> {
+  /** When the producers were asked, on the monotonic clock. */
+  readonly startedAt: number;
   readonly snapshot: Snapshot;
   readonly produced: readonly Item[];
   readonly errors: unknown[];
@@ -82,7 +85,7 @@ export abstract class MetricReader implements IMetricReader {
   constructor(options: MetricReaderOptions = {}) {
     checkOptions(new.target.name, options, READER_RULES);
     this.readerOptions = { ...options };
-    this.producers = (options.metricProducers ?? []).map(
+    this.producers = [...new Set(options.metricProducers)].map(
       (producer, i) => new ProducerRunner(producer, `metricProducers[${i}]`),
     );
   }
@@ -181,12 +184,13 @@ export abstract class MetricReader implements IMetricReader {
    * `onReading` is called when the waiting is over and the instruments are about to be read.
    * @internal
    */
-  collectColumns(deadline: Deadline, onReading: () => void): Promise<Collected> {
-    return this.gather(
+  async collectColumns(deadline: Deadline, onReading: () => void): Promise<Collected> {
+    const collected = await this.gather(
       deadline,
       (producer, { diagnostics }) => producer.snapshots(deadline, diagnostics),
       onReading,
     );
+    return { ...collected, produced: withoutNeedlessFallbacks(collected.produced) };
   }
 
   /**
@@ -216,6 +220,7 @@ export abstract class MetricReader implements IMetricReader {
           : 'the reader is not registered with a MeterProvider',
       );
     }
+    const startedAt = performance.now();
     const [round, results] = await this.untilShutdown(deadline, () =>
       Promise.all([
         pipeline.runCallbacks(deadline),
@@ -227,9 +232,9 @@ export abstract class MetricReader implements IMetricReader {
         ),
       ]),
     );
-    onReading?.();
     return {
-      snapshot: await pipeline.read(round),
+      startedAt,
+      snapshot: await pipeline.read(round, onReading),
       produced: results.flatMap(({ items }) => items),
       errors: [...round.errors, ...results.flatMap(({ errors }) => errors)],
     };

@@ -96,3 +96,10 @@ export class ProducerRunner {
     return snapshots;
   }
 }
+
+export function withoutNeedlessFallbacks(metrics: readonly MetricSnapshot[]): MetricSnapshot[] {
+  const names = new Set(
+    metrics.filter(({ info }) => !info.isFallback).map(({ info }) => info.descriptor.name),
+  );
+  return metrics.filter(({ info }) => !info.isFallback || !names.has(info.descriptor.name));
+}
