@@ -8,6 +8,7 @@ import type {
 } from '@opentelemetry/api';
 import type { Attributes } from '../model/attributes';
 import { SECONDS_BOUNDS } from '../sdk/aggregation';
+import { NEVER_EXPIRES } from '../sdk/descriptor';
 import { MeterProvider } from '../sdk/meter-provider';
 import { Diagnostics } from '../support/diagnostics';
 import { Environment } from '../support/environment';
@@ -141,6 +142,7 @@ class RequestRecorder {
     this.active = meter.createUpDownCounter('http.server.active_requests', {
       description: 'Number of active HTTP server requests.',
       unit: '{request}',
+      ...{ [NEVER_EXPIRES]: true },
     });
     const size = (side: string): Histogram =>
       meter.createHistogram(`http.server.${side}.body.size`, {

@@ -91,46 +91,48 @@ class MountSearch {
         if (layer.route === this.match.route && base === '') return mount;
         continue;
       }
-      const innerApp = this.appIn(layer, app);
-      const inner = innerApp === undefined ? layer.handle : routerOf(innerApp);
-      if (inner.stack === undefined && !this.guesses) continue;
+      const inside = this.routersIn(layer, app);
+      const entry = inside.length > 0 || this.guesses ? this.enter(layer, base) : undefined;
+      if (entry === undefined) continue;
+      const next = entry.paths === undefined ? mount : mount.child(entry.paths);
+      if (inside.length === 0 && entry.rest === '') guess = likelier(guess, next);
 
-      const path = base + this.below;
-      const prefix = matchedPrefix(layer, path);
-      if (prefix === undefined || !base.startsWith(prefix)) continue;
-      const paths = prefix === '' ? undefined : mountPaths(layer, path);
-      if (prefix !== '' && paths === undefined) continue;
-      const next = paths === undefined ? mount : mount.child(paths);
-
-      if (inner.stack === undefined) {
-        if (prefix === base) guess = likelier(guess, next);
-        continue;
+      for (const inner of inside) {
+        const found = this.within(inner.router, inner.app, entry.rest, next, depth + 1);
+        if (found === undefined) continue;
+        if (layer.name !== 'mounted_app' || isMountedAt(inner.app, entry.paths)) return found;
+        guess ??= found;
       }
-      const found = this.within(
-        inner as Router,
-        innerApp ?? app,
-        base.slice(prefix.length),
-        next,
-        depth + 1,
-      );
-      if (found === undefined) continue;
-      if (layer.name !== 'mounted_app' || isMountedAt(innerApp!, paths)) return found;
-      guess ??= found;
     }
     return guess;
   }
 
-  /** `app.use(subApp)` hides the sub-app in a closure; the request knows which one it reached. */
-  private appIn(layer: Layer, parent: App): App | undefined {
-    if (layer.name === 'mounted_app') {
-      // An app that is mounted twice remembers only its last parent.
-      const reached = this.match.app;
-      return (
-        lineage(reached).find((app) => app.parent === parent) ??
-        (reached === parent ? undefined : reached)
-      );
-    }
-    return layer.handle.settings === undefined ? undefined : (layer.handle as App);
+  /** If the layer matches: what it leaves of the base URL, and its paths unless it has none. */
+  private enter(
+    layer: Layer,
+    base: string,
+  ): { rest: string; paths?: readonly string[] } | undefined {
+    const path = base + this.below;
+    const prefix = matchedPrefix(layer, path);
+    if (prefix === undefined || !base.startsWith(prefix)) return undefined;
+    if (prefix === '') return { rest: base };
+    const paths = mountPaths(layer, path);
+    return paths && { rest: base.slice(prefix.length), paths };
+  }
+
+  /** The routers that a layer may lead to. */
+  private routersIn({ name, handle }: Layer, parent: App): { router: Router; app: App }[] {
+    if (handle.stack !== undefined) return [{ router: handle as Router, app: parent }];
+    if (handle.settings !== undefined)
+      return [{ router: routerOf(handle as App), app: handle as App }];
+    if (name !== 'mounted_app') return [];
+    // `app.use(subApp)` hides the sub-app in a closure, but the request knows which one it reached.
+    // That one is tried too, since an app that is mounted twice remembers only its last parent.
+    const reached = this.match.app;
+    return lineage(reached)
+      .filter((app) => app.parent === parent || (app === reached && app !== parent))
+      .reverse()
+      .map((app) => ({ router: routerOf(app), app }));
   }
 }
 

@@ -66,8 +66,9 @@ export function matchRows(
   source: Series,
   target: SeriesTable,
   visit: (row: number, targetRow: number) => void,
+  relabeling?: Relabeling,
 ): Task {
-  const mapper = new RowMapper(source, target);
+  const mapper = new RowMapper(source, target, relabeling);
   return inBatches(source.rowCount, (from, to) => {
     for (let row = from; row < to; row++) if (!isRemoved(source, row)) visit(row, mapper.find(row));
   });

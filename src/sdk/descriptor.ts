@@ -5,7 +5,11 @@ export interface InstrumentDescriptor extends MetricDescriptor {
   readonly type: InstrumentType;
   readonly advisedBounds: readonly number[] | undefined;
   readonly advisedKeys: readonly string[] | undefined;
+  readonly neverExpires: boolean;
 }
+
+/** An instrument option for our own up-down counters, which would be wrong after restarting at 0. */
+export const NEVER_EXPIRES = Symbol('never expires');
 
 export function isObservable(type: InstrumentType): boolean {
   return type.startsWith('OBSERVABLE_');

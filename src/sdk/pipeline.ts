@@ -99,9 +99,11 @@ export class Pipeline implements MetricProducer {
 
   /** How readers of the official SDK collect. */
   async collect(options?: TimeoutOptions): Promise<CollectionResult> {
-    const round = await this.runCallbacks(
-      new Deadline(options?.timeoutMillis ?? DEFAULT_COLLECT_TIMEOUT_MILLIS),
-    );
+    const deadline = new Deadline(options?.timeoutMillis ?? DEFAULT_COLLECT_TIMEOUT_MILLIS);
+    const [round] = await Promise.all([
+      this.runCallbacks(deadline),
+      this.resource.settle(deadline),
+    ]);
     const { resource, metrics, time } = await this.read(round);
     const scopeMetrics = await runSliced(toScopeMetrics(metrics, time));
     return { resourceMetrics: { resource, scopeMetrics }, errors: round.errors };

@@ -65,10 +65,16 @@ export class ProviderResource {
   private build(): Resource {
     const onProblem = (problem: string): void =>
       this.diagnostics.report('configuration', `resource: ${problem}`);
+    const given = this.given?.attributes ?? {};
+    // The official `defaultResource()` does, and the name is reserved for that SDK.
+    const namesOfficialSdk = given['telemetry.sdk.name'] === 'opentelemetry';
     // One at a time, so that an unusable attribute costs only itself.
-    const fromCode = Object.entries(this.given?.attributes ?? {})
+    const fromCode = Object.entries(given)
       .flatMap(([key, value]) => copyAttributes({ [key]: value }, onProblem) ?? [])
-      .filter((pair) => !isPlaceholderName(pair));
+      .filter(
+        (pair) =>
+          !isPlaceholderName(pair) && !(namesOfficialSdk && pair[0].startsWith('telemetry.sdk.')),
+      );
     return new FixedResource(attributesOf([...this.base, ...fromCode]), this.given?.schemaUrl);
   }
 }

@@ -15,7 +15,7 @@ import {
 } from './aggregation';
 import { createAllowListAttributesProcessor, filterOf } from './attributes-processor';
 import { type InstrumentDescriptor, isMonotonic } from './descriptor';
-import type { IMetricReader } from './readers/types';
+import { DEFAULT_CARDINALITY_LIMIT, type IMetricReader } from './readers/types';
 import type { ExemplarFilter } from './streams/exemplar-sampler';
 import type { StreamPlan } from './streams/stream';
 import type { View, ViewOptions } from './view';
@@ -48,10 +48,9 @@ export class StreamPlanner {
     for (const type of Object.values(InstrumentType)) {
       const aggregation = reader.selectAggregation(type);
       const temporality = reader.selectAggregationTemporality(type);
-      const limit =
-        reader.hasCardinalityLimit?.(type) === false
-          ? settings.cardinalityLimit
-          : reader.selectCardinalityLimit(type);
+      const selected = reader.selectCardinalityLimit(type);
+      const isUnset = selected === DEFAULT_CARDINALITY_LIMIT && !reader.hasCardinalityLimit?.(type);
+      const limit = isUnset ? settings.cardinalityLimit : selected;
       checkAggregation(`aggregationSelector for ${type}`, aggregation);
       checkOptions(
         `the reader's choice for ${type}`,
@@ -130,7 +129,7 @@ export class StreamPlanner {
         hasSum: isMonotonic(type),
         hasMinMax: !('options' in aggregation && aggregation.options?.recordMinMax === false),
         limit: view.aggregationCardinalityLimit ?? choice.limit,
-        ttlMillis: seriesTtlMillis,
+        ttlMillis: instrument.neverExpires ? Infinity : seriesTtlMillis,
       },
       shape,
       filter: filterOf(view.attributesProcessors ?? advisedProcessors),

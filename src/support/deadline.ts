@@ -44,6 +44,13 @@ export class Deadline {
     });
   }
 
+  /** Moves the deadline to `millis` from now, if that is sooner. */
+  shorten(millis: number): void {
+    if (millis >= this.remainingMillis) return;
+    this.end = performance.now() + millis;
+    this.restartTimer();
+  }
+
   /** Ends all waiting now. */
   expire(): void {
     this.end = 0;
@@ -53,9 +60,18 @@ export class Deadline {
   }
 
   private startTimer(): void {
-    if (this.timer !== undefined || this.remainingMillis > MAX_TIMER_MILLIS) return;
-    this.timer = setTimeout(() => this.expire(), Math.ceil(this.remainingMillis));
+    if (this.timer !== undefined) return;
+    const millis = Math.ceil(this.remainingMillis);
+    this.timer =
+      millis > MAX_TIMER_MILLIS
+        ? setTimeout(() => this.restartTimer(), MAX_TIMER_MILLIS)
+        : setTimeout(() => this.expire(), millis);
     if (!this.holdsProcess) this.timer.unref();
+  }
+
+  private restartTimer(): void {
+    this.stopTimer();
+    if (this.waiters.size > 0) this.startTimer();
   }
 
   private stopTimer(): void {

@@ -1,4 +1,8 @@
+import { performance } from 'node:perf_hooks';
 import { type Deadline, TimeoutError } from './deadline';
+
+/** How long an overdue call blocks new ones. It doubles each time, so lost calls stay few. */
+const FIRST_RETRY_MILLIS = 5 * 60_000;
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === 'function';
@@ -7,7 +11,8 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
 /** Lets foreign code run one call at a time, so that calls to code that hangs do not pile up. */
 export class Gate {
   private running: Promise<void> | undefined;
-  private overdue = false;
+  private overdueSince: number | undefined;
+  private retryMillis = FIRST_RETRY_MILLIS;
 
   constructor(private readonly subject: string) {}
 
@@ -19,8 +24,14 @@ export class Gate {
     work: () => Result | PromiseLike<Result>,
     deadline: Deadline,
   ): Result | Promise<Result> {
+    if (this.overdueSince !== undefined) {
+      if (performance.now() - this.overdueSince < this.retryMillis) {
+        throw new TimeoutError(`${this.subject} timed out and has not yet ended`);
+      }
+      this.retryMillis *= 2;
+      this.running = this.overdueSince = undefined;
+    }
     if (this.running !== undefined) {
-      if (this.overdue) throw new TimeoutError(`${this.subject} timed out and has not yet ended`);
       return deadline.race(this.running, this.subject).then(() => this.run(work, deadline));
     }
     const result = work();
@@ -28,12 +39,13 @@ export class Gate {
 
     const promise = Promise.resolve(result);
     const open = (): void => {
-      this.running = undefined;
-      this.overdue = false;
+      if (this.running !== running) return;
+      this.running = this.overdueSince = undefined;
+      this.retryMillis = FIRST_RETRY_MILLIS;
     };
     const running = (this.running = promise.then(open, open));
     return deadline.race(promise, this.subject).catch((error: unknown) => {
-      if (this.running === running) this.overdue = true;
+      if (this.running === running) this.overdueSince = performance.now();
       throw error;
     });
   }

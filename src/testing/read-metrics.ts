@@ -118,8 +118,7 @@ async function matchingValues(
         identityText(point.attributes[key] as AttributeValue) === identityText(value),
     );
   return resourceMetrics.scopeMetrics
-    .flatMap(({ metrics }) => metrics)
-    .filter(({ descriptor }) => descriptor.name === name)
+    .flatMap(({ metrics }) => metrics.find(({ descriptor }) => descriptor.name === name) ?? [])
     .flatMap(({ dataPoints }): DataPoint<Value>[] => dataPoints)
     .filter(matches)
     .map(({ value }) => value);

@@ -5,7 +5,7 @@ import { onCleanup, setEnvironment } from '../support/cleanup';
 import { rawConnection, request, serve } from '../support/http';
 import { totalOf } from '../support/samples';
 import { pointsOf, withExporter } from '../support/setup';
-import { eventually } from '../support/waiting';
+import { deferred, eventually, sleep } from '../support/waiting';
 import { DURATION, measuredApp, ok, VERSIONS } from './versions';
 
 const ACTIVE = 'http.server.active_requests';
@@ -52,6 +52,20 @@ describe.each(VERSIONS)('Express %s', (_, express) => {
       expect(await series(ACTIVE)).toEqual([[GET, 0]]);
     },
   );
+
+  test('a long request stays active under seriesTtlMillis', async () => {
+    const { provider, exporter } = withExporter({}, { seriesTtlMillis: 1 });
+    const arrived = deferred();
+    rawConnection(
+      await serve(express().use(httpMetrics(provider), () => arrived.resolve())),
+      'GET / HTTP/1.1\r\nHost: x\r\n\r\n',
+    );
+    await arrived.promise;
+    for (const millis of [0, 5, 5])
+      expect(await sleep(millis).then(() => pointsOf(exporter, ACTIVE))).toMatchObject([
+        { value: 1 },
+      ]);
+  });
 
   test('a download that the client breaks off is an error', async () => {
     const { origin, recorded } = await measuredApp(express, (app) =>

@@ -1,9 +1,11 @@
 // The same random measurements and views go into both SDKs. docs/migrating-from-opentelemetry.md
 // lists where they differ on purpose; this test stays clear of those cases.
+import { detectResources } from '@opentelemetry/resources';
 import * as official from '@opentelemetry/sdk-metrics';
 import * as meterline from 'meterline';
 import { seededRandom } from '../support/random';
 import { metricsIn, providerWith } from '../support/setup';
+import { sleep } from '../support/waiting';
 
 const SYNC = ['Counter', 'UpDownCounter', 'Histogram', 'Gauge'];
 const OBSERVABLE = ['ObservableCounter', 'ObservableUpDownCounter', 'ObservableGauge'];
@@ -165,4 +167,20 @@ test('an official reader works on our provider', async () => {
       .getMetrics()
       .map((resourceMetrics) => metricsIn({ resourceMetrics })[0].dataPoints[0].value),
   ).toEqual([2, 3]);
+});
+
+test('an official reader gets late resource attributes and the provider’s limit', async () => {
+  const reader = new official.PeriodicExportingMetricReader({
+    exporter: new official.InMemoryMetricExporter(1),
+  });
+  const resource = detectResources({
+    detectors: [{ detect: () => ({ attributes: { zone: sleep(20, 'b') } }) }],
+  });
+  const { meter } = providerWith({ readers: [reader], resource, cardinalityLimit: 2 });
+  for (let id = 0; id < 9; id++) meter.createCounter('m').add(1, { id });
+  const result = await reader.collect();
+  expect([
+    result.resourceMetrics.resource.attributes.zone,
+    metricsIn(result)[0].dataPoints.length,
+  ]).toEqual(['b', 3]);
 });

@@ -1,5 +1,6 @@
 import { onCleanup } from '../support/cleanup';
 import { runScript } from '../support/processes';
+import { seededRandom } from '../support/random';
 import { DELTA, withReader } from '../support/setup';
 
 function fakeClock() {
@@ -44,6 +45,40 @@ test.each([
   expect(await series('m')).toEqual([
     [{ id: 'other' }, 1],
     [{ id: 'bound' }, 2],
+  ]);
+});
+
+test('a large stream stays right while it is rebuilt in steps', async () => {
+  const { meter, series } = withReader({ cardinalityLimit: Infinity });
+  const counter = meter.createCounter('m');
+  const random = seededRandom(1);
+  const expected = new Map<number, number>();
+  const add = (id: number) => (
+    counter.add(1, { id }),
+    expected.set(id, (expected.get(id) ?? 0) + 1)
+  );
+  for (let id = 0; id < 3000; id++) add(id);
+  for (let step = 1; step <= 30_000; step++) {
+    const id = random.below(3000);
+    counter.remove({ id });
+    expected.delete(id);
+    add(random.next() < 0.5 ? id : random.below(300));
+    if (step % 5000 === 0)
+      expect(new Map((await series('m')).map(([{ id }, value]) => [id, value]))).toEqual(expected);
+  }
+});
+
+test('exemplars keep their buckets when other series are removed', async () => {
+  const { meter, points } = withReader({ exemplarFilter: 'always_on' });
+  const histogram = meter.createHistogram('m', {
+    advice: { explicitBucketBoundaries: [1, 10, 100] },
+  });
+  for (const value of [50, 500]) histogram.record(value);
+  for (const id of [1, 2]) histogram.record(1, { id });
+  for (const id of [1, 2]) histogram.remove({ id });
+  for (const value of [0.5, 60]) histogram.record(value);
+  expect((await points('m'))[0].exemplars.map(({ value }) => value).sort((a, b) => a - b)).toEqual([
+    0.5, 60, 500,
   ]);
 });
 

@@ -1,4 +1,5 @@
 import { createDenyListAttributesProcessor, TimeoutError } from 'meterline';
+import { onCleanup } from '../support/cleanup';
 import { DELTA, metricsIn, withReader } from '../support/setup';
 import { deferred, never, sleep } from '../support/waiting';
 
@@ -141,7 +142,67 @@ test('a cumulative series keeps its start time until it resets', async () => {
   expect(third.startTime).toEqual(second.endTime);
 });
 
+const DROP_ID = {
+  views: [
+    { instrumentName: 'm', attributesProcessors: [createDenyListAttributesProcessor(['id'])] },
+  ],
+};
+
+test('a failed callback neither moves a start time nor makes a merged total fall', async () => {
+  const { meter, points } = withReader(DROP_ID);
+  const [steady, shaky] = [observing(meter), observing(meter)];
+  [steady.values, shaky.values] = [{ a: 1000 }, { b: 500 }];
+  const [first] = await points('m');
+  for (const failing of [[shaky], [shaky, steady]]) {
+    await sleep(2);
+    for (const state of failing) state.fails = true;
+    expect(await points('m')).toEqual([]);
+  }
+  steady.fails = shaky.fails = false;
+  expect(await points('m')).toMatchObject([{ value: 1500, startTime: first.startTime }]);
+});
+
+test('series keep their room whatever order they are observed in', async () => {
+  const { meter, series } = withReader({ cardinalityLimit: 2 });
+  const state = observing(meter);
+  state.values = { a: 1, b: 2, c: 3 };
+  const first = await series('m');
+  state.values = { c: 3, a: 1, b: 2 };
+  expect(await series('m')).toEqual(first);
+});
+
+test('a callback that never ends is tried again after five minutes, then after ten', async () => {
+  const { meter, reader } = withReader();
+  const callback = jest.fn(never);
+  meter.createObservableGauge('m', { callback });
+  const clock = jest.spyOn(require('node:perf_hooks').performance, 'now');
+  onCleanup(() => clock.mockRestore());
+  const calls = [];
+  for (const minutes of [0, 4, 6, 15, 17]) {
+    clock.mockReturnValue(minutes * 60_000);
+    await reader.collect({ timeoutMillis: 1 });
+    calls.push(callback.mock.calls.length);
+  }
+  expect(calls).toEqual([1, 1, 2, 2, 3]);
+});
+
 describe('delta temporality', () => {
+  test.each([
+    ['a view', DROP_ID],
+    ['the limit', { cardinalityLimit: 1 }],
+  ])('series merged by %s count nothing twice as they come and go', async (_, options) => {
+    const { meter, points } = withReader(options, DELTA);
+    const state = observing(meter);
+    const deltas = [];
+    for (state.values of [
+      { a: 1000, b: 5, c: 7 },
+      { c: 7, a: 1000 },
+      { b: 6, c: 7, a: 1000 },
+    ]) {
+      deltas.push((await points('m')).reduce((sum, { value }) => sum + value, 0));
+    }
+    expect(deltas).toEqual([1012, 0, 1]);
+  });
   test.each([
     ['createObservableCounter', [10, 15, 15, 4], [10, 5, 0, 4]],
     ['createObservableUpDownCounter', [10, 15, 4], [10, 5, -11]],

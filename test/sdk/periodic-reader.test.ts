@@ -136,6 +136,39 @@ test('shutdown keeps to its timeout, and still leaves no timer', async () => {
   expect([exporter.shutdown.mock.calls.length, jest.getTimerCount()]).toEqual([1, 0]);
 });
 
+test('a hung callback does not cost the last export', async () => {
+  const { provider, meter, batches } = periodic({ exportIntervalMillis: 10 });
+  meter.createObservableGauge('hangs', { callback: never });
+  await advance(10);
+  const closed = provider.shutdown({ timeoutMillis: 1000 });
+  await advance(250);
+  await closed;
+  expect(batches.map((metrics) => metrics.length)).toEqual([1, 1]);
+});
+
+test('after a batch times out the rest are not tried', async () => {
+  const { provider, meter, batches } = periodic(
+    { maxExportBatchSize: 1, exportTimeoutMillis: 100 },
+    () => {},
+  );
+  meter.createCounter('other').add(1);
+  const flushed = provider.forceFlush();
+  await advance(100);
+  await flushed;
+  expect(batches).toHaveLength(1);
+});
+
+test('a process lives until the shutdown that it awaits is done', async () => {
+  const output = await runScript(`
+    const { MeterProvider, PeriodicReader } = require('meterline');
+    const exporter = { export: (_, done) => done({ code: 0 }), shutdown: async () => console.log('closed') };
+    const reader = new PeriodicReader({ exporter, exportIntervalMillis: 5, exportTimeoutMillis: 300 });
+    const provider = new MeterProvider({ readers: [reader], onError() {} });
+    provider.getMeter('m').createObservableGauge('g', { callback: () => new Promise(() => {}) });
+    setTimeout(() => provider.shutdown(), 50);`);
+  expect(output).toBe('closed');
+});
+
 test('the failures of several readers are joined', async () => {
   const failing = () =>
     new PeriodicReader({

@@ -61,6 +61,13 @@ test.each([
   });
 });
 
+test('the official default resource does not rename this SDK', async () => {
+  expect(await attributesFrom(withReader({ resource: defaultResource() }).reader)).toMatchObject({
+    'telemetry.sdk.name': 'meterline',
+    'telemetry.sdk.version': version,
+  });
+});
+
 test('a collection waits for late attributes', async () => {
   const { reader } = withReader({ resource: detected({ zone: sleep(20, 'b') }) });
   expect(await attributesFrom(reader)).toMatchObject({ zone: 'b' });

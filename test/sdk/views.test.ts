@@ -110,6 +110,19 @@ describe('attribute processors', () => {
     },
   );
 
+  test('a handle with an unusable kept attribute counts in the overflow series', async () => {
+    const { meter, series } = withReader({
+      views: [
+        { instrumentName: 'm', attributesProcessors: [createAllowListAttributesProcessor(['a'])] },
+      ],
+    });
+    meter
+      .createCounter('m')
+      .bind({ a: 'x'.repeat(20_000) })
+      .add(1);
+    expect(await series('m')).toEqual([[{ 'otel.metric.overflow': true }, 1]]);
+  });
+
   test('endless dropped keys do not disturb the kept ones', async () => {
     const { meter, series } = withReader({
       views: [

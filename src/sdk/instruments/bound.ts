@@ -16,7 +16,8 @@ export class BoundSeries implements BoundCounter, BoundRecorder {
 
   constructor(
     private readonly stream: SyncStream,
-    private readonly attributes: unknown,
+    /** `undefined` if they were unusable. */
+    private readonly attributes: object | undefined,
     private readonly check: ValueCheck,
   ) {
     this.truncates = check.truncates;
@@ -50,7 +51,8 @@ export class BoundSeries implements BoundCounter, BoundRecorder {
   }
 
   private findRow(): void {
-    this.row = this.stream.rowFor(this.attributes, undefined);
+    const { stream, attributes } = this;
+    this.row = attributes === undefined ? stream.overflow() : stream.rowFor(attributes, undefined);
     this.epoch = this.stream.epoch;
   }
 }

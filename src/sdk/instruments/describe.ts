@@ -4,7 +4,7 @@ import type { InstrumentType } from '../../model/metric-data';
 import type { Diagnostics } from '../../support/diagnostics';
 import { aString, listOf } from '../../support/options';
 import { someBounds } from '../aggregation';
-import type { InstrumentDescriptor } from '../descriptor';
+import { type InstrumentDescriptor, NEVER_EXPIRES } from '../descriptor';
 import type { InstrumentOptions } from './types';
 
 const VALID_NAME = /^[a-z][a-z0-9_./-]{0,254}$/i;
@@ -47,5 +47,6 @@ export function describeInstrument(
     valueType: options?.valueType === ValueType.INT ? ValueType.INT : ValueType.DOUBLE,
     advisedBounds: bounds?.slice(),
     advisedKeys: keys?.slice(),
+    neverExpires: NEVER_EXPIRES in Object(options),
   };
 }

@@ -1,5 +1,5 @@
 import type { Context } from '@opentelemetry/api';
-import { type Attributes, OVERFLOW_PAIRS } from '../../model/attributes';
+import type { Attributes } from '../../model/attributes';
 import { copyAttributes } from '../../model/copy-attributes';
 import { attributesOf } from '../../model/resource';
 import type { Diagnostics } from '../../support/diagnostics';
@@ -70,7 +70,7 @@ export class SdkSyncInstrument {
         copyAttributes(attributes, onProblem) ??
         (keepsKey && copyAttributes(attributes, onProblem, keepsKey));
       return {
-        series: new BoundSeries(stream, attributesOf(pairs ?? OVERFLOW_PAIRS), this.check),
+        series: new BoundSeries(stream, pairs && attributesOf(pairs), this.check),
         range,
       };
     });

@@ -97,7 +97,9 @@ export abstract class MetricReader implements IMetricReader {
         'MeterProvider: one of the readers is already registered; each can serve one provider',
       );
     if (!(producer instanceof Pipeline))
-      throw new TypeError("meterline's readers need meterline's MeterProvider");
+      throw new TypeError(
+        "meterline's readers need meterline's MeterProvider; with NodeSDK, give it no metric reader and set the global provider yourself",
+      );
     this.attached = producer;
     this.onInitialized();
   }
@@ -140,12 +142,15 @@ export abstract class MetricReader implements IMetricReader {
   /** Sends whatever is waiting to be sent. Does nothing after shutdown. */
   async forceFlush(options: TimeoutOptions = {}): Promise<void> {
     if (this.closing !== undefined) return;
-    await new Deadline(options.timeoutMillis ?? Infinity).race(this.onForceFlush(), 'forceFlush');
+    await new Deadline(options.timeoutMillis ?? Infinity).race(
+      this.onForceFlush(options),
+      'forceFlush',
+    );
   }
 
   /** Stops the reader for good. Later calls share the first one's result. */
   shutdown(options: TimeoutOptions = {}): Promise<void> {
-    return (this.closing ??= this.close(new Deadline(options.timeoutMillis ?? Infinity)));
+    return (this.closing ??= this.close(options));
   }
 
   /** Called once the reader has a provider. */
@@ -154,10 +159,10 @@ export abstract class MetricReader implements IMetricReader {
   }
 
   /** Does the work of `forceFlush`. */
-  protected abstract onForceFlush(): Promise<void>;
+  protected abstract onForceFlush(options: TimeoutOptions): Promise<void>;
 
   /** Does the work of `shutdown`. `collect` still works while this runs. */
-  protected abstract onShutdown(): Promise<void>;
+  protected abstract onShutdown(options: TimeoutOptions): Promise<void>;
 
   /**
    * The provider's side of this reader, while there is one to collect from.
@@ -168,9 +173,13 @@ export abstract class MetricReader implements IMetricReader {
   }
 
   /** @internal */
-  async collectPoints(deadline: Deadline): Promise<CollectionResult> {
+  async collectPoints(
+    deadline: Deadline,
+    resourceDeadline = briefly(deadline),
+  ): Promise<CollectionResult> {
     const { snapshot, produced, errors } = await this.gather(
       deadline,
+      resourceDeadline,
       (producer, { diagnostics }) => producer.points(deadline, diagnostics),
     );
     const own = await runSliced(toScopeMetrics(snapshot.metrics, snapshot.time));
@@ -187,6 +196,7 @@ export abstract class MetricReader implements IMetricReader {
   async collectColumns(deadline: Deadline, onReading: () => void): Promise<Collected> {
     const collected = await this.gather(
       deadline,
+      briefly(deadline),
       (producer, { diagnostics }) => producer.snapshots(deadline, diagnostics),
       onReading,
     );
@@ -209,6 +219,7 @@ export abstract class MetricReader implements IMetricReader {
 
   private async gather<Item>(
     deadline: Deadline,
+    resourceDeadline: Deadline,
     produce: (producer: ProducerRunner, pipeline: Pipeline) => Promise<Produced<Item>>,
     onReading?: () => void,
   ): Promise<Collected<Item>> {
@@ -227,9 +238,7 @@ export abstract class MetricReader implements IMetricReader {
         Promise.all(
           pipeline.isDisabled ? [] : this.producers.map((producer) => produce(producer, pipeline)),
         ),
-        pipeline.resource.settle(
-          new Deadline(Math.min(deadline.remainingMillis, RESOURCE_WAIT_MILLIS)),
-        ),
+        pipeline.resource.settle(resourceDeadline),
       ]),
     );
     return {
@@ -240,12 +249,19 @@ export abstract class MetricReader implements IMetricReader {
     };
   }
 
-  private async close(deadline: Deadline): Promise<void> {
+  private async close(options: TimeoutOptions): Promise<void> {
     try {
-      await deadline.race(this.onShutdown(), 'shutdown');
+      await new Deadline(options.timeoutMillis ?? Infinity).race(
+        this.onShutdown(options),
+        'shutdown',
+      );
     } finally {
       this.isClosed = true;
       for (const running of this.deadlines) running.expire();
     }
   }
+}
+
+function briefly(deadline: Deadline): Deadline {
+  return new Deadline(Math.min(deadline.remainingMillis, RESOURCE_WAIT_MILLIS));
 }

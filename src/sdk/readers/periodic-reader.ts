@@ -1,6 +1,6 @@
 import { context, createContextKey } from '@opentelemetry/api';
-import { InstrumentType, type ResourceMetrics } from '../../model/metric-data';
-import { Deadline, MAX_TIMER_MILLIS } from '../../support/deadline';
+import { InstrumentType, type ResourceMetrics, type TimeoutOptions } from '../../model/metric-data';
+import { Deadline, MAX_TIMER_MILLIS, TimeoutError } from '../../support/deadline';
 import { Environment } from '../../support/environment';
 import {
   aDuration,
@@ -76,6 +76,7 @@ export class PeriodicReader extends MetricReader {
   private readonly options: PeriodicReaderOptions;
   private readonly exports = new Serial();
   private timeoutMillis = 30_000;
+  private collecting: Deadline | undefined;
   private timer: NodeJS.Timeout | undefined;
 
   /** Throws a TypeError that names any invalid option. */
@@ -98,63 +99,70 @@ export class PeriodicReader extends MetricReader {
     if (timeout !== undefined) this.timeoutMillis = timeout === 0 ? Infinity : timeout;
     if (isDisabled || interval > MAX_TIMER_MILLIS) return;
     const tick = (): void => {
-      if (!this.exports.isBusy) void this.exports.run(() => this.collectAndExport(false));
+      if (!this.exports.isBusy) void this.exports.run(() => this.collectAndExport(Infinity));
     };
     this.timer = setInterval(tick, interval).unref();
   }
 
   /** Exports a fresh collection, after any export under way, and flushes the exporter. */
-  protected async onForceFlush(): Promise<void> {
+  protected async onForceFlush({ timeoutMillis = Infinity }: TimeoutOptions): Promise<void> {
+    // Callbacks get half of the caller's time, so that a slow one cannot cost the whole export.
+    const collectBy = new Deadline(timeoutMillis / 2);
+    this.collecting?.shorten(timeoutMillis / 4);
     await this.exports.run(async () => {
-      await this.collectAndExport(true);
-      await this.reportingFailure('flushing the exporter', true, async () =>
+      await this.collectAndExport(collectBy.remainingMillis);
+      await this.reportingFailure('flushing the exporter', async () =>
         this.options.exporter.forceFlush?.(),
       );
     });
   }
 
   /** Exports one last time and shuts the exporter down. */
-  protected async onShutdown(): Promise<void> {
+  protected async onShutdown(options: TimeoutOptions): Promise<void> {
     clearInterval(this.timer);
-    await this.onForceFlush();
-    const deadline = new Deadline(this.timeoutMillis);
-    await this.untilShutdown(deadline, async () =>
-      deadline.race(this.options.exporter.shutdown?.(), "the exporter's shutdown"),
+    await this.onForceFlush(options);
+    await this.withinTimeout("the exporter's shutdown", async () =>
+      this.options.exporter.shutdown?.(),
     );
   }
 
-  /** Never rejects. Only an export that someone awaits may keep the process alive. */
-  private async collectAndExport(isAwaited: boolean): Promise<void> {
+  /** Never rejects. */
+  private async collectAndExport(collectMillis: number): Promise<void> {
     const { pipeline } = this;
     if (pipeline === undefined) return;
     try {
-      const detection = new Deadline(this.timeoutMillis, isAwaited);
-      await this.untilShutdown(detection, () => pipeline.resource.settle(detection));
-      const { resourceMetrics } = await this.collectPoints(
-        new Deadline(this.timeoutMillis, isAwaited),
-      );
-      for (const batch of splitIntoBatches(
+      const deadline = (this.collecting = new Deadline(
+        Math.min(collectMillis, this.timeoutMillis),
+        false,
+      ));
+      const { resourceMetrics } = await this.collectPoints(deadline, deadline);
+      const batches = splitIntoBatches(
         resourceMetrics,
         this.options.maxExportBatchSize ?? Infinity,
-      )) {
-        await this.reportingFailure('the export', isAwaited, () => this.send(batch));
+      );
+      for (const batch of batches) {
+        const failure = await this.reportingFailure('the export', () => this.send(batch));
+        if (failure instanceof TimeoutError) break;
       }
     } catch (error) {
       pipeline.diagnostics.report('export', 'collecting for an export failed', error);
     }
   }
 
-  private async reportingFailure(
-    subject: string,
-    isAwaited: boolean,
-    work: () => Promise<void>,
-  ): Promise<void> {
+  /** Gives the failure, if there was one. */
+  private async reportingFailure(subject: string, work: () => Promise<void>): Promise<unknown> {
     const { pipeline } = this;
-    if (pipeline === undefined) return;
-    const deadline = new Deadline(this.timeoutMillis, isAwaited);
-    await this.untilShutdown(deadline, () => deadline.race(work(), subject)).catch(
-      (error: unknown) => pipeline.diagnostics.report('export', `${subject} failed`, error),
-    );
+    if (pipeline === undefined) return undefined;
+    return this.withinTimeout(subject, work).catch((error: unknown) => {
+      pipeline.diagnostics.report('export', `${subject} failed`, error);
+      return error;
+    });
+  }
+
+  /** Does not keep the process alive; a caller who awaits a flush or the shutdown does. */
+  private withinTimeout(subject: string, work: () => Promise<void>): Promise<void> {
+    const deadline = new Deadline(this.timeoutMillis, false);
+    return this.untilShutdown(deadline, () => deadline.race(work(), subject));
   }
 
   private async send(batch: ResourceMetrics): Promise<void> {

@@ -33,7 +33,7 @@ export interface IMetricReader {
   /** Stops the reader for good. */
   shutdown(options?: TimeoutOptions): Promise<void>;
   /**
-   * False leaves the limit to the provider.
+   * Tells a chosen limit of 2000 from the default, which gives way to the provider's.
    * @internal
    */
   hasCardinalityLimit?(instrumentType: InstrumentType): boolean;

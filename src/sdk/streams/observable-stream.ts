@@ -4,10 +4,11 @@ import { fold, matchRows } from '../../model/fold';
 import { AggregationTemporality } from '../../model/metric-data';
 import { attributesOf } from '../../model/resource';
 import type { Relabeling } from '../../model/row-mapper';
-import type { Series } from '../../model/series';
+import { isRemoved, type Series } from '../../model/series';
 import { SeriesTable } from '../../model/series-table';
 import type { MetricSnapshot } from '../../model/snapshot';
 import type { Task } from '../../model/task';
+import { PreviousTotals } from './previous-totals';
 import { RetiredSeries } from './retired-series';
 import {
   reportAttributes,
@@ -15,9 +16,6 @@ import {
   reportProcessorFailure,
   type StreamPlan,
 } from './stream';
-
-/** How many vanished series keep their last total, so that a return is not counted twice. */
-const MAX_ABSENT_SERIES = 2000;
 
 /** What an instrument's callbacks gave in one collection. */
 export interface Observed {
@@ -35,70 +33,113 @@ export class ObservableStream {
   private readonly isDelta: boolean;
   private readonly relabeling: Relabeling | undefined;
   private readonly resets: RetiredSeries | undefined;
-  /** The totals last observed, for start times and differences. */
-  private previous: SeriesTable;
+  private readonly previous: PreviousTotals;
   private collectedAt = Date.now();
+  private overflowed = 0;
 
   constructor(readonly plan: StreamPlan) {
     this.isDelta = plan.info.temporality === AggregationTemporality.DELTA;
     this.relabeling = relabelingOf(plan);
     this.resets = RetiredSeries.for(plan);
-    this.previous = new SeriesTable(plan.shape);
-    this.last = { info: plan.info, series: this.previous.view(), overflowed: 0 };
+    this.previous = new PreviousTotals(plan.shape, this.isDelta || this.resets !== undefined);
+    this.last = { info: plan.info, series: this.previous.table.view(), overflowed: 0 };
   }
 
-  *snapshot(now: number, observed: Observed): Task<MetricSnapshot> {
-    const { info, shape } = this.plan;
-    const table = new SeriesTable(shape);
-    const options = { relabeling: this.relabeling, limit: info.limit };
-    const excess = observed.series === undefined ? 0 : yield* fold(observed.series, table, options);
-    if (excess > 0) {
-      reportOverflow(this.plan);
-      this.plan.diagnostics.tally('overflow').count += excess - 1;
-    }
-    table.startTimes.fill(this.collectedAt);
+  *snapshot(now: number, { series, isComplete }: Observed): Task<MetricSnapshot> {
+    const observed = series ?? new SeriesTable(this.plan.shape).view();
+    const shown = this.isDelta
+      ? yield* this.delta(observed, isComplete)
+      : yield* this.cumulative(observed, isComplete);
+    this.collectedAt = now;
+    return (this.last = { info: this.plan.info, overflowed: this.overflowed, ...shown });
+  }
 
-    const totals = table.view();
-    const before = this.previous.view();
-    const takesDifferences = this.isDelta && shape.kind !== 'gauge';
-    const values = takesDifferences ? totals.values.slice() : totals.values;
-    const stillPresent = new Uint8Array(before.rowCount);
-    const resetRows: number[] = [];
-    yield* matchRows(totals, this.previous, (row, earlier) => {
-      if (earlier < 0) return;
-      stillPresent[earlier] = 1;
-      if (shape.kind === 'counter' && totals.values[row]! < before.values[earlier]!)
-        resetRows.push(earlier);
-      else if (takesDifferences) values[row]! -= before.values[earlier]!;
-      else if (!this.isDelta) totals.startTimes[row] = before.startTimes[earlier]!;
+  /** Differences come before the view and the limit: a merged total may fall without any reset. */
+  private *delta(observed: Series, isComplete: boolean): Task<Shown> {
+    const { shape } = this.plan;
+    if (shape.kind === 'gauge') return { series: (yield* this.applyView(observed)).view() };
+    const totals = new SeriesTable(shape);
+    yield* fold(observed, totals);
+    const differences = { ...totals.view(), values: totals.values.slice() };
+    yield* this.previous.advance(totals, isComplete, (row, before, earlierRow) => {
+      const difference = differences.values[row]! - before.values[earlierRow]!;
+      if (difference >= 0 || shape.kind !== 'counter') differences.values[row] = difference;
+    });
+    return { series: (yield* this.applyView(differences)).view() };
+  }
+
+  private *cumulative(observed: Series, isComplete: boolean): Task<Shown> {
+    const table = yield* this.applyView(observed);
+    const series = table.view();
+    const resets: [before: Series, row: number][] = [];
+    const withheld: number[] = [];
+    yield* this.previous.advance(table, isComplete, (row, before, earlierRow) => {
+      const fell =
+        series.shape.kind === 'counter' && series.values[row]! < before.values[earlierRow]!;
+      if (fell && isComplete) {
+        resets.push([before, earlierRow]);
+        return;
+      }
+      series.startTimes[row] = before.startTimes[earlierRow]!;
+      if (!fell) return;
+      // Part of this total may come from the callback that failed; a fall would read as a reset.
+      series.values[row] = before.values[earlierRow]!;
+      withheld.push(row);
     });
 
-    if (takesDifferences || this.resets !== undefined) {
-      // Older rows come last, so they are the first to be forgotten.
-      const limit = table.size + (observed.isComplete ? MAX_ABSENT_SERIES : info.limit + 1);
-      yield* fold(before, table, {
-        only: (row) => stillPresent[row] === 0,
-        limit,
-        onNoRoom: () => undefined,
-      });
-    }
-    for (const row of resetRows) this.resets?.add(before, row);
-    const retired = this.resets && [...this.resets.copy(), rowsFrom(table.view(), totals.rowCount)];
-
-    this.previous = table;
-    this.collectedAt = now;
-    this.last = {
-      info,
-      series: { ...totals, values },
-      overflowed: this.last.overflowed + excess,
-      retired,
+    for (const [before, row] of resets) this.resets?.add(before, row);
+    const shown = withoutRows(series, withheld);
+    return {
+      series: shown,
+      retired: this.resets && [...this.resets.copy(), notShown(table.view(), shown)],
     };
-    return this.last;
+  }
+
+  private *applyView(observed: Series): Task<SeriesTable> {
+    const { info, shape, diagnostics } = this.plan;
+    const table = new SeriesTable(shape);
+    const options = { relabeling: this.relabeling, limit: info.limit };
+    let excess = 0;
+    if (observed.size <= info.limit || this.isDelta) {
+      excess = yield* fold(observed, table, options);
+    } else {
+      // Series that had room last time go first, or totals would wander in and out of overflow.
+      const isKnown = new Uint8Array(observed.rowCount);
+      yield* matchRows(
+        observed,
+        this.previous.table,
+        (row, earlierRow) => (isKnown[row] = Number(earlierRow >= 0)),
+        this.relabeling,
+      );
+      for (const known of [1, 0])
+        excess += yield* fold(observed, table, {
+          ...options,
+          only: (row) => isKnown[row] === known,
+        });
+    }
+    if (excess > 0) {
+      reportOverflow(this.plan);
+      diagnostics.tally('overflow').count += excess - 1;
+      this.overflowed += excess;
+    }
+    table.startTimes.fill(this.collectedAt);
+    return table;
   }
 }
 
-function rowsFrom(series: Series, firstRow: number): Series {
-  return { ...series, size: series.size - firstRow, removed: new Uint8Array(firstRow).fill(1) };
+type Shown = Pick<MetricSnapshot, 'series' | 'retired'>;
+
+function withoutRows(series: Series, rows: readonly number[]): Series {
+  if (rows.length === 0) return series;
+  const removed = new Uint8Array(series.rowCount);
+  for (const row of rows) removed[row] = 1;
+  return { ...series, size: series.size - rows.length, removed };
+}
+
+/** The rows of `all` that `shown`, an earlier view of the same table, does not have. */
+function notShown(all: Series, shown: Series): Series {
+  const removed = new Uint8Array(shown.rowCount).map((_, row) => Number(!isRemoved(shown, row)));
+  return { ...all, size: all.size - shown.size, removed };
 }
 
 function relabelingOf(plan: StreamPlan): Relabeling | undefined {

@@ -1,13 +1,14 @@
 import type { Context } from '@opentelemetry/api';
 import type { Attributes } from '../../model/attributes';
+import { compacted } from '../../model/compact';
 import { copyAttributes, type ProblemListener } from '../../model/copy-attributes';
-import { fold } from '../../model/fold';
+
 import { AggregationTemporality } from '../../model/metric-data';
 import * as layout from '../../model/series';
 import { ABSENT } from '../../model/series-index';
 import { SeriesTable } from '../../model/series-table';
 import type { MetricSnapshot } from '../../model/snapshot';
-import { inBatches, runNow, type Task } from '../../model/task';
+import { inBatches, type Task } from '../../model/task';
 import type { Tally } from '../../support/diagnostics';
 import * as apiGlobals from '../api-globals';
 import { BucketFinder } from './bucket-finder';
@@ -45,6 +46,7 @@ export class SyncStream {
   private readonly buckets: BucketFinder | undefined;
   private readonly retired: RetiredSeries | undefined;
   private readonly onProblem: ProblemListener;
+  private compaction: Task<SeriesTable> | undefined = undefined;
   private overflowed = 0;
   private overflowTally: Tally | undefined = undefined;
   private collectedAt = Date.now();
@@ -117,7 +119,7 @@ export class SyncStream {
     const row = pairs === undefined ? ABSENT : this.table.index.findPairs(pairs);
     if (row < 0) return;
     this.removeRow(row);
-    this.compactIfSparse();
+    this.compactFurther();
   }
 
   clear(): void {
@@ -131,6 +133,7 @@ export class SyncStream {
 
   *snapshot(now: number): Task<MetricSnapshot> {
     if (this.expires) yield* this.expire(now);
+    while (this.compactFurther()) yield;
     this.sampler?.restart();
     const retired = this.retired?.copy();
     const series = this.isDelta ? this.handOver(now) : yield* this.table.copy();
@@ -216,7 +219,8 @@ export class SyncStream {
     return this.overflow();
   }
 
-  private overflow(): number {
+  /** The row for measurements that can have none of their own. */
+  overflow(): number {
     this.overflowed++;
     const row = this.table.findOverflowRow();
     return row >= 0 ? row : this.table.overflowRow(Date.now());
@@ -239,7 +243,6 @@ export class SyncStream {
         else if (now - table.lastSeen[row]! >= this.plan.info.ttlMillis) this.removeRow(row);
       }
     });
-    this.compactIfSparse();
   }
 
   private removeRow(row: number): void {
@@ -248,17 +251,21 @@ export class SyncStream {
     this.epoch++;
   }
 
-  /** Rebuilds the table once most of its rows are removed, which is when memory comes back. */
-  private compactIfSparse(): void {
+  /**
+   * Once most rows are removed the table is rebuilt, which is when memory comes back. Each removal
+   * takes that one step further and a collection finishes it. Tells whether steps remain.
+   */
+  private compactFurther(): boolean {
     const { table } = this;
-    if (table.index.rowCount <= table.size * 2) return;
-    const compact = table.blank();
-    runNow(fold(table.view(), compact));
-    this.replaceTable(compact);
+    if (table.index.rowCount > table.size * 2) this.compaction ??= compacted(table);
+    const step = this.compaction?.next();
+    if (step?.done) this.replaceTable(step.value);
+    return this.compaction !== undefined;
   }
 
   private replaceTable(table: SeriesTable): void {
     this.table = table;
+    this.compaction = undefined;
     this.sampler?.restart();
     this.epoch++;
   }

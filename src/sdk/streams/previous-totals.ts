@@ -1,0 +1,48 @@
+import { fold, matchRows } from '../../model/fold';
+import type { Series, Shape } from '../../model/series';
+import { SeriesTable } from '../../model/series-table';
+import type { Task } from '../../model/task';
+
+/** How many vanished series keep their last total, so that a return is not counted twice. */
+const MAX_ABSENT_SERIES = 2000;
+
+/** What an observable instrument showed last time, to compare this time's series with. */
+export class PreviousTotals {
+  table: SeriesTable;
+
+  /** With `keepsAbsent` off, vanished series are remembered only while a callback is failing. */
+  constructor(
+    shape: Shape,
+    private readonly keepsAbsent: boolean,
+  ) {
+    this.table = new SeriesTable(shape);
+  }
+
+  /**
+   * Calls `compare` for each row of `current` that was there before, then remembers `current` in
+   * its place, with the vanished series appended after its own rows.
+   */
+  *advance(
+    current: SeriesTable,
+    isComplete: boolean,
+    compare: (row: number, before: Series, earlierRow: number) => void,
+  ): Task {
+    const before = this.table.view();
+    const stillPresent = new Uint8Array(before.rowCount);
+    yield* matchRows(current.view(), this.table, (row, earlierRow) => {
+      if (earlierRow < 0) return;
+      stillPresent[earlierRow] = 1;
+      compare(row, before, earlierRow);
+    });
+    if (this.keepsAbsent || !isComplete) {
+      // Older rows come last, so they are the first to be forgotten.
+      const limit = Math.max(current.size + MAX_ABSENT_SERIES, isComplete ? 0 : before.size);
+      yield* fold(before, current, {
+        only: (row) => stillPresent[row] === 0,
+        limit,
+        onNoRoom: () => undefined,
+      });
+    }
+    this.table = current;
+  }
+}
