@@ -1,5 +1,5 @@
 import { isRemoved, pairsOfRow } from './series';
-import type { SeriesTable } from './series-table';
+import { extentOf, type SeriesTable } from './series-table';
 import type { Task } from './task';
 
 const BATCH_ROWS = 128;
@@ -10,6 +10,8 @@ const BATCH_ROWS = 128;
  */
 export function* compacted(table: SeriesTable): Task<SeriesTable> {
   const compact = table.blank();
+  const { rows, members } = extentOf(table.index);
+  compact.reserve({ rows: table.size, members: Math.ceil((members * table.size) / rows) });
   /** A series that is removed and made again meanwhile has two rows; the later one counts. */
   const sourceRows: number[] = [];
   for (let row = 0; row < table.index.rowCount; row++) {
