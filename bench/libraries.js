@@ -86,7 +86,12 @@ function openTelemetryLike(sdk, exporter, handler, options) {
         );
     },
     handler,
-    exporter,
+    /** The official exporter leaves exponential histograms out, so their total is read here. */
+    async histogramCount(name) {
+      const { metrics } = (await exporter.collect()).resourceMetrics.scopeMetrics[0];
+      const { dataPoints } = metrics.find(({ descriptor }) => descriptor.name === name);
+      return dataPoints.reduce((sum, { value }) => sum + value.count, 0);
+    },
   };
 }
 

@@ -59,8 +59,9 @@ function recordOnce(libraries, options) {
     rounds: options.count ? 15 : 21,
     sample: (subject) => subject.call('sample'),
     async summarize(subject, nanos) {
-      const allocated = await subject.call('bytesEach');
-      await checkTotal(...(await subject.call('result')));
+      const allocated = options.case === 'kept' ? await subject.call('bytesEach') : NaN;
+      if (options.exponential) assert.strictEqual(await subject.call('miscount'), 0);
+      else await checkTotal(...(await subject.call('result')));
       return { nanos: median(nanos), allocated };
     },
   });

@@ -78,6 +78,17 @@ const CASES = {
     return (i) =>
       counter.add(1, { method: METHODS[i & 3], route: `/user/${next++}`, status: '200' });
   },
+  combination(library) {
+    const counter = library.counter('bench', LABEL_NAMES);
+    const values = Array.from({ length: 64 }, (_, i) => `value-${i}`);
+    let next = 0;
+    return () =>
+      counter.add(1, {
+        method: values[next & 63],
+        route: values[(next >> 6) & 63],
+        status: values[next++ >> 12],
+      });
+  },
   kept(library) {
     const counter = library.counter('bench', LABEL_NAMES);
     const sets = Array.from({ length: 256 }, (_, i) => labels(i));
@@ -139,6 +150,7 @@ beSubject((name, options) => {
       };
       return median(Array.from({ length: 21 }, allocated));
     },
+    miscount: async () => (await library.histogramCount('bench')) - total,
     result: async () => [await serve(library.handler), total],
   };
 });

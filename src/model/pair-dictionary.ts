@@ -21,7 +21,7 @@ export class PairDictionary {
 
   /**
    * True while the XOR of codes identifies a set. Until then the columns hold codes, which is all
-   * that a lookup needs; afterwards they hold ids.
+   * that a lookup needs; afterwards they hold ids plus one.
    */
   codesAreExact = true;
   /** False while it is certain that each pair renders as its own, non-empty label value. */
@@ -44,7 +44,7 @@ export class PairDictionary {
 
   intern(key: string, value: AttributeValue): number {
     let column = this.columns.get(key);
-    if (column === undefined) this.columns.set(key, (column = KeyColumn.of(key, typeof value)));
+    if (column === undefined) this.columns.set(key, (column = new KeyColumn(key, typeof value)));
     const known = this.idIn(column, value);
     if (known !== undefined) return known;
 
@@ -52,8 +52,8 @@ export class PairDictionary {
     const code = this.newCode(column, id);
     this.keys.push(key);
     this.values.push(value);
+    column.set(value, this.codesAreExact ? code : id + 1);
     this.codes.push(code);
-    column.set(value, this.codesAreExact ? code : id);
     this.mayRenderAlike ||=
       typeof value !== column.type ||
       typeof value === 'object' ||
@@ -63,7 +63,8 @@ export class PairDictionary {
 
   private idIn(column: KeyColumn, value: AttributeValue): number | undefined {
     const entry = column.find(value);
-    if (entry === undefined || !this.codesAreExact) return entry;
+    if (entry === undefined) return undefined;
+    if (!this.codesAreExact) return entry - 1;
     const { bits, ids } = column;
     let ordinal = 0;
     for (let digit = 0; digit < bits.length; digit++)
@@ -88,7 +89,7 @@ export class PairDictionary {
   private giveUpExactCodes(): void {
     this.codesAreExact = false;
     for (const column of this.columns.values()) {
-      for (const id of column.ids.splice(0)) column.set(this.values[id] as AttributeValue, id);
+      for (const id of column.ids.splice(0)) column.set(this.values[id] as AttributeValue, id + 1);
     }
   }
 }

@@ -48,7 +48,7 @@ export class SeriesIndex {
   private multiplier = 1 << this.shift;
 
   /** Its `next` is the first key of the last lookup. */
-  private readonly start = KeyColumn.dropped(NO_KEY);
+  private readonly start = new KeyColumn(NO_KEY, undefined);
   private droppedColumns: Map<string, KeyColumn> | undefined = undefined;
 
   constructor(private readonly keepsKey?: KeyFilter) {}
@@ -73,12 +73,14 @@ export class SeriesIndex {
       if (column === undefined) return undecided;
       previous = column;
       const { strings } = column;
-      if (strings === undefined) continue;
-      const entry = typeof value === 'string' ? strings[value] : column.findNonString(value);
+      const entry =
+        typeof value === 'string' && strings !== undefined
+          ? strings[value]
+          : column.findOther(value);
       if (entry === undefined) return verdictOnUnknown(value);
-      // Comparing with a literal spares V8 the general test of truth.
+      // A dropped key's entry is 0. Comparing with a literal spares V8 the general test of truth.
       if (codesAreExact === true) code ^= entry;
-      else probe[count++] = entry;
+      else if (entry > 0) probe[count++] = entry - 1;
     }
     return codesAreExact === true ? this.searchExact(code) : this.findIds(probe, count);
   }
@@ -154,7 +156,7 @@ export class SeriesIndex {
       for (const old of dropped.values()) old.next = old;
       dropped.clear();
     }
-    return dropped.set(key, KeyColumn.dropped(key)).get(key);
+    return dropped.set(key, new KeyColumn(key, undefined)).get(key);
   }
 
   private codeOf(ids: Int32Array, count: number): number {

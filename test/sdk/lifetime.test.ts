@@ -116,7 +116,7 @@ test('a measurement in a known series reads no clock', () => {
   expect(spy).not.toHaveBeenCalled();
 });
 
-// Each would hold over 8 MB if it kept its 100,000 values.
+// Each would hold over 8 MB if it kept what it should let go.
 test.each([
   [
     'remove',
@@ -134,6 +134,11 @@ test.each([
     'a dropped attribute',
     "{ views: [{ instrumentName: '*', attributesProcessors: [m.createAllowListAttributesProcessor([])] }] }",
     'each((id) => counter.add(1, { id, [id]: 1 }))',
+  ],
+  [
+    'values cut from long strings',
+    '{}',
+    "for (let i = 0; i < 1000; i++) counter.add(1, { id: (i + 'x'.repeat(20_000)).slice(0, 20) })",
   ],
   [
     'a reader that never collects',

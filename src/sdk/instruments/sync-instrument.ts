@@ -90,9 +90,15 @@ export class SdkSyncInstrument {
   }
 
   private recordInAll(given: unknown, attributes: unknown, context: Context | undefined): void {
-    const value = this.targets.length === 0 ? undefined : this.check.accept(given);
+    const { targets } = this;
+    if (isPlain(given, this.truncates)) {
+      for (let i = 0; i < targets.length; i++)
+        targets[i]!.stream.record(given, attributes, context);
+      return;
+    }
+    const value = targets.length === 0 ? undefined : this.check.accept(given);
     if (value === undefined) return;
-    for (const { stream, range } of this.targets)
+    for (const { stream, range } of targets)
       if (isInRange(value, range)) stream.record(value, attributes, context);
   }
 }
