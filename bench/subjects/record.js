@@ -142,13 +142,13 @@ beSubject((name, options) => {
   return {
     sample: () => nanosEach(count),
     bytesEach() {
-      // Few enough calls that a collection of garbage seldom falls among them.
+      // A sample that a collection of garbage falls into is too low, and mostly negative.
       const allocated = () => {
         const before = process.memoryUsage().heapUsed;
-        nanosEach(2000);
-        return (process.memoryUsage().heapUsed - before) / 2000;
+        nanosEach(1000);
+        return (process.memoryUsage().heapUsed - before) / 1000;
       };
-      return median(Array.from({ length: 21 }, allocated));
+      return median(Array.from({ length: 41 }, allocated).filter((bytes) => bytes >= 0));
     },
     miscount: async () => (await library.histogramCount('bench')) - total,
     result: async () => [await serve(library.handler), total],

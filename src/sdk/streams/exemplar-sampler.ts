@@ -14,6 +14,11 @@ import type { SeriesTable } from '../../model/series-table';
 /** Which measurements may become exemplars: those in a sampled span, all, or none. */
 export type ExemplarFilter = 'trace_based' | 'always_on' | 'always_off';
 
+// Local constants, because the API's exports are getters, which are slow to read each time.
+const tracing = trace;
+const SAMPLED: number = TraceFlags.SAMPLED;
+const NO_TRACE = INVALID_TRACEID;
+
 const MAX_EXPONENTIAL_EXEMPLARS = 20;
 const NO_PAIRS: readonly Pair[] = [];
 
@@ -37,19 +42,19 @@ export class ExemplarSampler {
     context: Context | undefined,
   ): void {
     const span = spanOf(context);
-    if (!this.takesUntraced && (span === undefined || (span.traceFlags & TraceFlags.SAMPLED) === 0))
-      return;
+    if (!this.takesUntraced && (span === undefined || (span.traceFlags & SAMPLED) === 0)) return;
     const slot = this.chooseSlot(table, row, value);
     if (slot < 0) return;
 
+    const ids = span?.traceId === NO_TRACE ? undefined : span;
     table.exemplars ??= new Map<number, ExemplarSlots>();
     let slots = table.exemplars.get(row);
     if (slots === undefined) table.exemplars.set(row, (slots = []));
     slots[slot] = {
       value,
       time: Date.now(),
-      traceId: span?.traceId,
-      spanId: span?.spanId,
+      traceId: ids?.traceId,
+      spanId: ids?.spanId,
       attributes: this.viewRemovesAttributes ? removedAttributes(table, row, attributes) : NO_PAIRS,
     };
   }
@@ -62,7 +67,7 @@ export class ExemplarSampler {
     if (shape.kind === 'histogram') return bucketOf(shape.bounds, value);
     const size =
       shape.kind === 'exponential' ? Math.min(shape.maxSize, MAX_EXPONENTIAL_EXEMPLARS) : 1;
-    this.offersByRow = withRoom(this.offersByRow, row + 1);
+    if (row >= this.offersByRow.length) this.offersByRow = withRoom(this.offersByRow, row + 1);
     const earlier = this.offersByRow[row]!++;
     const slot = earlier < size ? earlier : Math.floor(Math.random() * (earlier + 1));
     return slot < size ? slot : -1;
@@ -71,9 +76,9 @@ export class ExemplarSampler {
 
 function spanOf(context: Context | undefined): SpanContext | undefined {
   try {
-    const span = context === undefined ? undefined : trace.getSpanContext(context);
+    const span = context === undefined ? undefined : tracing.getSpanContext(context);
     const hasIds = typeof span?.traceId === 'string' && typeof span.spanId === 'string';
-    return hasIds && span.traceId !== INVALID_TRACEID ? span : undefined;
+    return hasIds ? span : undefined;
   } catch {
     // Whatever was passed as the context is not one.
     return undefined;
