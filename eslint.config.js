@@ -37,6 +37,10 @@ module.exports = defineConfig(
   room('sdk', ['prometheus', ...OPTIONAL_ROOMS]),
   room('prometheus', OPTIONAL_ROOMS),
   {
+    files: ['test/fixtures/*.jest.js'],
+    languageOptions: { globals: globals.jest },
+  },
+  {
     files: ['test/**/*.ts'],
     extends: [typescript.configs.recommended],
     languageOptions: { globals: globals.jest },

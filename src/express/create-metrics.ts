@@ -7,7 +7,8 @@ import { EXPORTER_RULES } from '../prometheus/exporter-options';
 import type { Meter } from '../sdk/instruments/types';
 import { MeterProvider, type MeterProviderOptions, PROVIDER_RULES } from '../sdk/meter-provider';
 import { aBoolean, aName, checkOptions, pickOptions, type Rules } from '../support/options';
-import { HTTP_RULES, httpMetrics, type HttpMetricsOptions, type Middleware } from './http-metrics';
+import { httpMetrics, type Middleware } from './http-metrics';
+import { HTTP_RULES, type HttpMetricsOptions } from './http-options';
 
 /**
  * The options of the provider, the exporter and the middleware, side by side. With `directory`,

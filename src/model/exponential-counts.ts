@@ -2,7 +2,7 @@ const bits = new DataView(new ArrayBuffer(8));
 const SMALLEST_NORMAL = 2 ** -1022;
 
 /** The index of the bucket `(base^i, base^(i+1)]` that holds a positive, finite magnitude. */
-export function bucketIndex(magnitude: number, scale: number): number {
+function bucketIndex(magnitude: number, scale: number): number {
   const normal = magnitude < SMALLEST_NORMAL ? SMALLEST_NORMAL : magnitude;
   bits.setFloat64(0, normal);
   const high = bits.getInt32(0);

@@ -167,7 +167,7 @@ function toExemplar({ value, time, traceId, spanId, attributes }: SampledMeasure
   };
 }
 
-export function toHrTime(millis: number): HrTime {
+function toHrTime(millis: number): HrTime {
   const seconds = Math.floor(millis / 1000);
   return [seconds, Math.floor((millis - seconds * 1000) * 1e6)];
 }

@@ -1,6 +1,5 @@
 import { types } from 'node:util';
-import type { MetricReaderOptions } from '../sdk/readers/metric-reader';
-import { READER_RULES } from '../sdk/readers/metric-reader';
+import { type MetricReaderOptions, READER_RULES } from '../sdk/readers/metric-reader';
 import {
   aBoolean,
   aDuration,

@@ -7,6 +7,8 @@ const MIN_PATIENCE_MILLIS = 1000;
 /** However steadily a client reads, its response is cut after this long. */
 const MAX_TRANSFER_MILLIS = 120_000;
 
+const RESPONSE_OVER = new Error('the response is over');
+
 /** Carries one scrape's body to a client that may leave, or stop reading, at any moment. */
 export class Transfer {
   private readonly over = new AbortController();
@@ -87,5 +89,3 @@ export class Transfer {
     this.onOver();
   }
 }
-
-const RESPONSE_OVER = new Error('the response is over');

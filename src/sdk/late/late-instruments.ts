@@ -7,6 +7,9 @@ import { SdkSyncInstrument } from '../instruments/sync-instrument';
 import { startTimer } from '../instruments/timer';
 import type { Observable, ObservableCallback } from '../instruments/types';
 
+/** Bounds memory in a process that never sets a provider. Further handles start at first use. */
+const MAX_WAITING_HANDLES = 2000;
+
 type Value = number | bigint;
 
 interface Handle {
@@ -80,9 +83,6 @@ export class LateSyncInstrument {
     return startTimer(this, this.unit, attributes);
   }
 }
-
-/** Bounds memory in a process that never sets a provider. Further handles start at first use. */
-const MAX_WAITING_HANDLES = 2000;
 
 class LateHandle {
   private target: SyncTarget | undefined = undefined;
