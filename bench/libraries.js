@@ -13,6 +13,11 @@ const requireOfficial = process.env.BENCH_OTEL_FOLDER
   ? createRequire(path.join(process.env.BENCH_OTEL_FOLDER, 'package.json'))
   : require;
 
+function officialVersion() {
+  const folder = process.env.BENCH_OTEL_FOLDER ?? path.join(__dirname, '..');
+  return require(path.join(folder, 'node_modules/@opentelemetry/sdk-metrics/package.json')).version;
+}
+
 function promClient(name) {
   const client = require(name);
   const registry = new client.Registry();
@@ -118,4 +123,4 @@ function load(name, options = {}) {
   });
 }
 
-module.exports = { load, PEERS, PROM_CLIENTS, OPENTELEMETRY, requireOfficial };
+module.exports = { load, PEERS, PROM_CLIENTS, OPENTELEMETRY, requireOfficial, officialVersion };

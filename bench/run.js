@@ -7,7 +7,7 @@ const { spawnSync } = require('node:child_process');
 const os = require('node:os');
 const { parseArgs } = require('node:util');
 const { installNode24 } = require('../scripts/node24');
-const { requireOfficial } = require('./libraries');
+const { officialVersion } = require('./libraries');
 const { publish, tableHead, tableRow } = require('./report');
 const { FURTHER, HEADLINE } = require('./suite');
 
@@ -32,7 +32,7 @@ async function main() {
   const results = {
     node: process.version,
     machine: `${os.cpus().length} cores of ${os.cpus()[0].model}, ${os.type()}`,
-    openTelemetry: requireOfficial('@opentelemetry/sdk-metrics/package.json').version,
+    openTelemetry: officialVersion(),
     rows: [],
   };
   console.log(`Node ${results.node}, ${results.machine}\n\n${tableHead()}`);

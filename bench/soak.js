@@ -113,6 +113,10 @@ async function soak(shop, prometheus, url) {
     activeRequests: await prometheus.value('sum(http_server_active_requests)'),
     scrapes: await prometheus.value('count_over_time(up[2h])'),
     lowestUp: await prometheus.value('min_over_time(up[2h])'),
+    medianScrapeSeconds: await prometheus.value(
+      'quantile_over_time(0.5, scrape_duration_seconds[2h])',
+    ),
+    slowestScrapeSeconds: await prometheus.value('max_over_time(scrape_duration_seconds[2h])'),
     scrapesCutOff: await prometheus.value('meterline_errors_total{cause="scrape"}'),
     heldMegabytesByQuarter: [0, 1, 2, 3].map((n) => Math.round(quarter(n, 'held') / 1e5) / 10),
     residentMegabytesByQuarter: [0, 1, 2, 3].map((n) => Math.round(quarter(n, 'resident') / 1e6)),

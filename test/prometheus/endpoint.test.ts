@@ -294,6 +294,25 @@ test('the event loop turns during a large scrape, and each histogram agrees with
   expect(column('m_sum')).toEqual(column('m_count').map((count) => 2 * count));
 });
 
+test('after a body that was slow to send, collection gets less of the scraper’s time', async () => {
+  const offered = [];
+  const collect = async ({ timeoutMillis }) => (
+    offered.push(timeoutMillis),
+    { errors: [], resourceMetrics: { scopeMetrics: [] } }
+  );
+  const { exporter, meter } = withExporter({ metricProducers: [{ collect } as any] });
+  fillWithSeries(meter);
+  for (const pause of [450, 0]) {
+    const response = await exporter.fetch(
+      new Request('http://localhost/', { headers: { [TIMEOUT]: '4' } }),
+    );
+    await sleep(pause);
+    await response.arrayBuffer();
+  }
+  expect(offered[0]).toBeGreaterThan(2000);
+  expect(offered[1]).toBeLessThanOrEqual(2000);
+});
+
 test('self metrics show which metric grows, and how long a scrape took', async () => {
   const { exporter, meter } = withExporter({}, { cardinalityLimit: 3 });
   meter.createCounter('small').add(1);

@@ -26,10 +26,13 @@ const DEFAULT_MAX_CONCURRENT_SCRAPES = 16;
 
 /** A client may ask for a longer timeout, and gets this one. */
 const MAX_TIMEOUT_MILLIS = 120_000;
+const MIN_MARGIN_MILLIS = 250;
 
 /** The one scrape implementation behind every way of serving. */
 export class Endpoint {
   lastScrapeSeconds = 0;
+  /** How long the last complete scrape took once it had collected. */
+  private lastSendMillis = 0;
   private activeScrapes = 0;
   private readonly timeoutMillis: number;
 
@@ -97,15 +100,17 @@ export class Endpoint {
       const chunks = await response.whileOpen(
         this.body(
           format,
-          asked === undefined ? this.timeoutMillis : lessMargin(asked),
+          asked === undefined ? this.timeoutMillis : lessMargin(asked, this.lastSendMillis),
           response.signal,
         ),
       );
+      const collectedAt = performance.now();
       await response.send(
         headers,
         compresses ? gzipped(chunks) : chunks,
         asked ?? this.timeoutMillis,
       );
+      this.lastSendMillis = performance.now() - collectedAt;
       this.lastScrapeSeconds = (performance.now() - start) / 1000;
     } catch (error) {
       response.fail(error);
@@ -127,7 +132,8 @@ function scraperTimeoutMillis(header: string | undefined): number | undefined {
   return millis > 0 && millis < Infinity ? Math.min(millis, MAX_TIMEOUT_MILLIS) : undefined;
 }
 
-/** Leaves time to encode and send: a tenth, and of a short timeout 250 ms or half. */
-function lessMargin(millis: number): number {
-  return millis - Math.max(millis / 10, Math.min(250, millis / 2));
+/** Leaves time to encode and send, with room for the application to be busier than last time. */
+function lessMargin(millis: number, lastSendMillis: number): number {
+  const margin = Math.max(millis / 10, MIN_MARGIN_MILLIS, 5 * lastSendMillis);
+  return millis - Math.min(margin, millis / 2);
 }
