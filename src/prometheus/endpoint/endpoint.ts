@@ -32,7 +32,7 @@ const MIN_MARGIN_MILLIS = 250;
 export class Endpoint {
   lastScrapeSeconds = 0;
   /** How long the last complete scrape took once it had collected. */
-  private lastSendMillis = 0;
+  private lastSendMillis: number | undefined;
   private activeScrapes = 0;
   private readonly timeoutMillis: number;
 
@@ -133,7 +133,8 @@ function scraperTimeoutMillis(header: string | undefined): number | undefined {
 }
 
 /** Leaves time to encode and send, with room for the application to be busier than last time. */
-function lessMargin(millis: number, lastSendMillis: number): number {
-  const margin = Math.max(millis / 10, MIN_MARGIN_MILLIS, 5 * lastSendMillis);
+function lessMargin(millis: number, lastSendMillis: number | undefined): number {
+  const expected = lastSendMillis === undefined ? millis / 3 : 5 * lastSendMillis;
+  const margin = Math.max(millis / 10, MIN_MARGIN_MILLIS, expected);
   return millis - Math.min(margin, millis / 2);
 }
