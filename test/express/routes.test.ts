@@ -191,6 +191,14 @@ describe.each(VERSIONS)('Express %s', (version, express) => {
     ]);
   });
 
+  test('an app without the middleware still has its own req.route', async () => {
+    await routesOf((app) => app.get('/', ok), '/');
+    const plain = express().get('/:id', (request, response) =>
+      response.end({ ...request }.route.path),
+    );
+    expect((await request(`${await serve(plain)}/1`)).text).toBe('/:id');
+  });
+
   test('handlers still see req.route, and the middleware may sit inside a router or on a route', async () => {
     const [inRouter, onRoute] = [withReader(), withReader()];
     const api = express.Router().use(httpMetrics(inRouter.provider));
