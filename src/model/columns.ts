@@ -2,7 +2,11 @@ type Column = Int32Array | Float64Array | Uint8Array;
 
 /** Gives `column` itself if it has `length` elements, else a longer copy padded with zeros. */
 export function withRoom<Kind extends Column>(column: Kind, length: number): Kind {
-  if (length <= column.length) return column;
+  return length <= column.length ? column : grown(column, length);
+}
+
+/** Apart from `withRoom`, so that V8 inlines the usual case. */
+function grown<Kind extends Column>(column: Kind, length: number): Kind {
   const Constructor = column.constructor as new (length: number) => Kind;
   // Large columns grow gently, since their unused tail is most of what a series wastes.
   const growth = column.length < 1024 ? column.length : column.length >> 2;

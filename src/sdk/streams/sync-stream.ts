@@ -202,9 +202,10 @@ export class SyncStream {
     if (verdict === ABSENT && this.table.isFull(info.limit)) return this.overflowAtLimit();
     const pairs = copyAttributes(attributes, this.onProblem, filter.keepsKey);
     if (pairs === undefined) return this.overflow();
-    const row = this.table.index.findPairs(pairs);
-    if (row >= 0) return row;
-    if (this.table.isFull(info.limit)) return this.overflowAtLimit();
+    if (this.table.isFull(info.limit)) {
+      const row = this.table.index.findPairs(pairs);
+      return row >= 0 ? row : this.overflowAtLimit();
+    }
     if (this.table.size === 0 && this.sampler !== undefined) apiGlobals.makeGlobalsCheapToRead();
     return this.table.rowOf(pairs, Date.now());
   }
