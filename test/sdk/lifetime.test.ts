@@ -166,7 +166,8 @@ test.each([
     const scrape = async () => void (await exporter.text());
     const used = async () => { for (let i = 0; i < 3; i++) { gc(); await sleep(10); } const u = process.memoryUsage(); return u.heapUsed + u.external; };
     (async () => { await scrape(); const before = await used(); ${work}; /x/.test('x'); console.log((await used()) - before); await scrape(); })();`,
-    ['--expose-gc'],
+    // A background compilation holds the objects of the function it compiles until it is done.
+    ['--expose-gc', '--no-concurrent-recompilation'],
   );
   expect(Number(growth)).toBeLessThan(2_500_000);
 });
