@@ -1,4 +1,4 @@
-import { IncomingMessage } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import { type RouteMatch, routeTemplate } from './route-template';
 import type { App, Route } from './router-internals';
 
@@ -11,33 +11,20 @@ interface TrackedRequest extends IncomingMessage {
   app?: App;
 }
 
-/** For a request that is not tracked, it acts as if it were not there. */
+/** Goes on each request: a prototype would be lost when another copy of Express swaps in its own. */
 const ROUTE_PROPERTY: PropertyDescriptor & ThisType<TrackedRequest> = {
   configurable: true,
+  enumerable: true,
   get(): unknown {
-    return this[TRACKER]?.route;
+    return this[TRACKER]!.route;
   },
-  set(value: unknown): void {
-    const tracker = this[TRACKER];
-    if (tracker !== undefined) tracker.note(this, value);
-    else
-      Object.defineProperty(this, 'route', {
-        value,
-        writable: true,
-        enumerable: true,
-        configurable: true,
-      });
+  set(route: unknown): void {
+    this[TRACKER]!.note(this, route);
   },
 };
 
-/** Whether the requests with a given prototype inherit `ROUTE_PROPERTY`. */
-const inheritsByPrototype = new WeakMap<object, boolean>();
-
-/**
- * Express swaps each request's prototype. Before version 13, V8 then builds a new hidden class for
- * every property added, at microseconds each, unless the object is made a plain hash table.
- */
-const PREFERS_HASH_TABLE = Number.parseInt(process.versions.v8, 10) < 13;
+/** From version 13 on, V8 is faster with the request left as it is. */
+const NEEDS_DICTIONARY_MODE = Number.parseInt(process.versions.v8, 10) < 13;
 
 /**
  * Notes where a request stands whenever Express sets `req.route`. By the end of the response that
@@ -52,12 +39,10 @@ export class RouteTracker {
   static of(request: TrackedRequest): RouteTracker {
     let tracker = request[TRACKER];
     if (tracker === undefined) {
-      if (PREFERS_HASH_TABLE) makeHashTable(request);
-      const { route } = request;
+      if (NEEDS_DICTIONARY_MODE) useDictionaryMode(request);
       tracker = request[TRACKER] = new RouteTracker(request.app);
-      tracker.note(request, route);
-      if (route !== undefined || !inheritsRouteProperty(request))
-        Object.defineProperty(request, 'route', ROUTE_PROPERTY);
+      tracker.note(request, request.route);
+      Object.defineProperty(request, 'route', ROUTE_PROPERTY);
     }
     return tracker;
   }
@@ -79,26 +64,10 @@ export class RouteTracker {
 }
 
 /**
- * Defining the property on each request costs 5% of Express's throughput. So it goes once on
- * `express.request`, the prototype that Express offers for extensions, if the request has one.
+ * Express swaps each request's prototype, after which older V8 builds a new hidden class for every
+ * property added, at microseconds each. Deleting a property makes the object a plain hash table.
  */
-function inheritsRouteProperty(request: IncomingMessage): boolean {
-  const prototype = Object.getPrototypeOf(request) as object;
-  let inherits = inheritsByPrototype.get(prototype);
-  if (inherits === undefined) {
-    let shared = prototype;
-    while (Object.getPrototypeOf(shared) instanceof IncomingMessage)
-      shared = Object.getPrototypeOf(shared) as object;
-    const isExpress = shared instanceof IncomingMessage && Object.hasOwn(shared, 'accepts');
-    if (isExpress && !('route' in shared)) Object.defineProperty(shared, 'route', ROUTE_PROPERTY);
-    inherits = Object.getOwnPropertyDescriptor(shared, 'route')?.set === ROUTE_PROPERTY.set;
-    inheritsByPrototype.set(prototype, inherits);
-  }
-  return inherits;
-}
-
-/** Deleting a property other than the last one does that. */
-function makeHashTable(request: IncomingMessage): void {
+function useDictionaryMode(request: IncomingMessage): void {
   const { url } = request;
   delete request.url;
   request.url = url;

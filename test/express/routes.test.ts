@@ -199,6 +199,26 @@ describe.each(VERSIONS)('Express %s', (version, express) => {
     expect((await request(`${await serve(plain)}/1`)).text).toBe('/:id');
   });
 
+  test('a copy of a measured request has its route', async () => {
+    const { send } = await measuredApp(express, (app) =>
+      app.get('/:id', (request, response) => response.end({ ...request }.route.path)),
+    );
+    expect((await send('/1')).text).toBe('/:id');
+  });
+
+  test('an app from another copy of Express, in a router or called directly', async () => {
+    const other = require(version === '4' ? 'express' : 'express4');
+    const build = (app) => {
+      const called = other().get('/called/:id', ok);
+      app.use(express.Router().use('/routed', other().get('/:id', ok)));
+      app.use((request, response, next) => called(request, response, next));
+    };
+    expect(await routesOf(build, '/routed/1', '/called/1')).toEqual([
+      '200 /routed/:id',
+      '200 /called/:id',
+    ]);
+  });
+
   test('handlers still see req.route, and the middleware may sit inside a router or on a route', async () => {
     const [inRouter, onRoute] = [withReader(), withReader()];
     const api = express.Router().use(httpMetrics(inRouter.provider));
