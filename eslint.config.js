@@ -3,17 +3,64 @@ const { defineConfig } = require('eslint/config');
 const globals = require('globals');
 const typescript = require('typescript-eslint');
 
-const OPTIONAL_ROOMS = ['express', 'prom-client', 'cluster', 'testing'];
+/** The rooms of src, in layers. Each may import the layers before its own. */
+const LAYERS = [
+  ['support'],
+  ['data'],
+  ['store'],
+  ['sdk'],
+  ['prometheus'],
+  ['requests'],
+  ['cluster', 'prom-client', 'push', 'explorer', 'testing'],
+  ['setup'],
+  ['frameworks'],
+];
 
-/** Data flows one way, so each room may not import the rooms after it. */
-function room(name, forbidden) {
-  const regex = `^(\\.\\./)+(${forbidden.join('|')})/`;
-  const message = `src/${name} may not depend on this room; see docs/architecture.md.`;
+const forbid = (regex, reason) => ({ regex, message: `${reason}; see docs/architecture.md.` });
+const folders = (...names) => `^\\.\\.?/(\\.\\./)*(${names.join('|')})(/|$)`;
+
+function laterRooms(room) {
+  const layer = LAYERS.findIndex((rooms) => rooms.includes(room));
+  const later = LAYERS.slice(layer)
+    .flat()
+    .filter((other) => other !== room);
+  if (later.length === 0) return [];
+  return [forbid(`^(\\.\\./)+(${later.join('|')})(/|$)`, `src/${room} may not import this room`)];
+}
+
+/** A later entry replaces an earlier one for the same file, so each repeats its room's rule. */
+function imports(files, ...patterns) {
   return {
-    files: [`src/${name}/**`],
-    rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
+    files: [`src/${files}`],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        { patterns: [...laterRooms(files.split('/')[0]), ...patterns] },
+      ],
+    },
   };
 }
+
+const ROOMS = [
+  ...LAYERS.flat().map((room) => imports(`${room}/**`)),
+  imports(
+    'support/**',
+    forbid(
+      '^(node:(https?|http2|net)$|@opentelemetry/)',
+      'src/support knows no HTTP and no metrics',
+    ),
+  ),
+  imports('store/*.ts', forbid(folders('points'), 'the columns do not know points')),
+  imports(
+    'sdk/{streams,instruments,late}/**',
+    forbid(folders('collection', 'readers'), 'recording does not know collection'),
+  ),
+  imports(
+    'sdk/collection/**',
+    forbid(folders('readers'), 'readers own collection, not the reverse'),
+  ),
+  imports('frameworks/**', forbid('^\\.\\./[^.]', 'a framework may not import another')),
+];
 
 module.exports = defineConfig(
   { ignores: ['dist', '.cache', 'coverage'] },
@@ -24,7 +71,7 @@ module.exports = defineConfig(
   },
   { files: ['**/*.js'], languageOptions: { sourceType: 'commonjs' } },
   {
-    files: ['src/**/*.ts'],
+    files: ['src/**/*.ts', 'examples/**/*.ts'],
     extends: [typescript.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
@@ -32,10 +79,7 @@ module.exports = defineConfig(
       '@typescript-eslint/no-import-type-side-effects': 'error',
     },
   },
-  room('model', ['support', 'sdk', 'prometheus', ...OPTIONAL_ROOMS]),
-  room('support', ['sdk', 'prometheus', ...OPTIONAL_ROOMS]),
-  room('sdk', ['prometheus', ...OPTIONAL_ROOMS]),
-  room('prometheus', OPTIONAL_ROOMS),
+  ROOMS,
   {
     files: ['test/fixtures/*.jest.js'],
     languageOptions: { globals: globals.jest },

@@ -4,7 +4,10 @@ module.exports = {
   // Tests are only transpiled; test/types.test.ts and `npm run typecheck` check types.
   transform: { '\\.ts$': ['ts-jest', { tsconfig: 'test/tsconfig.json' }] },
   // In this process tests load the source. Child processes load the build, as users do.
-  moduleNameMapper: { '^meterline$': '<rootDir>/src', '^meterline/(.*)$': '<rootDir>/src/$1' },
+  moduleNameMapper: {
+    '^meterline$': '<rootDir>/src',
+    '^meterline/(.*)$': ['<rootDir>/src/$1', '<rootDir>/src/frameworks/$1'],
+  },
   globalSetup: '<rootDir>/test/support/find-judges.js',
   setupFilesAfterEnv: ['<rootDir>/test/support/cleanup.ts'],
   testTimeout: 60_000,

@@ -1,4 +1,4 @@
-export { AggregationTemporality, DataPointType, InstrumentType } from './model/metric-data';
+export { AggregationTemporality, DataPointType, InstrumentType } from './data/metric-data';
 export { PrometheusExporter } from './prometheus/exporter';
 export { AggregationType } from './sdk/aggregation';
 export {
@@ -16,7 +16,7 @@ export {
 } from './sdk/readers/periodic-reader';
 export { TimeoutError } from './support/deadline';
 
-export type { Attributes } from './model/attributes';
+export type { Attributes } from './data/attributes';
 export type {
   CollectionResult,
   DataPoint,
@@ -36,7 +36,7 @@ export type {
   SumMetricData,
   TimeoutOptions,
   TimeoutOptions as MetricCollectOptions,
-} from './model/metric-data';
+} from './data/metric-data';
 export type { ListenOptions, MetricsServer } from './prometheus/endpoint/listen';
 export type { PrometheusExporterOptions } from './prometheus/exporter-options';
 export type { TranslationStrategy } from './prometheus/naming';

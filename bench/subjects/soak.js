@@ -1,7 +1,7 @@
 // The example shop with everything that can go wrong added: a label flood, hanging and throwing
 // callbacks, and a body too large for a socket's buffers.
 const { setTimeout: sleep } = require('node:timers/promises');
-const { createShop } = require('../../examples/shop/app');
+const { createShop } = require('tsx/cjs/api').require('../../examples/shop/app.ts', __filename);
 const { memoryInUse, serve } = require('../measure');
 const { beSubject } = require('../subject');
 

@@ -1,8 +1,8 @@
-import { fold, matchRows } from '../model/fold';
-import { mergeRow } from '../model/merge-row';
-import { sameBounds, type Series } from '../model/series';
-import { SeriesTable } from '../model/series-table';
-import type { Task } from '../model/task';
+import { fold, matchRows } from '../store/fold';
+import { mergeRow } from '../store/merge-row';
+import { sameBounds, type Series } from '../store/series';
+import { SeriesTable } from '../store/series-table';
+import type { Task } from '../support/task';
 import {
   type Archive,
   groupKey,
@@ -32,18 +32,18 @@ export function* archivedMetrics(
 ): Task<StoredMetric[]> {
   const now = Date.now();
   const variantsByName = new Map<string, Variant[]>();
-  const add = function* (metric: StoredMetric, parts: readonly Series[]): Task {
-    const variant = parts.some(({ size }) => size > 0)
+  const add = function* (metric: StoredMetric, sources: readonly Series[]): Task {
+    const variant = sources.some(({ size }) => size > 0)
       ? variantFor(metric, variantsByName, showsScope)
       : undefined;
     if (variant === undefined) return;
     variant.overflowed += metric.overflowed;
-    for (const series of parts) yield* fold(series, variant.table);
+    for (const series of sources) yield* fold(series, variant.table);
   };
   for (const metric of newestFirst(departed).flatMap(({ metrics }) => metrics.filter(isTotal))) {
     yield* add(metric, [
       seenAt(metric.series, now),
-      ...(metric.retired ?? []).map((series) => seenAt(series, 0)),
+      ...(metric.removedTotals ?? []).map((series) => seenAt(series, 0)),
     ]);
   }
   for (const metric of archive.metrics) yield* add(metric, [metric.series]);

@@ -1,7 +1,7 @@
-import { fromSamples } from '../model/from-points';
-import { type MetricSnapshot, verbatimInfo } from '../model/snapshot';
-import type { Task } from '../model/task';
-import type { Exposition } from '../prometheus/renderer';
+import { fromSamples } from '../store/points/from-points';
+import { type MetricSnapshot, untranslatedInfo } from '../store/snapshot';
+import type { Task } from '../support/task';
+import type { Collection, CollectRequest, SnapshotSource } from '../sdk/collection/source';
 import { Deadline } from '../support/deadline';
 import type { Diagnostics } from '../support/diagnostics';
 import { runSliced } from '../support/time-slice';
@@ -9,11 +9,11 @@ import type { ClusterExporterOptions } from './cluster-options';
 import { type Directory, newMemberId } from './directory';
 import { Member, type MemberSource } from './member';
 import { commonResource, MergedView } from './merged-view';
-import { isDead, Peers, type Verdict } from './peers';
+import { isDead, Peers, type Liveness } from './peers';
 import type { MemberRecord } from './records';
 import { type State, Store } from './store';
 
-const MEMBERS = verbatimInfo(
+const MEMBERS = untranslatedInfo(
   'meterline_cluster_members',
   'Members in this scrape. A stale one did not save in time, so its last snapshot is shown.',
 );
@@ -25,20 +25,20 @@ const LEAVING_MILLIS = 1000;
 const CALLBACK_SHARE = 0.7;
 
 /** The cluster as one member sees it. */
-export class Cluster {
+export class Cluster implements SnapshotSource {
+  readonly diagnostics: Diagnostics;
   private readonly id = newMemberId();
   private readonly peers = new Peers();
-  private readonly diagnostics: Diagnostics;
   private readonly member: Member;
   private readonly store: Store;
   private readonly settled: Promise<void>;
 
   constructor(
     private readonly directory: Directory,
-    source: MemberSource,
+    private readonly source: MemberSource,
     private readonly options: ClusterExporterOptions,
   ) {
-    this.diagnostics = source.pipeline.diagnostics;
+    this.diagnostics = source.collector.diagnostics;
     this.member = new Member(
       directory,
       this.id,
@@ -54,11 +54,23 @@ export class Cluster {
       );
   }
 
+  async collect(request: CollectRequest): Promise<Collection> {
+    const { collector } = this.source;
+    collector.throwUnlessOpen();
+    return collector.untilClosed(request.deadline, () => this.merge(request));
+  }
+
+  async leave(timeoutMillis = Infinity): Promise<void> {
+    await this.member.leave(new Deadline(Math.min(timeoutMillis * CALLBACK_SHARE, LEAVING_MILLIS)));
+    await this.settled;
+    this.peers.close();
+  }
+
   /** Shows only what is on disk, this member included, so that a crash cannot take it back. */
-  async expose(deadline: Deadline, signal?: AbortSignal): Promise<Exposition> {
-    const verdicts = await this.askEveryone(deadline);
+  private async merge({ deadline, signal }: CollectRequest): Promise<Collection> {
+    const livenessById = await this.askEveryone(deadline);
     const dead = new Set(
-      [...verdicts].filter(([, verdict]) => verdict === 'dead').map(([id]) => id),
+      [...livenessById].filter(([, liveness]) => liveness === 'dead').map(([id]) => id),
     );
     signal?.throwIfAborted();
     const state = await this.store.read();
@@ -74,42 +86,35 @@ export class Cluster {
     return {
       resource: commonResource(present),
       metrics: merged.filter(({ origin }) => origin !== 'health'),
-      health: () =>
+      selfMetrics: () =>
         withMemberCounts(
           merged.filter(({ origin }) => origin === 'health'),
           state,
-          verdicts,
+          livenessById,
           hasLeft,
         ),
-      diagnostics: this.diagnostics,
     };
   }
 
-  async leave(timeoutMillis = Infinity): Promise<void> {
-    await this.member.leave(new Deadline(Math.min(timeoutMillis * CALLBACK_SHARE, LEAVING_MILLIS)));
-    await this.settled;
-    this.peers.close();
-  }
-
-  private async askEveryone(deadline: Deadline): Promise<Map<string, Verdict>> {
+  private async askEveryone(deadline: Deadline): Promise<Map<string, Liveness>> {
     const saveMillis = deadline.remainingMillis * CALLBACK_SHARE;
     const ownSave = deadline
       .race(this.member.refresh(new Deadline(saveMillis)), 'saving')
       .catch(() => false);
     await this.member.ensureJoined();
     const listing = await this.directory.list();
-    const verdicts = new Map<string, Verdict>();
+    const livenessById = new Map<string, Liveness>();
     const asking = [...listing.members].map(async ([id, endings]) => {
       if (id !== this.id && endings.has('sock'))
-        verdicts.set(
+        livenessById.set(
           id,
           await this.peers.ask(this.directory.fileOf(id, 'sock'), saveMillis, deadline),
         );
-      else if (endings.has('snap')) verdicts.set(id, 'stale');
+      else if (endings.has('snap')) livenessById.set(id, 'stale');
     });
     await Promise.all(asking);
-    for (const id of await this.store.abandoned(listing)) verdicts.set(id, 'dead');
-    return verdicts.set(this.id, (await ownSave) ? 'live' : 'stale');
+    for (const id of await this.store.abandoned(listing)) livenessById.set(id, 'dead');
+    return livenessById.set(this.id, (await ownSave) ? 'live' : 'stale');
   }
 
   /** Keeps the directory small through restarts that no scrape comes between. */
@@ -126,13 +131,13 @@ export class Cluster {
 function* withMemberCounts(
   health: readonly MetricSnapshot[],
   { records, listing, archive }: State,
-  verdicts: ReadonlyMap<string, Verdict>,
+  livenessById: ReadonlyMap<string, Liveness>,
   hasLeft: (id: string) => boolean,
 ): Task<MetricSnapshot[]> {
   const isPresent = (id: string): boolean =>
     listing.members.has(id) && !hasLeft(id) && !archive.header.absorbed.includes(id);
-  const ids = [...new Set([...verdicts.keys(), ...records.keys()])].filter(isPresent);
-  const stale = ids.filter((id) => verdicts.get(id) === 'stale' || !records.has(id)).length;
+  const ids = [...new Set([...livenessById.keys(), ...records.keys()])].filter(isPresent);
+  const stale = ids.filter((id) => livenessById.get(id) === 'stale' || !records.has(id)).length;
   const counts = yield* fromSamples(MEMBERS, 'gauge', [
     [[['state', 'live']], ids.length - stale],
     [[['state', 'stale']], stale],

@@ -1,19 +1,19 @@
 // Format 1 of members' files and the archive. Attribute values are stored as their label text,
 // since all that is ever made of them is a scrape. A change here needs a new format version.
 import { ValueType } from '@opentelemetry/api';
-import { type AttributeValue, labelText, type Pair } from '../model/attributes';
-import { BucketRun, ExponentialCounts } from '../model/exponential-counts';
-import { PairDictionary } from '../model/pair-dictionary';
-import { attributesOf } from '../model/resource';
+import { type AttributeValue, labelText, type Pair } from '../data/attributes';
+import { BucketRun, ExponentialCounts } from '../store/exponential-counts';
+import { PairDictionary } from '../store/pair-dictionary';
+import { attributesOf } from '../data/resource';
 import {
   exemplarsOfRow,
   type ExemplarSlots,
   type Kind,
   type Series,
   shapeOf,
-} from '../model/series';
-import { externalInfo } from '../model/snapshot';
-import type { Task } from '../model/task';
+} from '../store/series';
+import { externalInfo } from '../store/snapshot';
+import type { Task } from '../support/task';
 import { checkedPairs } from '../prometheus/labels';
 import { FrameReader, type FrameWriter } from './frames';
 import type { Origin, Stored, StoredMetric } from './records';
@@ -26,11 +26,13 @@ interface MetricFrame {
   description: string;
   unit: string;
   scope: [name: string, version: string, schemaUrl: string, attributes: TextPair[]];
+  /** Whether the metric is untranslated. */
   verbatim: boolean;
   /** JSON writes infinity as null. */
   limit: number | null;
   ttlMillis: number | null;
   overflowed: number;
+  /** How many series frames of removed totals follow the metric's own. */
   retiredCount: number;
 }
 
@@ -67,8 +69,8 @@ export function textPairs(pairs: readonly Pair[]): TextPair[] {
 
 export function* encode(frames: FrameWriter, { header, metrics }: Stored<unknown>): Task {
   frames.json({ header, metricCount: metrics.length });
-  for (const { origin, info, overflowed, series, retired = [] } of metrics) {
-    const { descriptor, scope, verbatim, limit, ttlMillis } = info;
+  for (const { origin, info, overflowed, series, removedTotals = [] } of metrics) {
+    const { descriptor, scope, untranslated, limit, ttlMillis } = info;
     frames.json({
       origin,
       name: descriptor.name,
@@ -80,13 +82,13 @@ export function* encode(frames: FrameWriter, { header, metrics }: Stored<unknown
         scope.schemaUrl ?? '',
         textPairs(checkedPairs(scope.attributes)),
       ],
-      verbatim,
+      verbatim: untranslated,
       limit,
       ttlMillis,
       overflowed,
-      retiredCount: retired.length,
+      retiredCount: removedTotals.length,
     } satisfies MetricFrame);
-    for (const one of [series, ...retired]) yield* encodeSeries(frames, one);
+    for (const one of [series, ...removedTotals]) yield* encodeSeries(frames, one);
   }
 }
 
@@ -105,9 +107,10 @@ export function* decode<Header>(file: Buffer): Task<Stored<Header>> {
       ttlMillis: frame.ttlMillis ?? Infinity,
     };
     const series = yield* decodeSeries(frames);
-    const retired: Series[] = [];
-    while (retired.length < frame.retiredCount) retired.push(yield* decodeSeries(frames));
-    metrics.push({ origin, info, overflowed, series, retired });
+    const removedTotals: Series[] = [];
+    while (removedTotals.length < frame.retiredCount)
+      removedTotals.push(yield* decodeSeries(frames));
+    metrics.push({ origin, info, overflowed, series, removedTotals });
     yield;
   }
   return { header, metrics };

@@ -2,7 +2,7 @@
 // that. A frame is its length in 8 bytes, then its content, padded to a multiple of 8 so that
 // columns can be read in place. Numbers are little-endian.
 import { createHash } from 'node:crypto';
-import { inBatches, runNow, type Task } from '../model/task';
+import { inBatches, runNow, type Task } from '../support/task';
 import { ByteBuffer } from '../support/byte-buffer';
 import { chunksOf } from '../support/chunks';
 

@@ -1,7 +1,6 @@
-import type { MetricSnapshot, Snapshot } from '../model/snapshot';
-import type { Task } from '../model/task';
-import type { Pipeline } from '../sdk/pipeline';
-import type { Collected } from '../sdk/readers/metric-reader';
+import type { MetricSnapshot, Snapshot } from '../store/snapshot';
+import type { Task } from '../support/task';
+import type { Collector } from '../sdk/collection/collector';
 import { type Deadline, MAX_TIMER_MILLIS } from '../support/deadline';
 import type { Directory } from './directory';
 import { onExit } from './exit-hooks';
@@ -12,8 +11,7 @@ import { Saver } from './saver';
 const PRESENCE_CHECK_MILLIS = 1000;
 
 export interface MemberSource {
-  readonly pipeline: Pipeline;
-  collect(deadline: Deadline): Promise<Collected>;
+  readonly collector: Collector;
   readonly health: () => Task<MetricSnapshot[]>;
 }
 
@@ -52,7 +50,7 @@ export class Member {
   /** Collects and saves. Tells whether that worked. */
   refresh(deadline: Deadline): Promise<boolean> {
     return this.attempt('saving a snapshot', async () => {
-      const collected = await this.source.collect(deadline);
+      const collected = await this.source.collector.collectColumns(deadline);
       this.saver.noteProduced(collected);
       await this.save(collected.snapshot, 'snap');
     });
@@ -61,10 +59,10 @@ export class Member {
   async leave(deadline: Deadline): Promise<void> {
     this.timers.forEach(clearInterval);
     await this.attempt('saving the last snapshot', async () => {
-      await this.source.collect(deadline);
+      await this.source.collector.collectColumns(deadline);
       // Saves that others ask for end here, so nothing newer than the last can have been shown.
       this.isLeaving = true;
-      await this.save(await this.source.pipeline.read(), 'last');
+      await this.save(await this.source.collector.readRecorded(), 'last');
     });
     this.removeExitHook();
     await this.saver.close();
@@ -76,7 +74,7 @@ export class Member {
     if (this.isSavingOnTimer) return;
     this.isSavingOnTimer = true;
     await this.attempt('saving a snapshot', async () =>
-      this.save(await this.source.pipeline.read(), 'snap'),
+      this.save(await this.source.collector.readRecorded(), 'snap'),
     );
     this.isSavingOnTimer = false;
   }
@@ -89,9 +87,9 @@ export class Member {
 
   private saveAtExit(): void {
     try {
-      this.saver.saveLastNow(this.source.pipeline.readNow(), this.presence.slot ?? 0);
+      this.saver.saveLastNow(this.source.collector.readRecordedNow(), this.presence.slot ?? 0);
     } catch (error) {
-      this.source.pipeline.diagnostics.report('cluster', 'saving the last snapshot failed', error);
+      this.source.collector.diagnostics.report('cluster', 'saving the last snapshot failed', error);
     }
   }
 
@@ -100,7 +98,7 @@ export class Member {
       await work();
       return true;
     } catch (error) {
-      this.source.pipeline.diagnostics.report('cluster', `${subject} failed`, error);
+      this.source.collector.diagnostics.report('cluster', `${subject} failed`, error);
       return false;
     }
   }

@@ -1,9 +1,9 @@
-import { fold, foldIntoExisting, type FoldOptions } from '../model/fold';
-import type { Resource } from '../model/metric-data';
-import { attributesOf, FixedResource } from '../model/resource';
-import { sameBounds, type Series } from '../model/series';
-import { SeriesTable } from '../model/series-table';
-import type { Task } from '../model/task';
+import { fold, foldIntoExisting, type FoldOptions } from '../store/fold';
+import type { Resource } from '../data/metric-data';
+import { attributesOf, FixedResource } from '../data/resource';
+import { sameBounds, type Series } from '../store/series';
+import { SeriesTable } from '../store/series-table';
+import type { Task } from '../support/task';
 import type { Diagnostics } from '../support/diagnostics';
 import type { ClusterExporterOptions } from './cluster-options';
 import {
@@ -86,7 +86,7 @@ export class MergedView {
       );
     }
     group.overflowed += metric.overflowed;
-    for (const series of metric.retired ?? []) group.dormant.push([series]);
+    for (const series of metric.removedTotals ?? []) group.dormant.push([series]);
     yield* fold(metric.series, group.table, options);
     yield;
     return group;

@@ -13,7 +13,7 @@ const HEARING_MILLIS = 1000;
 const MAX_REQUEST_LENGTH = 32;
 
 /** `stale` is a member that may be alive but has not saved a fresh snapshot. */
-export type Verdict = 'live' | 'stale' | 'dead';
+export type Liveness = 'live' | 'stale' | 'dead';
 
 /** Only a refused connection proves death: the kernel accepts one for a frozen process. */
 export function isDead(socketPath: string): Promise<boolean> {
@@ -32,7 +32,7 @@ export class Peers {
   /** A request left unheard, by socket path. No more are sent, or they would fill the backlog. */
   private readonly unheard = new Map<string, Promise<unknown>>();
 
-  async ask(socketPath: string, saveMillis: number, deadline: Deadline): Promise<Verdict> {
+  async ask(socketPath: string, saveMillis: number, deadline: Deadline): Promise<Liveness> {
     const hearing = new Deadline(Math.min(HEARING_MILLIS, deadline.remainingMillis));
     try {
       const earlier = this.unheard.get(socketPath);

@@ -1,6 +1,6 @@
 // What members and the archive store.
-import type { Series } from '../model/series';
-import type { MetricSnapshot } from '../model/snapshot';
+import type { Series } from '../store/series';
+import type { MetricSnapshot } from '../store/snapshot';
 
 /** `health` is for meterline's own metrics, which merge like those of instruments. */
 export type Origin = 'instrument' | 'producer' | 'health';
@@ -28,7 +28,7 @@ export interface Stored<Header> {
 
 export type MemberRecord = Stored<MemberHeader>;
 
-/** Its metrics come newest first. A row's `lastSeen` is when its member left, or 0 if retired. */
+/** Its metrics come newest first. A row's `lastSeen` is when its member left, or 0 if it was removed. */
 export type Archive = Stored<ArchiveHeader>;
 
 /** Whether a metric outlives its member. */
@@ -46,11 +46,11 @@ export function nameKey({ origin, info }: StoredMetric): string {
 
 /** The same for metrics whose series can be added. Their buckets may differ. */
 export function groupKey(metric: StoredMetric): string {
-  const { scope, descriptor, verbatim } = metric.info;
+  const { scope, descriptor, untranslated } = metric.info;
   const identity = [
     metric.series.shape.kind,
     descriptor.unit,
-    verbatim,
+    untranslated,
     scope.version,
     scope.schemaUrl,
     scope.attributes,

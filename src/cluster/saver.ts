@@ -1,9 +1,9 @@
 import { renameSync, writeFileSync } from 'node:fs';
 import { rename, rm, writeFile } from 'node:fs/promises';
-import type { MetricSnapshot, Snapshot } from '../model/snapshot';
-import { runNow, type Task } from '../model/task';
+import type { MetricSnapshot, Snapshot } from '../store/snapshot';
+import { runNow, type Task } from '../support/task';
 import { checkedPairs } from '../prometheus/labels';
-import type { Collected } from '../sdk/readers/metric-reader';
+import type { Collected } from '../sdk/collection/collector';
 import { Serial } from '../support/serial';
 import { encode, textPairs } from './codec';
 import type { Directory } from './directory';

@@ -1,6 +1,5 @@
 import { performance } from 'node:perf_hooks';
-import type { Pair } from '../model/attributes';
-import { isCount, textOf } from '../model/from-points';
+import type { Pair } from '../data/attributes';
 import {
   FIRST_BUCKET,
   FIRST_QUANTILE,
@@ -8,10 +7,11 @@ import {
   type SampledMeasurement,
   shapeOf,
   SUMMARY_COUNT,
-} from '../model/series';
-import { SeriesTable } from '../model/series-table';
-import { type MetricSnapshot, verbatimInfo } from '../model/snapshot';
-import { inBatches, type Task } from '../model/task';
+} from '../store/series';
+import { SeriesTable } from '../store/series-table';
+import { type MetricSnapshot, untranslatedInfo } from '../store/snapshot';
+import { inBatches, type Task } from '../support/task';
+import { isCount, textOf } from '../data/checks';
 
 type Labels = Readonly<Record<string, unknown>>;
 
@@ -91,7 +91,7 @@ export function* toSnapshot(reading: Reading, settings: RegistrySettings): Task<
       : reading.name;
   return {
     info: {
-      ...verbatimInfo(textOf(name), textOf(reading.help), SCOPE),
+      ...untranslatedInfo(textOf(name), textOf(reading.help), SCOPE),
       isFallback: settings.isFallback,
     },
     series: table.view(),

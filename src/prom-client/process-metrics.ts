@@ -1,4 +1,4 @@
-import type { MetricProducer } from '../model/metric-data';
+import type { MetricProducer } from '../data/metric-data';
 import { RegistryProducer } from './producer';
 
 let shared: MetricProducer | undefined;

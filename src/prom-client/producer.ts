@@ -1,10 +1,10 @@
-import type { CollectionResult, MetricProducer, TimeoutOptions } from '../model/metric-data';
-import { FixedResource } from '../model/resource';
-import { type MetricSnapshot, PRODUCE_SNAPSHOTS, type SnapshotProducer } from '../model/snapshot';
-import type { Task } from '../model/task';
-import { toScopeMetrics } from '../model/to-points';
+import type { CollectionResult, MetricProducer, TimeoutOptions } from '../data/metric-data';
+import { FixedResource } from '../data/resource';
+import { type MetricSnapshot, PRODUCE_SNAPSHOTS, type SnapshotProducer } from '../store/snapshot';
+import type { Task } from '../support/task';
+import { toScopeMetrics } from '../store/points/to-points';
 import { Deadline } from '../support/deadline';
-import { Gate } from '../support/gate';
+import { CircuitBreaker } from '../support/circuit-breaker';
 import { checkOptions, required, withMethods } from '../support/options';
 import { Serial } from '../support/serial';
 import { runSliced } from '../support/time-slice';
@@ -43,7 +43,7 @@ export function promClientProducer(registry: PromClientRegistry): MetricProducer
 
 /** @internal */
 export class RegistryProducer implements SnapshotProducer {
-  private readonly gates = new WeakMap<Metric, Gate>();
+  private readonly breakers = new WeakMap<Metric, CircuitBreaker>();
   private readonly conversions = new Serial();
 
   constructor(
@@ -85,10 +85,13 @@ export class RegistryProducer implements SnapshotProducer {
   }
 
   private async read(metric: Metric, deadline: Deadline): Promise<MetricSnapshot> {
-    let gate = this.gates.get(metric);
-    if (gate === undefined)
-      this.gates.set(metric, (gate = new Gate(`prom-client metric "${metric.name}"`)));
-    const reading = await gate.run(() => metric.get(), deadline);
+    let breaker = this.breakers.get(metric);
+    if (breaker === undefined)
+      this.breakers.set(
+        metric,
+        (breaker = new CircuitBreaker(`prom-client metric "${metric.name}"`)),
+      );
+    const reading = await breaker.run(() => metric.get(), deadline);
     const settings = {
       defaultLabels: this.registry._defaultLabels ?? {},
       isOpenMetrics: this.registry.contentType?.startsWith('application/openmetrics-text') ?? false,

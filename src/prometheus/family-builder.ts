@@ -1,10 +1,10 @@
-import type { Pair } from '../model/attributes';
-import type { InstrumentationScope } from '../model/metric-data';
-import type { Kind } from '../model/series';
-import type { MetricSnapshot } from '../model/snapshot';
-import type { Task } from '../model/task';
+import type { Pair } from '../data/attributes';
+import type { InstrumentationScope } from '../data/metric-data';
+import type { Kind } from '../store/series';
+import type { MetricSnapshot } from '../store/snapshot';
+import type { Task } from '../support/task';
 import type { Diagnostics } from '../support/diagnostics';
-import { type Candidate, distinctParts } from './distinct-parts';
+import { type Candidate, distinctGroups } from './distinct-groups';
 import { type Family, type FamilyType, suffixesOf } from './family';
 import { type Label, scopePairs, toLabels } from './labels';
 import type { LabelNamer, Naming } from './naming';
@@ -57,13 +57,21 @@ export class FamilyBuilder {
     const families: Family[] = [];
     for (const { name, type, unit, first, description, overflowed, candidates } of drafts) {
       if (candidates.length === 0) continue;
-      const parts = yield* distinctParts(candidates, () =>
+      const groups = yield* distinctGroups(candidates, () =>
         this.report(
           `series of "${name}" have the same labels but different buckets; the first stream's buckets are used`,
         ),
       );
       const help = description || first.info.descriptor.name.trim() || name;
-      families.push({ name, type, help, unit, verbatim: first.info.verbatim, parts, overflowed });
+      families.push({
+        name,
+        type,
+        help,
+        unit,
+        untranslated: first.info.untranslated,
+        groups,
+        overflowed,
+      });
       yield;
     }
     return families;
@@ -99,8 +107,8 @@ export class FamilyBuilder {
     }
 
     if (series.size === 0) return;
-    const nameOf = this.naming.labelNamer(series.shape.kind, info.verbatim && type !== 'info');
-    const scope = this.options.withScope && !info.verbatim ? info.scope : undefined;
+    const nameOf = this.naming.labelNamer(series.shape.kind, info.untranslated && type !== 'info');
+    const scope = this.options.withScope && !info.untranslated ? info.scope : undefined;
     const { constant, constantPairs } =
       type === 'info' ? NO_CONSTANTS : this.constantsOf(scope, nameOf);
     draft.overflowed += metric.overflowed;

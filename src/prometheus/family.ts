@@ -1,11 +1,11 @@
-import type { Series } from '../model/series';
+import type { Series } from '../store/series';
 import type { Label } from './labels';
 import type { LabelNamer } from './naming';
 
 export type FamilyType = 'counter' | 'gauge' | 'info' | 'histogram' | 'exponential' | 'summary';
 
 /** Rows that share their constant labels. Within a family, no two rows have the same labels. */
-export interface Part {
+export interface SeriesGroup {
   readonly series: Series;
   /** Gives each of the series' keys a name of its own. */
   readonly nameOf: LabelNamer;
@@ -22,8 +22,8 @@ export interface Family {
   readonly help: string;
   readonly unit: string;
   /** From a prom-client registry, whose way of writing `le` and `quantile` is kept. */
-  readonly verbatim: boolean;
-  readonly parts: readonly Part[];
+  readonly untranslated: boolean;
+  readonly groups: readonly SeriesGroup[];
   readonly overflowed: number;
 }
 

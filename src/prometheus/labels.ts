@@ -1,6 +1,6 @@
-import { byKey, labelText, type Pair } from '../model/attributes';
-import type { InstrumentationScope } from '../model/metric-data';
-import type { SampledMeasurement } from '../model/series';
+import { byKey, labelText, type Pair } from '../data/attributes';
+import type { InstrumentationScope } from '../data/metric-data';
+import type { SampledMeasurement } from '../store/series';
 import type { LabelNamer } from './naming';
 
 export type Label = readonly [name: string, value: string];
@@ -19,9 +19,9 @@ export function toLabels(pairs: readonly Pair[], nameOf: LabelNamer): Label[] {
     const name = nameOf(key);
     byName.set(name, [...(byName.get(name) ?? []), [key, text]]);
   }
-  return Array.from(byName, ([name, parts]) => [
+  return Array.from(byName, ([name, values]) => [
     name,
-    parts
+    values
       .sort(byKey)
       .map(([, text]) => text)
       .join(';'),

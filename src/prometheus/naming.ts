@@ -1,5 +1,5 @@
-import type { Kind } from '../model/series';
-import type { MetricInfo } from '../model/snapshot';
+import type { Kind } from '../store/series';
+import type { MetricInfo } from '../store/snapshot';
 import { escapeName, type Escaping, LABEL_NAME, METRIC_NAME } from './escaping';
 import { unitWords } from './units';
 
@@ -56,7 +56,7 @@ export class Naming {
           ? 'ratio'
           : unitWords(info.descriptor.unit);
       const given = info.descriptor.name.toWellFormed() || 'unnamed';
-      const translated = info.verbatim ? given : this.translate(given, unit, kind);
+      const translated = info.untranslated ? given : this.translate(given, unit, kind);
       // Escaping may have left nothing of the name but its suffix.
       const name = escapeName(translated, METRIC_NAME, this.escaping).replace(
         /^_(total)?$/,
@@ -67,17 +67,17 @@ export class Naming {
     return known;
   }
 
-  labelNamer(kind: Kind, verbatim: boolean): LabelNamer {
+  labelNamer(kind: Kind, untranslated: boolean): LabelNamer {
     const reserved =
       kind === 'summary' ? 'quantile' : kind === 'histogram' || kind === 'exponential' ? 'le' : '';
-    const id = verbatim ? `${reserved} verbatim` : reserved;
+    const id = untranslated ? `${reserved} untranslated` : reserved;
     let namer = this.labelNamers.get(id);
     if (namer === undefined) {
       const cache = new Map<string, string>();
       namer = (key) => {
         if (cache.size >= MAX_CACHED_LABELS) cache.clear();
         let name = cache.get(key);
-        if (name === undefined) cache.set(key, (name = this.label(key, reserved, verbatim)));
+        if (name === undefined) cache.set(key, (name = this.label(key, reserved, untranslated)));
         return name;
       };
       this.labelNamers.set(id, namer);
@@ -98,9 +98,9 @@ export class Naming {
     return isCounter ? join(name, 'total') : name;
   }
 
-  private label(key: string, reserved: string, verbatim: boolean): string {
+  private label(key: string, reserved: string, untranslated: boolean): string {
     let name = key.toWellFormed();
-    if (this.strategy.underscores && !verbatim)
+    if (this.strategy.underscores && !untranslated)
       name = name.replace(/[^a-zA-Z0-9]+/g, '_').replace(/^\d/, 'key_$&');
     name = escapeName(name, LABEL_NAME, this.escaping);
     // Prometheus keeps names that start with two underscores for itself.

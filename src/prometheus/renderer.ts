@@ -1,9 +1,7 @@
-import { fromSamples } from '../model/from-points';
-import type { Resource } from '../model/metric-data';
-import { type MetricSnapshot, verbatimInfo } from '../model/snapshot';
-import type { Task } from '../model/task';
+import { fromSamples } from '../store/points/from-points';
+import { untranslatedInfo } from '../store/snapshot';
+import type { Task } from '../support/task';
 import type { ByteBuffer } from '../support/byte-buffer';
-import type { Diagnostics } from '../support/diagnostics';
 import type { Escaping } from './escaping';
 import type { Family } from './family';
 import { FamilyBuilder } from './family-builder';
@@ -16,6 +14,7 @@ import { checkedPairs } from './labels';
 import { Naming, type NamingOptions } from './naming';
 import type { Format } from './negotiation';
 import { SizeMetrics } from './self-metrics';
+import type { Exposition } from './exposition';
 
 export interface RenderOptions extends NamingOptions {
   readonly withoutScopeInfo?: boolean;
@@ -25,33 +24,25 @@ export interface RenderOptions extends NamingOptions {
   readonly withCreatedTimestamps?: boolean;
 }
 
-/** What one scrape shows. */
-export interface Exposition {
-  readonly resource: Resource;
-  readonly metrics: readonly MetricSnapshot[];
-  /** meterline's own metrics. Asked for last, so that they count this scrape's problems. */
-  health(): Task<readonly MetricSnapshot[]>;
-  readonly diagnostics: Diagnostics;
-}
-
-interface Dialect {
+/** What is kept between scrapes for one escaping scheme. */
+interface Caches {
   readonly naming: Naming;
   readonly textPairs: PairCache;
   readonly protobufPairs: PairCache;
 }
 
-const TARGET_INFO = verbatimInfo('target_info', 'Target metadata');
+const TARGET_INFO = untranslatedInfo('target_info', 'Target metadata');
 
 /** Turns snapshots into bytes, and keeps the names and encoded labels from scrape to scrape. */
 export class Renderer {
-  private readonly dialects = new Map<Escaping, Dialect>();
+  private readonly cachesByEscaping = new Map<Escaping, Caches>();
   private readonly sizes = new SizeMetrics();
 
   constructor(private readonly options: RenderOptions) {}
 
   /** The caller may take what is in `out` at any yield. */
   *render(exposition: Exposition, { syntax, escaping }: Format, out: ByteBuffer): Task {
-    const { naming, textPairs, protobufPairs } = this.dialect(escaping);
+    const { naming, textPairs, protobufPairs } = this.cachesFor(escaping);
     const families = yield* this.families(exposition, naming);
     if (syntax === 'protobuf')
       yield* new ProtobufEncoder(out, protobufPairs, exposition.diagnostics).encode(families);
@@ -89,21 +80,21 @@ export class Renderer {
     if (withoutSelfMetrics) return target.concat(families);
     const own = yield* builder.build([
       ...(yield* this.sizes.of(families)),
-      ...(yield* exposition.health()),
+      ...(yield* exposition.selfMetrics()),
     ]);
     return target.concat(families, own);
   }
 
-  private dialect(escaping: Escaping): Dialect {
-    let dialect = this.dialects.get(escaping);
-    if (dialect === undefined) {
-      dialect = {
+  private cachesFor(escaping: Escaping): Caches {
+    let caches = this.cachesByEscaping.get(escaping);
+    if (caches === undefined) {
+      caches = {
         naming: new Naming(this.options, escaping),
         textPairs: new PairCache(writeTextLabel),
         protobufPairs: new PairCache(writeLabelPair),
       };
-      this.dialects.set(escaping, dialect);
+      this.cachesByEscaping.set(escaping, caches);
     }
-    return dialect;
+    return caches;
   }
 }

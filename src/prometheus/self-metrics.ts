@@ -1,16 +1,19 @@
-import { fromSamples } from '../model/from-points';
-import { type MetricSnapshot, type Sample, verbatimInfo } from '../model/snapshot';
-import type { Task } from '../model/task';
+import { fromSamples } from '../store/points/from-points';
+import { type MetricSnapshot, type Sample, untranslatedInfo } from '../store/snapshot';
+import type { Task } from '../support/task';
 import type { Diagnostics } from '../support/diagnostics';
 import type { Family } from './family';
 
-const ERRORS = verbatimInfo('meterline_errors_total', 'Problems that meterline has met, by cause.');
-const DURATION = verbatimInfo(
+const ERRORS = untranslatedInfo(
+  'meterline_errors_total',
+  'Problems that meterline has met, by cause.',
+);
+const DURATION = untranslatedInfo(
   'meterline_scrape_duration_seconds',
   'How long the last complete scrape took; 0 before the first.',
 );
-const SERIES = verbatimInfo('meterline_series', 'Label sets in each metric of this scrape.');
-const OVERFLOW = verbatimInfo(
+const SERIES = untranslatedInfo('meterline_series', 'Label sets in each metric of this scrape.');
+const OVERFLOW = untranslatedInfo(
   'meterline_overflow_total',
   "Measurements that went to a metric's overflow series.",
 );
@@ -48,7 +51,9 @@ export class SizeMetrics {
     this.last = rows;
 
     const values = new Float64Array(families.length);
-    families.forEach(({ parts }, i) => parts.forEach(({ series }) => (values[i]! += series.size)));
+    families.forEach(({ groups }, i) =>
+      groups.forEach(({ series }) => (values[i]! += series.size)),
+    );
     const overflows = families
       .filter(({ overflowed }) => overflowed > 0)
       .map((family) => named(family, family.overflowed));

@@ -1,5 +1,5 @@
-import { InstrumentType } from '../model/metric-data';
-import { type Shape, shapeOf } from '../model/series';
+import { InstrumentType } from '../data/metric-data';
+import { type Shape, shapeOf } from '../store/series';
 import {
   aBoolean,
   anInteger,

@@ -1,5 +1,5 @@
 import type { Attributes, Context } from '@opentelemetry/api';
-import type { KeyFilter } from '../model/attributes';
+import type { KeyFilter } from '../data/attributes';
 import { aString, checkOptions, listOf, required } from '../support/options';
 
 /** Changes a measurement's attributes before a view's stream stores it. */

@@ -1,4 +1,4 @@
-import { InstrumentType, type MetricDescriptor } from '../model/metric-data';
+import { InstrumentType, type MetricDescriptor } from '../data/metric-data';
 
 /** An instrument as it was created, before views. */
 export interface InstrumentDescriptor extends MetricDescriptor {

@@ -1,9 +1,8 @@
 import type { MeterProvider as ApiMeterProvider } from '@opentelemetry/api';
-import { byKey, identityText } from '../model/attributes';
-import { copyAttributes } from '../model/copy-attributes';
-import { textOf } from '../model/from-points';
-import type { TimeoutOptions } from '../model/metric-data';
-import { attributesOf } from '../model/resource';
+import { byKey, identityText } from '../data/attributes';
+import { copyAttributes } from '../data/copy-attributes';
+import type { TimeoutOptions } from '../data/metric-data';
+import { attributesOf } from '../data/resource';
 import { Diagnostics } from '../support/diagnostics';
 import { Environment } from '../support/environment';
 import {
@@ -23,11 +22,14 @@ import { CallbackRegistry } from './instruments/callback-registry';
 import type { SdkObservable } from './instruments/observable-instrument';
 import type { Meter, MeterOptions } from './instruments/types';
 import { type ProviderState, SdkMeter } from './meter';
-import { Pipeline } from './pipeline';
+import { Pipeline } from './collection/pipeline';
 import { ProviderResource, type ResourceLike } from './provider-resource';
-import { DEFAULT_CARDINALITY_LIMIT, type IMetricReader } from './readers/types';
+import { preferencesOf } from './readers/preferences';
+import type { IMetricReader } from './readers/types';
+import { DEFAULT_CARDINALITY_LIMIT } from './streams/reader-preferences';
 import type { ExemplarFilter } from './streams/exemplar-sampler';
 import { View, type ViewOptions } from './view';
+import { textOf } from '../data/checks';
 
 /** Options of {@link MeterProvider}. */
 export interface MeterProviderOptions {
@@ -92,7 +94,7 @@ export class MeterProvider implements ApiMeterProvider {
       isDisabled: environment.flag('OTEL_SDK_DISABLED'),
     };
     this.readers = [...(options.readers ?? [])];
-    const pipelines = this.readers.map((reader) => new Pipeline(reader, settings));
+    const pipelines = this.readers.map((reader) => new Pipeline(preferencesOf(reader), settings));
     this.state = {
       diagnostics,
       callbacks: settings.callbacks,

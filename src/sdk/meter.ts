@@ -1,4 +1,4 @@
-import type { InstrumentationScope, InstrumentType } from '../model/metric-data';
+import type { InstrumentationScope, InstrumentType } from '../data/metric-data';
 import type { Diagnostics } from '../support/diagnostics';
 import type { InstrumentDescriptor } from './descriptor';
 import type { CallbackRegistry } from './instruments/callback-registry';
@@ -7,7 +7,7 @@ import { MeterBase } from './instruments/meter-base';
 import { SdkObservable } from './instruments/observable-instrument';
 import { SdkSyncInstrument } from './instruments/sync-instrument';
 import type { AnyObservable, InstrumentOptions } from './instruments/types';
-import type { Pipeline } from './pipeline';
+import type { Pipeline } from './collection/pipeline';
 
 /** What a provider shares with its meters. */
 export interface ProviderState {

@@ -1,8 +1,8 @@
 import { basename } from 'node:path';
-import type { Pair } from '../model/attributes';
-import { copyAttributes } from '../model/copy-attributes';
-import type { Resource } from '../model/metric-data';
-import { attributesOf, FixedResource } from '../model/resource';
+import type { Pair } from '../data/attributes';
+import { copyAttributes } from '../data/copy-attributes';
+import type { Resource } from '../data/metric-data';
+import { attributesOf, FixedResource } from '../data/resource';
 import type { Deadline } from '../support/deadline';
 import type { Diagnostics } from '../support/diagnostics';
 import { Environment } from '../support/environment';

@@ -1,4 +1,4 @@
-import { type InstrumentationScope, InstrumentType } from '../model/metric-data';
+import { type InstrumentationScope, InstrumentType } from '../data/metric-data';
 import {
   aLimit,
   aName,

@@ -1,4 +1,4 @@
-import type { Task } from '../model/task';
+import type { Task } from './task';
 import { ByteBuffer } from './byte-buffer';
 import { pause, shouldPause } from './time-slice';
 

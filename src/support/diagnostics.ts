@@ -1,5 +1,5 @@
 import { inspect, types } from 'node:util';
-import { isThenable } from './gate';
+import { isThenable } from './thenable';
 
 /** The values of the `cause` label of `meterline_errors_total`. */
 const CAUSES = [

@@ -1,7 +1,7 @@
 // All long work in the process shares one allowance per turn of the event loop.
 import { performance } from 'node:perf_hooks';
 import timers from 'node:timers';
-import type { Task } from '../model/task';
+import type { Task } from './task';
 
 // Taken now, so that an application test's fake timers cannot stop a collection.
 const { setImmediate } = timers;

@@ -1,11 +1,11 @@
-import { type Attributes, type AttributeValue, identityText } from '../model/attributes';
-import { copyAttributes } from '../model/copy-attributes';
+import { type Attributes, type AttributeValue, identityText } from '../data/attributes';
+import { copyAttributes } from '../data/copy-attributes';
 import type {
   CollectionResult,
   DataPoint,
   ExponentialHistogram,
   Histogram,
-} from '../model/metric-data';
+} from '../data/metric-data';
 import type { Meter } from '../sdk/instruments/types';
 import { MeterProvider, type MeterProviderOptions } from '../sdk/meter-provider';
 import { ManualReader } from '../sdk/readers/manual-reader';

@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { onCleanup, temporaryFolder } from '../support/cleanup';
 import { freePort, request } from '../support/http';
 import { runTool } from '../support/judges';
-import { ROOT, startNode } from '../support/processes';
+import { ROOT, startExample } from '../support/processes';
 import { samplesOf, totalOf } from '../support/samples';
 import { ACCEPT, SPAN } from '../support/setup';
 import { eventually } from '../support/waiting';
@@ -10,7 +10,7 @@ import { eventually } from '../support/waiting';
 test.each(['SIGINT', 'SIGTERM'] as const)(
   'wheel of fortune: one trace id in all three signals, and a clean end on %s',
   async (signal) => {
-    const wheel = startNode(['examples/wheel-of-fortune/server.js'], { PORT: '0' });
+    const wheel = startExample(['examples/wheel-of-fortune/server.ts'], { PORT: '0' });
     const [, origin] = await wheel.printed(/curl (http:\S+)\/spinwheel/);
     const spun = await request(`${origin}/spinwheel`, {
       headers: { traceparent: `00-${SPAN.traceId}-${SPAN.spanId}-01` },
@@ -35,16 +35,16 @@ const ONE_INVOCATION =
   /^Hello, Ada\n\{\s+descriptor: \{\s+name: 'cli.invocations'[^]*value: 1\s+\}\s+\]\s+\}\n$/;
 
 test.each(['manual', 'periodic'])(
-  'cli: %s.js exports its invocation once and ends',
+  'cli: %s.ts exports its invocation once and ends',
   async (name) => {
-    const { code, output } = await startNode([`examples/cli/${name}.js`, 'Ada']).ended();
+    const { code, output } = await startExample([`examples/cli/${name}.ts`, 'Ada']).ended();
     expect([code, output.match(/cli\.invocations/g)?.length]).toEqual([0, 1]);
     expect(output).toMatch(ONE_INVOCATION);
   },
 );
 
-test('cli: periodic.js also exports when it is terminated', async () => {
-  const command = startNode(['examples/cli/periodic.js', 'Ada', '600000']);
+test('cli: periodic.ts also exports when it is terminated', async () => {
+  const command = startExample(['examples/cli/periodic.ts', 'Ada', '600000']);
   await command.printed(/Hello/);
   command.child.kill('SIGTERM');
   expect(await command.ended()).toEqual({
@@ -84,7 +84,7 @@ describe('cluster', () => {
 
   test('under node:cluster any worker serves the total, also after a kill', async () => {
     const { env, greet, expectEverywhere } = await service();
-    const primary = startNode(['examples/cluster/primary.js'], env);
+    const primary = startExample(['examples/cluster/primary.ts'], env);
     await primary.printed(/(Worker[^]*){4}/);
     const pids = await greet(20);
     expect(pids.length).toBeGreaterThan(1);
@@ -107,7 +107,15 @@ describe('cluster', () => {
       expect(result).toMatchObject({ status: 0 });
     };
     onCleanup(() => pm2('kill'));
-    pm2('start', 'examples/cluster/worker.js', '-i', '2');
+    pm2(
+      'start',
+      'examples/cluster/worker.ts',
+      '-i',
+      '2',
+      '--interpreter',
+      'node',
+      '--node-args=--import tsx',
+    );
     await expectEverywhere(undefined, 2);
     expect(await greet(10)).toHaveLength(2);
     pm2('reload', 'all');

@@ -9,14 +9,14 @@ import {
   pythonParse,
   runTool,
 } from '../support/judges';
-import { startNode } from '../support/processes';
+import { startExample } from '../support/processes';
 import { KIT, kitConfig, startPrometheus } from '../support/prometheus';
 import { totalOf } from '../support/samples';
 import { withExporter } from '../support/setup';
 import { eventually } from '../support/waiting';
 
 async function openShop() {
-  const [, origin] = await startNode(['examples/shop/server.js'], { PORT: '0' }).printed(
+  const [, origin] = await startExample(['examples/shop/server.ts'], { PORT: '0' }).printed(
     /curl (http:\S+)\/metrics/,
   );
   return origin;

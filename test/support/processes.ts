@@ -28,6 +28,10 @@ export function start(command: string, args: string[], env = {}) {
 
 export const startNode = (args: string[], env?: object) => start(process.execPath, args, env);
 
+/** Runs TypeScript in the started process itself, so that signals reach it. */
+export const startExample = (args: string[], env?: object) =>
+  startNode(['--import', 'tsx', ...args], env);
+
 /** Runs a script against the built package. It must end by itself, with status 0. */
 export async function runScript(script: string, flags: string[] = [], env?: object) {
   const { code, output } = await startNode([...flags, '-e', script], env).ended();

@@ -3,7 +3,9 @@ import { chunksOf } from '../../support/chunks';
 import { Deadline } from '../../support/deadline';
 import type { Diagnostics } from '../../support/diagnostics';
 import { acceptsGzip, DEFAULT_FORMAT, type Format, negotiateFormat } from '../negotiation';
-import type { Exposition, Renderer } from '../renderer';
+import type { Exposition } from '../exposition';
+import type { Renderer } from '../renderer';
+import type { CollectRequest } from '../../sdk/collection/source';
 import { type Exchange, refuse } from './exchange';
 import { gzipped } from './gzip';
 import { Transfer } from './transfer';
@@ -12,8 +14,7 @@ import { Transfer } from './transfer';
 export interface ScrapeSource {
   /** `undefined` while there is no provider to collect from. */
   diagnostics(): Diagnostics | undefined;
-  /** Once `signal` is aborted, nobody wants the result. */
-  collect(deadline: Deadline, signal?: AbortSignal): Promise<Exposition>;
+  expose(request: CollectRequest): Promise<Exposition>;
 }
 
 export interface EndpointOptions {
@@ -122,7 +123,7 @@ export class Endpoint {
     waitMillis: number,
     signal?: AbortSignal,
   ): Promise<AsyncIterable<Buffer>> {
-    const exposition = await this.source.collect(new Deadline(waitMillis), signal);
+    const exposition = await this.source.expose({ deadline: new Deadline(waitMillis), signal });
     return chunksOf((out) => this.renderer.render(exposition, format, out), signal);
   }
 }

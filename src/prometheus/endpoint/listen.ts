@@ -79,9 +79,8 @@ export async function listen(
     if (requested === undefined) return refuse(exchange, 400, 'Bad request');
     if (requested !== path) return refuse(exchange, 404, 'Not found');
     try {
-      const verdict: unknown =
-        options.authorize === undefined || (await options.authorize(request));
-      if (verdict !== true) return refuse(exchange, 401, 'Unauthorized');
+      const answer: unknown = options.authorize === undefined || (await options.authorize(request));
+      if (answer !== true) return refuse(exchange, 401, 'Unauthorized');
     } catch (error) {
       diagnostics.report('scrape', 'authorize threw, so the request was refused', error);
       return refuse(exchange, 500, 'Authorization failed');

@@ -1,6 +1,6 @@
 import { type IncomingMessage, OutgoingMessage, type ServerResponse } from 'node:http';
 import { Socket } from 'node:net';
-import { onResponseOver } from '../../support/response-over';
+import { onResponseOver } from './response-over';
 import type { Exchange } from './exchange';
 
 /** An exchange on Node's HTTP server, and so on Express. */

@@ -1,7 +1,7 @@
-import { type BucketRun, stepsToFit } from '../../model/exponential-counts';
-import { bucketOf, FIRST_BUCKET, isRemoved, type Series, shapeOf } from '../../model/series';
-import { inBatches, type Task } from '../../model/task';
-import type { Part } from '../family';
+import { type BucketRun, stepsToFit } from '../../store/exponential-counts';
+import { bucketOf, FIRST_BUCKET, isRemoved, type Series, shapeOf } from '../../store/series';
+import { inBatches, type Task } from '../../support/task';
+import type { SeriesGroup } from '../family';
 
 /** Each classic bucket is a series in Prometheus, so text gets fewer than protobuf does. */
 const MAX_CLASSIC_BUCKETS = 64;
@@ -48,11 +48,11 @@ function edge(index: number, scale: number): number {
  * Rewrites a family's exponential histograms as explicit ones. All rows get the same bounds, so
  * that `sum by (le)` is right, and each bound is an edge in every row, so that counts are exact.
  */
-export function* withClassicBuckets(parts: readonly Part[]): Task<Part[]> {
+export function* withClassicBuckets(groups: readonly SeriesGroup[]): Task<SeriesGroup[]> {
   const positive = new Extent();
   const negative = new Extent();
   let scale = MAX_CLASSIC_SCALE;
-  for (const { series } of parts) {
+  for (const { series } of groups) {
     yield* eachRow(series, (row) => {
       const counts = series.exponentials[row]!;
       if (counts.hasBuckets) scale = Math.min(scale, counts.scale);
@@ -72,9 +72,9 @@ export function* withClassicBuckets(parts: readonly Part[]): Task<Part[]> {
     [...new Set(edges)].filter(Number.isFinite).sort((a, b) => a - b),
   );
 
-  const converted: Part[] = [];
-  for (const part of parts) {
-    const { series } = part;
+  const converted: SeriesGroup[] = [];
+  for (const group of groups) {
+    const { series } = group;
     const values = new Float64Array(series.rowCount * shape.width);
     yield* eachRow(series, (row) => {
       const add = (upper: number, count: number): void => {
@@ -91,7 +91,7 @@ export function* withClassicBuckets(parts: readonly Part[]): Task<Part[]> {
         add(-edge(counts.negative.offset + i, scale), count),
       );
     });
-    converted.push({ ...part, series: { ...series, shape, values } });
+    converted.push({ ...group, series: { ...series, shape, values } });
   }
   return converted;
 }

@@ -1,5 +1,5 @@
-import type { Series } from '../../model/series';
-import type { Task } from '../../model/task';
+import type { Series } from '../../store/series';
+import type { Task } from '../../support/task';
 import { counterBase, type Family, suffixesOf } from '../family';
 
 /**
@@ -27,12 +27,12 @@ export function* typedFamilyNames(families: readonly Family[]): Task<Map<Family,
   return names;
 }
 
-function ownName({ name, type, verbatim, parts }: Family): string | undefined {
+function ownName({ name, type, untranslated, groups }: Family): string | undefined {
   if (type === 'counter') return counterBase(name);
   if (type === 'info') return name.slice(0, -'_info'.length);
   // OpenMetrics allows these no negative bound, quantile or sum, and a bridged metric loses no line.
-  const keepsEveryLine = type === 'summary' || (type === 'histogram' && verbatim);
-  return keepsEveryLine && parts.some(({ series }) => hasNegative(series)) ? undefined : name;
+  const keepsEveryLine = type === 'summary' || (type === 'histogram' && untranslated);
+  return keepsEveryLine && groups.some(({ series }) => hasNegative(series)) ? undefined : name;
 }
 
 function hasNegative({ shape, values }: Series): boolean {

@@ -1,7 +1,7 @@
-import type { BucketRun } from '../../model/exponential-counts';
-import * as layout from '../../model/series';
+import type { BucketRun } from '../../store/exponential-counts';
+import * as layout from '../../store/series';
 import { ByteBuffer } from '../../support/byte-buffer';
-import type { FamilyType, Part } from '../family';
+import type { FamilyType, SeriesGroup } from '../family';
 import { exemplarLabels } from '../labels';
 import * as wire from './protobuf-wire';
 import type { PairBytes, RowWriter } from './row-labels';
@@ -52,7 +52,7 @@ export function writeLabelPair(out: ByteBuffer, name: string, value: string): vo
   endField(out, start);
 }
 
-/** Writes each row of a part as a `Metric`. A row gives the same bytes every time. */
+/** Writes each row of a group as a `Metric`. A row gives the same bytes every time. */
 export class ProtobufRows implements RowWriter {
   /** Histograms left out because no native schema is coarse enough for them. */
   droppedRows = 0;
@@ -65,11 +65,11 @@ export class ProtobufRows implements RowWriter {
   constructor(
     public out: ByteBuffer,
     private readonly type: FamilyType,
-    private readonly part: Part,
+    private readonly group: SeriesGroup,
     private readonly pairs: PairBytes,
   ) {
-    this.series = part.series;
-    for (const [name, value] of part.constant) writeLabelPair(this.constant, name, value);
+    this.series = group.series;
+    for (const [name, value] of group.constant) writeLabelPair(this.constant, name, value);
   }
 
   writeRow(row: number): void {
@@ -213,7 +213,7 @@ export class ProtobufRows implements RowWriter {
     if (exemplar === undefined) return;
     const { out } = this;
     const start = beginField(out, field);
-    for (const [name, value] of exemplarLabels(exemplar, this.part.exemplarNameOf))
+    for (const [name, value] of exemplarLabels(exemplar, this.group.exemplarNameOf))
       writeLabelPair(out, name, value);
     writeDouble(out, EXEMPLAR.value, exemplar.value);
     writeTimestamp(out, EXEMPLAR.time, exemplar.time);

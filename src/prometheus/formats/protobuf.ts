@@ -1,4 +1,4 @@
-import type { Task } from '../../model/task';
+import type { Task } from '../../support/task';
 import { ByteBuffer } from '../../support/byte-buffer';
 import type { Diagnostics } from '../../support/diagnostics';
 import { counterBase, declarableUnit, type Family, type FamilyType } from '../family';
@@ -39,8 +39,8 @@ export class ProtobufEncoder {
   private *writeFamily(family: Family): Task {
     const { out, message } = this;
     const writers: ProtobufRows[] = [];
-    for (const part of family.parts)
-      writers.push(new ProtobufRows(message, family.type, part, yield* this.pairs.bytesOf(part)));
+    for (const group of family.groups)
+      writers.push(new ProtobufRows(message, family.type, group, yield* this.pairs.bytesOf(group)));
 
     message.length = 0;
     let discarded = 0;
@@ -64,18 +64,18 @@ export class ProtobufEncoder {
     }
   }
 
-  private hasLostEveryRow({ name, parts }: Family, writers: readonly ProtobufRows[]): boolean {
+  private hasLostEveryRow({ name, groups }: Family, writers: readonly ProtobufRows[]): boolean {
     if (writers.every(({ droppedRows }) => droppedRows === 0)) return false;
     this.diagnostics.report(
       'scrape',
       `a series of "${name}" was left out: its scale is below -4; raise maxSize or maxScale`,
     );
-    return writers.every(({ droppedRows }, i) => droppedRows === parts[i]!.series.size);
+    return writers.every(({ droppedRows }, i) => droppedRows === groups[i]!.series.size);
   }
 }
 
 function* writeMessage(out: ByteBuffer, family: Family, writers: readonly ProtobufRows[]): Task {
-  const { name, help, type, parts } = family;
+  const { name, help, type, groups } = family;
   writeString(out, FAMILY.name, name);
   writeString(out, FAMILY.help, help);
   writeUnsigned(out, FAMILY.type, TYPE_NUMBERS[type]);
@@ -83,6 +83,6 @@ function* writeMessage(out: ByteBuffer, family: Family, writers: readonly Protob
   if (unit !== '') writeString(out, FAMILY.unit, unit);
   for (const [i, writer] of writers.entries()) {
     writer.out = out;
-    yield* writeRows(parts[i]!.series, out, writer);
+    yield* writeRows(groups[i]!.series, out, writer);
   }
 }

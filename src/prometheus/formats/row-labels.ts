@@ -1,10 +1,10 @@
-import { type AttributeValue, labelText } from '../../model/attributes';
-import { NO_INTEGERS, withRoom } from '../../model/columns';
-import type { PairDictionary } from '../../model/pair-dictionary';
-import { isRemoved, type Series } from '../../model/series';
-import { inBatches, type Task } from '../../model/task';
+import { type AttributeValue, labelText } from '../../data/attributes';
+import { NO_INTEGERS, withRoom } from '../../store/columns';
+import type { PairDictionary } from '../../store/pair-dictionary';
+import { isRemoved, type Series } from '../../store/series';
+import { inBatches, type Task } from '../../support/task';
 import * as byteBuffer from '../../support/byte-buffer';
-import type { Part } from '../family';
+import type { SeriesGroup } from '../family';
 
 // A local constant, because V8 can inline this one and not an import.
 const { ByteBuffer, copyBytes } = byteBuffer;
@@ -46,7 +46,7 @@ export class PairCache {
 
   constructor(readonly format: LabelFormat) {}
 
-  *bytesOf({ series, nameOf }: Part): Task<PairBytes> {
+  *bytesOf({ series, nameOf }: SeriesGroup): Task<PairBytes> {
     const { pairs, pairCount } = series;
     let bytes = this.byDictionary.get(pairs);
     if (bytes === undefined) this.byDictionary.set(pairs, (bytes = new PairBytes()));

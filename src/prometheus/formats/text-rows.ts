@@ -1,6 +1,6 @@
-import * as layout from '../../model/series';
+import * as layout from '../../store/series';
 import type { ByteBuffer } from '../../support/byte-buffer';
-import type { Family, Part } from '../family';
+import type { Family, SeriesGroup } from '../family';
 import { exemplarLabels } from '../labels';
 import type { PairBytes, RowWriter } from './row-labels';
 import * as syntax from './text-syntax';
@@ -40,19 +40,19 @@ abstract class TextRows implements RowWriter {
   private readonly constant: Piece;
   private readonly created: Piece | undefined;
 
-  /** Takes over `scratch` until the part is written. */
+  /** Takes over `scratch` until the group is written. */
   constructor(
     protected readonly out: ByteBuffer,
     protected readonly scratch: ByteBuffer,
-    private readonly part: Part,
+    private readonly group: SeriesGroup,
     private readonly pairs: PairBytes,
     protected readonly options: LineOptions,
   ) {
-    this.series = part.series;
-    this.hasExemplars = options.exemplars && part.series.exemplars !== undefined;
+    this.series = group.series;
+    this.hasExemplars = options.exemplars && group.series.exemplars !== undefined;
     scratch.length = 0;
     this.constant = this.piece(
-      part.constant.map((label) => `${syntax.labelToken(label)},`).join(''),
+      group.constant.map((label) => `${syntax.labelToken(label)},`).join(''),
     );
     this.created =
       options.createdName === undefined ? undefined : this.opening(options.createdName);
@@ -96,7 +96,7 @@ abstract class TextRows implements RowWriter {
 
   protected writeExemplar(exemplar: layout.SampledMeasurement | undefined): void {
     if (exemplar === undefined) return;
-    const labels = exemplarLabels(exemplar, this.part.exemplarNameOf)
+    const labels = exemplarLabels(exemplar, this.group.exemplarNameOf)
       .map(syntax.labelToken)
       .join(',');
     const time = exemplar.time > 0 ? ` ${exemplar.time / 1000}` : '';
@@ -138,14 +138,14 @@ export class DistributionRows extends TextRows {
   private readonly closings: Piece[];
   private readonly hasNegativeBound: boolean;
 
-  constructor({ name, verbatim }: Family, ...rest: RowsArguments) {
+  constructor({ name, untranslated }: Family, ...rest: RowsArguments) {
     super(...rest);
     const { kind, bounds } = this.series.shape;
     this.isSummary = kind === 'summary';
     this.main = this.opening(this.isSummary ? name : `${name}_bucket`);
     this.sum = this.opening(`${name}_sum`);
     this.count = this.opening(`${name}_count`);
-    const texts = verbatim ? bounds.map(String) : canonicalBounds(bounds);
+    const texts = untranslated ? bounds.map(String) : canonicalBounds(bounds);
     this.closings = this.isSummary
       ? texts.map((text) => this.piece(`quantile="${text}"} `))
       : [...texts, '+Inf'].map((text) => this.piece(`le="${text}"} `));

@@ -1,4 +1,4 @@
-import type { Task } from '../../model/task';
+import type { Task } from '../../support/task';
 import { ByteBuffer } from '../../support/byte-buffer';
 import { declarableUnit, type Family, suffixesOf } from '../family';
 import { withClassicBuckets } from './classic-buckets';
@@ -76,12 +76,12 @@ export class TextEncoder {
 
   private *samples(family: Family, options: LineOptions): Task {
     const { out, scratch } = this;
-    for (const part of family.type === 'exponential'
-      ? yield* withClassicBuckets(family.parts)
-      : family.parts) {
-      const pairs = yield* this.pairs.bytesOf(part);
-      const Rows = part.series.shape.width === 1 ? ScalarRows : DistributionRows;
-      yield* writeRows(part.series, out, new Rows(family, out, scratch, part, pairs, options));
+    for (const group of family.type === 'exponential'
+      ? yield* withClassicBuckets(family.groups)
+      : family.groups) {
+      const pairs = yield* this.pairs.bytesOf(group);
+      const Rows = group.series.shape.width === 1 ? ScalarRows : DistributionRows;
+      yield* writeRows(group.series, out, new Rows(family, out, scratch, group, pairs, options));
     }
   }
 }

@@ -1,11 +1,11 @@
 import { ValueType } from '@opentelemetry/api';
-import { areBounds, textOf } from '../../model/from-points';
-import type { InstrumentType } from '../../model/metric-data';
+import type { InstrumentType } from '../../data/metric-data';
 import type { Diagnostics } from '../../support/diagnostics';
 import { aString, listOf } from '../../support/options';
 import { someBounds } from '../aggregation';
 import { type InstrumentDescriptor, NEVER_EXPIRES } from '../descriptor';
 import type { InstrumentOptions } from './types';
+import { areBounds, textOf } from '../../data/checks';
 
 const VALID_NAME = /^[a-z][a-z0-9_./-]{0,254}$/i;
 

@@ -1,4 +1,4 @@
-import { InstrumentType } from '../../model/metric-data';
+import { InstrumentType } from '../../data/metric-data';
 import type {
   AnyObservable,
   BatchObservableCallback,

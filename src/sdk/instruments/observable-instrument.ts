@@ -1,8 +1,8 @@
-import type { Attributes } from '../../model/attributes';
-import { copyAttributes } from '../../model/copy-attributes';
-import { InstrumentType } from '../../model/metric-data';
-import { type Shape, shapeOf } from '../../model/series';
-import { SeriesTable } from '../../model/series-table';
+import type { Attributes } from '../../data/attributes';
+import { copyAttributes } from '../../data/copy-attributes';
+import { InstrumentType } from '../../data/metric-data';
+import { type Shape, shapeOf } from '../../store/series';
+import { SeriesTable } from '../../store/series-table';
 import type { Diagnostics } from '../../support/diagnostics';
 import type { InstrumentDescriptor } from '../descriptor';
 import { reportAttributes } from '../streams/stream';

@@ -1,7 +1,7 @@
 import type { Context } from '@opentelemetry/api';
-import type { Attributes } from '../../model/attributes';
-import { copyAttributes } from '../../model/copy-attributes';
-import { attributesOf } from '../../model/resource';
+import type { Attributes } from '../../data/attributes';
+import { copyAttributes } from '../../data/copy-attributes';
+import { attributesOf } from '../../data/resource';
 import type { Diagnostics } from '../../support/diagnostics';
 import type { InstrumentDescriptor } from '../descriptor';
 import { reportAttributes } from '../streams/stream';

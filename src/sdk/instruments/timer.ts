@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks';
-import type { Attributes } from '../../model/attributes';
+import type { Attributes } from '../../data/attributes';
 
 const MILLIS_PER_UNIT = new Map([
   ['ns', 1e-6],

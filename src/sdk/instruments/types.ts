@@ -1,5 +1,5 @@
 import type { Context, MetricOptions } from '@opentelemetry/api';
-import type { Attributes } from '../../model/attributes';
+import type { Attributes } from '../../data/attributes';
 
 /** The attributes parameter and what follows it. Optional unless `A` has a required key. */
 export type WithAttributes<A, Rest extends unknown[] = []> =

@@ -1,6 +1,6 @@
 import { ValueType } from '@opentelemetry/api';
-import { InstrumentType } from '../../model/metric-data';
-import type { Shape } from '../../model/series';
+import { InstrumentType } from '../../data/metric-data';
+import type { Shape } from '../../store/series';
 import type { Diagnostics } from '../../support/diagnostics';
 import { type InstrumentDescriptor, isMonotonic } from '../descriptor';
 

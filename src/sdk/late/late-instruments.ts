@@ -1,8 +1,8 @@
 // Stand-ins that pass each call on to an instrument of whichever provider is global now.
 import type { Context } from '@opentelemetry/api';
-import type { Attributes } from '../../model/attributes';
-import { copyAttributes } from '../../model/copy-attributes';
-import { attributesOf } from '../../model/resource';
+import type { Attributes } from '../../data/attributes';
+import { copyAttributes } from '../../data/copy-attributes';
+import { attributesOf } from '../../data/resource';
 import { SdkSyncInstrument } from '../instruments/sync-instrument';
 import { startTimer } from '../instruments/timer';
 import type { Observable, ObservableCallback } from '../instruments/types';

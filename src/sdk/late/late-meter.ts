@@ -1,6 +1,5 @@
 import type { MeterProvider } from '@opentelemetry/api';
-import { textOf } from '../../model/from-points';
-import { InstrumentType } from '../../model/metric-data';
+import { InstrumentType } from '../../data/metric-data';
 import { globalMeterProvider } from '../api-globals';
 import { MeterBase } from '../instruments/meter-base';
 import type {
@@ -12,6 +11,7 @@ import type {
   Observable,
 } from '../instruments/types';
 import { LateObservable, LateSyncInstrument, type SyncTarget } from './late-instruments';
+import { textOf } from '../../data/checks';
 
 const FACTORIES = {
   [InstrumentType.COUNTER]: 'createCounter',

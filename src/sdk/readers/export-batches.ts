@@ -1,4 +1,4 @@
-import type { MetricData, ResourceMetrics } from '../../model/metric-data';
+import type { MetricData, ResourceMetrics } from '../../data/metric-data';
 
 /** Splits a collection, in order, into full batches of `size` points and one for the rest. */
 export function splitIntoBatches(collection: ResourceMetrics, size: number): ResourceMetrics[] {

@@ -2,7 +2,7 @@ import {
   AggregationTemporality,
   type InstrumentType,
   type ResourceMetrics,
-} from '../../model/metric-data';
+} from '../../data/metric-data';
 import { aFunction, checkOptions } from '../../support/options';
 import type { AggregationTemporalitySelector, ExportResult, PushMetricExporter } from './types';
 

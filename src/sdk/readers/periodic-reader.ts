@@ -1,5 +1,5 @@
 import { context, createContextKey } from '@opentelemetry/api';
-import { InstrumentType, type ResourceMetrics, type TimeoutOptions } from '../../model/metric-data';
+import { InstrumentType, type ResourceMetrics, type TimeoutOptions } from '../../data/metric-data';
 import { Deadline, MAX_TIMER_MILLIS, TimeoutError } from '../../support/deadline';
 import { Environment } from '../../support/environment';
 import {
@@ -16,6 +16,7 @@ import { Serial } from '../../support/serial';
 import { splitIntoBatches } from './export-batches';
 import { MetricReader, type MetricReaderOptions, READER_RULES } from './metric-reader';
 import type { ExportResult, PushMetricExporter } from './types';
+import { Collector } from '../collection/collector';
 
 /** Options of {@link PeriodicReader}. The selectors default to the exporter's. */
 export interface PeriodicReaderOptions extends MetricReaderOptions {
@@ -73,6 +74,7 @@ const SUPPRESS_TRACING = createContextKey('OpenTelemetry SDK Context Key SUPPRES
  * timer does not keep the process alive, and a failed export is reported to `onError`, not thrown.
  */
 export class PeriodicReader extends MetricReader {
+  private readonly collector = Collector.of(this)!;
   private readonly options: PeriodicReaderOptions;
   private readonly exports = new Serial();
   private timeoutMillis = 30_000;
@@ -87,7 +89,7 @@ export class PeriodicReader extends MetricReader {
 
   /** Starts the timer. */
   protected override onInitialized(): void {
-    const { diagnostics, isDisabled } = this.pipeline!;
+    const { diagnostics, isDisabled } = this.collector;
     const environment = new Environment(diagnostics);
     const { exportIntervalMillis, exportTimeoutMillis } = this.options;
     const interval =
@@ -128,14 +130,14 @@ export class PeriodicReader extends MetricReader {
 
   /** Never rejects. */
   private async collectAndExport(collectMillis: number): Promise<void> {
-    const { pipeline } = this;
-    if (pipeline === undefined) return;
+    const { collector } = this;
+    if (!collector.isOpen) return;
     try {
       const deadline = (this.collecting = new Deadline(
         Math.min(collectMillis, this.timeoutMillis),
         false,
       ));
-      const { resourceMetrics } = await this.collectPoints(deadline, deadline);
+      const { resourceMetrics } = await collector.collectPoints(deadline, deadline);
       const batches = splitIntoBatches(
         resourceMetrics,
         this.options.maxExportBatchSize ?? Infinity,
@@ -145,16 +147,16 @@ export class PeriodicReader extends MetricReader {
         if (failure instanceof TimeoutError) break;
       }
     } catch (error) {
-      pipeline.diagnostics.report('export', 'collecting for an export failed', error);
+      collector.diagnostics.report('export', 'collecting for an export failed', error);
     }
   }
 
   /** Gives the failure, if there was one. */
   private async reportingFailure(subject: string, work: () => Promise<void>): Promise<unknown> {
-    const { pipeline } = this;
-    if (pipeline === undefined) return undefined;
+    const { collector } = this;
+    if (!collector.isOpen) return undefined;
     return this.withinTimeout(subject, work).catch((error: unknown) => {
-      pipeline.diagnostics.report('export', `${subject} failed`, error);
+      collector.diagnostics.report('export', `${subject} failed`, error);
       return error;
     });
   }
@@ -162,7 +164,7 @@ export class PeriodicReader extends MetricReader {
   /** Does not keep the process alive; a caller who awaits a flush or the shutdown does. */
   private withinTimeout(subject: string, work: () => Promise<void>): Promise<void> {
     const deadline = new Deadline(this.timeoutMillis, false);
-    return this.untilShutdown(deadline, () => deadline.race(work(), subject));
+    return this.collector.untilClosed(deadline, () => deadline.race(work(), subject));
   }
 
   private async send(batch: ResourceMetrics): Promise<void> {

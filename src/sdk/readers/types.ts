@@ -4,11 +4,8 @@ import type {
   MetricProducer,
   ResourceMetrics,
   TimeoutOptions,
-} from '../../model/metric-data';
+} from '../../data/metric-data';
 import type { AggregationOption } from '../aggregation';
-
-/** @internal */
-export const DEFAULT_CARDINALITY_LIMIT = 2000;
 
 /** Chooses the aggregation of instruments for which no view does. */
 export type AggregationSelector = (instrumentType: InstrumentType) => AggregationOption;
@@ -32,16 +29,6 @@ export interface IMetricReader {
   forceFlush(options?: TimeoutOptions): Promise<void>;
   /** Stops the reader for good. */
   shutdown(options?: TimeoutOptions): Promise<void>;
-  /**
-   * Tells a chosen limit of 2000 from the default, which gives way to the provider's.
-   * @internal
-   */
-  hasCardinalityLimit?(instrumentType: InstrumentType): boolean;
-  /**
-   * Asks for `MetricSnapshot.retired`.
-   * @internal
-   */
-  readonly keepsRetiredSeries?: boolean;
 }
 
 /** How an export ended. */

@@ -5,11 +5,11 @@ import {
   trace,
   TraceFlags,
 } from '@opentelemetry/api';
-import type { Pair } from '../../model/attributes';
-import { NO_NUMBERS, withRoom } from '../../model/columns';
-import { copyAttributes } from '../../model/copy-attributes';
-import { bucketOf, type ExemplarSlots, pairsOfRow } from '../../model/series';
-import type { SeriesTable } from '../../model/series-table';
+import type { Pair } from '../../data/attributes';
+import { NO_NUMBERS, withRoom } from '../../store/columns';
+import { copyAttributes } from '../../data/copy-attributes';
+import { bucketOf, type ExemplarSlots, pairsOfRow } from '../../store/series';
+import type { SeriesTable } from '../../store/series-table';
 
 /** Which measurements may become exemplars: those in a sampled span, all, or none. */
 export type ExemplarFilter = 'trace_based' | 'always_on' | 'always_off';

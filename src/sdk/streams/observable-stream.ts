@@ -1,15 +1,15 @@
-import { OVERFLOW_KEY, OVERFLOW_PAIRS, type Pair } from '../../model/attributes';
-import { copyAttributes } from '../../model/copy-attributes';
-import { fold, matchRows } from '../../model/fold';
-import { AggregationTemporality } from '../../model/metric-data';
-import { attributesOf } from '../../model/resource';
-import type { Relabeling } from '../../model/row-mapper';
-import { isRemoved, type Series } from '../../model/series';
-import { SeriesTable } from '../../model/series-table';
-import type { MetricSnapshot } from '../../model/snapshot';
-import type { Task } from '../../model/task';
+import { OVERFLOW_KEY, OVERFLOW_PAIRS, type Pair } from '../../data/attributes';
+import { copyAttributes } from '../../data/copy-attributes';
+import { fold, matchRows } from '../../store/fold';
+import { AggregationTemporality } from '../../data/metric-data';
+import { attributesOf } from '../../data/resource';
+import type { Relabeling } from '../../store/row-mapper';
+import { isRemoved, type Series } from '../../store/series';
+import { SeriesTable } from '../../store/series-table';
+import type { MetricSnapshot } from '../../store/snapshot';
+import type { Task } from '../../support/task';
 import { PreviousTotals } from './previous-totals';
-import { RetiredSeries } from './retired-series';
+import { RemovedTotals } from './removed-totals';
 import {
   reportAttributes,
   reportOverflow,
@@ -32,7 +32,7 @@ export class ObservableStream {
 
   private readonly isDelta: boolean;
   private readonly relabeling: Relabeling | undefined;
-  private readonly resets: RetiredSeries | undefined;
+  private readonly resets: RemovedTotals | undefined;
   private readonly previous: PreviousTotals;
   private collectedAt = Date.now();
   private overflowed = 0;
@@ -40,7 +40,7 @@ export class ObservableStream {
   constructor(readonly plan: StreamPlan) {
     this.isDelta = plan.info.temporality === AggregationTemporality.DELTA;
     this.relabeling = relabelingOf(plan);
-    this.resets = RetiredSeries.for(plan);
+    this.resets = RemovedTotals.for(plan);
     this.previous = new PreviousTotals(plan.shape, this.isDelta || this.resets !== undefined);
     this.last = { info: plan.info, series: this.previous.table.view(), overflowed: 0 };
   }
@@ -91,7 +91,7 @@ export class ObservableStream {
     const shown = withoutRows(series, withheld);
     return {
       series: shown,
-      retired: this.resets && [...this.resets.copy(), notShown(table.view(), shown)],
+      removedTotals: this.resets && [...this.resets.copy(), notShown(table.view(), shown)],
     };
   }
 
@@ -127,7 +127,7 @@ export class ObservableStream {
   }
 }
 
-type Shown = Pick<MetricSnapshot, 'series' | 'retired'>;
+type Shown = Pick<MetricSnapshot, 'series' | 'removedTotals'>;
 
 function withoutRows(series: Series, rows: readonly number[]): Series {
   if (rows.length === 0) return series;

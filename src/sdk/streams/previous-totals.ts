@@ -1,7 +1,7 @@
-import { fold, matchRows } from '../../model/fold';
-import type { Series, Shape } from '../../model/series';
-import { SeriesTable } from '../../model/series-table';
-import type { Task } from '../../model/task';
+import { fold, matchRows } from '../../store/fold';
+import type { Series, Shape } from '../../store/series';
+import { SeriesTable } from '../../store/series-table';
+import type { Task } from '../../support/task';
 
 /** How many vanished series keep their last total, so that a return is not counted twice. */
 const MAX_ABSENT_SERIES = 2000;

@@ -1,5 +1,5 @@
-import type { Shape } from '../../model/series';
-import type { MetricInfo } from '../../model/snapshot';
+import type { Shape } from '../../store/series';
+import type { MetricInfo } from '../../store/snapshot';
 import type { Diagnostics } from '../../support/diagnostics';
 import type { AttributeFilter } from '../attributes-processor';
 import type { ExemplarFilter } from './exemplar-sampler';
@@ -11,8 +11,8 @@ export interface StreamPlan {
   readonly shape: Shape;
   readonly filter: AttributeFilter;
   readonly exemplarFilter: ExemplarFilter;
-  /** Whether the totals of series that leave the stream are kept in `retired`. */
-  readonly keepsRetired: boolean;
+  /** Whether the totals of series that leave the stream are kept in `removedTotals`. */
+  readonly keepsRemovedTotals: boolean;
   readonly diagnostics: Diagnostics;
 }
 

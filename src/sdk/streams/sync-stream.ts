@@ -1,19 +1,19 @@
 import type { Context } from '@opentelemetry/api';
-import type { Attributes } from '../../model/attributes';
-import { compacted } from '../../model/compact';
-import { copyAttributes, type ProblemListener } from '../../model/copy-attributes';
+import type { Attributes } from '../../data/attributes';
+import { compacted } from '../../store/compact';
+import { copyAttributes, type ProblemListener } from '../../data/copy-attributes';
 
-import { AggregationTemporality } from '../../model/metric-data';
-import * as layout from '../../model/series';
-import { ABSENT } from '../../model/series-index';
-import { SeriesTable } from '../../model/series-table';
-import type { MetricSnapshot } from '../../model/snapshot';
-import { inBatches, type Task } from '../../model/task';
+import { AggregationTemporality } from '../../data/metric-data';
+import * as layout from '../../store/series';
+import { ABSENT } from '../../store/series-index';
+import { SeriesTable } from '../../store/series-table';
+import type { MetricSnapshot } from '../../store/snapshot';
+import { inBatches, type Task } from '../../support/task';
 import type { Tally } from '../../support/diagnostics';
 import * as apiGlobals from '../api-globals';
 import { BucketFinder } from './bucket-finder';
 import { ExemplarSampler } from './exemplar-sampler';
-import { RetiredSeries } from './retired-series';
+import { RemovedTotals } from './removed-totals';
 import {
   reportAttributes,
   reportOverflow,
@@ -44,7 +44,7 @@ export class SyncStream {
   private readonly process: StreamPlan['filter']['process'];
   private readonly expires: boolean;
   private readonly buckets: BucketFinder | undefined;
-  private readonly retired: RetiredSeries | undefined;
+  private readonly removedTotals: RemovedTotals | undefined;
   private readonly onProblem: ProblemListener;
   private compaction: Task<SeriesTable> | undefined = undefined;
   private overflowed = 0;
@@ -61,7 +61,7 @@ export class SyncStream {
     this.process = filter.process;
     this.buckets = shape.kind === 'histogram' ? new BucketFinder(shape.bounds) : undefined;
     this.table = new SeriesTable(shape, { keepsKey: filter.keepsKey, expires: this.expires });
-    this.retired = RetiredSeries.for(plan);
+    this.removedTotals = RemovedTotals.for(plan);
     this.onProblem = (problem) => reportAttributes(plan.diagnostics, plan.instrumentName, problem);
     this.sampler =
       exemplarFilter === 'always_off' || shape.kind === 'gauge'
@@ -125,8 +125,8 @@ export class SyncStream {
   clear(): void {
     if (this.isDelta) return;
     const series = this.table.view();
-    for (let row = 0; this.retired !== undefined && row < series.rowCount; row++) {
-      if (!layout.isRemoved(series, row)) this.retired.add(series, row);
+    for (let row = 0; this.removedTotals !== undefined && row < series.rowCount; row++) {
+      if (!layout.isRemoved(series, row)) this.removedTotals.add(series, row);
     }
     this.replaceTable(this.table.blank());
   }
@@ -135,23 +135,18 @@ export class SyncStream {
     if (this.expires) yield* this.expire(now);
     while (this.compactFurther()) yield;
     this.sampler?.restart();
-    const retired = this.retired?.copy();
+    const removedTotals = this.removedTotals?.copy();
     const series = this.isDelta ? this.handOver(now) : yield* this.table.copy();
-    return { info: this.plan.info, series, overflowed: this.overflowed, retired };
+    return { info: this.plan.info, series, overflowed: this.overflowed, removedTotals };
   }
 
   private addSlowly(
-    verdict: number,
+    found: number,
     value: number,
     attributes: unknown,
     context: Context | undefined,
   ): void {
-    this.update(
-      verdict >= 0 ? verdict : this.admit(attributes, verdict),
-      value,
-      attributes,
-      context,
-    );
+    this.update(found >= 0 ? found : this.admit(attributes, found), value, attributes, context);
   }
 
   private findRaw(attributes: unknown): number {
@@ -197,9 +192,9 @@ export class SyncStream {
   }
 
   /** The miss path. Reports come before the row is chosen, as `onError` may itself record. */
-  private admit(attributes: unknown, verdict: number): number {
+  private admit(attributes: unknown, found: number): number {
     const { info, filter } = this.plan;
-    if (verdict === ABSENT && this.table.isFull(info.limit)) return this.overflowAtLimit();
+    if (found === ABSENT && this.table.isFull(info.limit)) return this.overflowAtLimit();
     const pairs = copyAttributes(attributes, this.onProblem, filter.keepsKey);
     if (pairs === undefined) return this.overflow();
     if (this.table.isFull(info.limit)) {
@@ -247,7 +242,7 @@ export class SyncStream {
   }
 
   private removeRow(row: number): void {
-    this.retired?.add(this.table.view(), row);
+    this.removedTotals?.add(this.table.view(), row);
     this.table.removeRow(row);
     this.epoch++;
   }

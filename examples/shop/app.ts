@@ -1,0 +1,59 @@
+import express, { type Express } from 'express';
+import { createMetrics, type CreateMetricsOptions, type Metrics } from 'meterline/express';
+
+/** With this as its attribute type, an instrument takes no misspelt or missing key. */
+interface ByProduct {
+  product: string;
+}
+
+/** A small shop with request, process and business metrics. `options` go to createMetrics. */
+export function createShop(options?: CreateMetricsOptions): { app: Express; metrics: Metrics } {
+  const metrics = createMetrics({
+    resource: { attributes: { 'service.name': 'shop' } },
+    ...options,
+  });
+  const app = express();
+  app.use(metrics.middleware);
+  app.get('/metrics', metrics.handler);
+
+  const products = new Map([
+    ['tea', { price: 4.5, stock: 40 }],
+    ['teapot', { price: 32, stock: 5 }],
+  ]);
+
+  const orders = metrics.meter.createCounter<ByProduct>('shop.orders', {
+    description: 'Orders placed.',
+  });
+  const orderValue = metrics.meter.createHistogram('shop.order.value', {
+    description: 'Value of each order.',
+    unit: '{EUR}',
+    advice: { explicitBucketBoundaries: [5, 20, 50] },
+  });
+  metrics.meter.createObservableGauge<ByProduct>('shop.stock', {
+    description: 'Items on the shelf.',
+    callback(result) {
+      for (const [product, { stock }] of products) result.observe(stock, { product });
+    },
+  });
+  // Binding starts a series at zero, so that Prometheus sees the first order as an increase.
+  for (const product of products.keys()) orders.bind({ product });
+  orderValue.bind();
+
+  app.get('/products/:product', (request, response) => {
+    const product = products.get(request.params.product);
+    if (product === undefined) return response.status(404).json({ error: 'no such product' });
+    response.json(product);
+  });
+
+  app.post('/products/:product/orders', (request, response) => {
+    const product = products.get(request.params.product);
+    if (product === undefined) return response.status(404).json({ error: 'no such product' });
+    if (product.stock === 0) return response.status(409).json({ error: 'sold out' });
+    product.stock--;
+    orders.add(1, { product: request.params.product });
+    orderValue.record(product.price);
+    response.status(201).json(product);
+  });
+
+  return { app, metrics };
+}

@@ -1,0 +1,39 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { MeterProvider as ApiMeterProvider } from '@opentelemetry/api';
+import type { Framework } from '../../requests/framework';
+import { RequestRecorder } from '../../requests/request-recorder';
+import type { HttpMetricsOptions, HttpRequest } from './http-options';
+import { RouteTracker } from './route-tracker';
+
+const EXPRESS: Framework<HttpRequest> = {
+  scopeName: 'meterline/express',
+  follow: (request) => RouteTracker.of(request),
+  forwardedScheme: (request) => (request as { protocol?: string }).protocol,
+};
+
+/** Middleware for Express 4 and 5. */
+export type Middleware = (
+  request: IncomingMessage,
+  response: ServerResponse,
+  next: () => void,
+) => void;
+
+/**
+ * Measures requests by OpenTelemetry's HTTP conventions. Mount it before your routes. It serves
+ * nothing; mount the exporter's `handler` for that.
+ *
+ * @example
+ * ```ts
+ * app.use(httpMetrics(provider, { skip: (request) => request.path === '/health' }));
+ * ```
+ */
+export function httpMetrics(
+  provider: ApiMeterProvider,
+  options: HttpMetricsOptions = {},
+): Middleware {
+  const recorder = new RequestRecorder(EXPRESS, provider, options);
+  return function httpMetrics(request, response, next) {
+    recorder.begin(request as HttpRequest, response);
+    next();
+  };
+}

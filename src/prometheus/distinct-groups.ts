@@ -1,0 +1,97 @@
+import { byKey, labelText, type Pair } from '../data/attributes';
+import { fold, foldIntoExisting } from '../store/fold';
+import type { Relabeling } from '../store/row-mapper';
+import { sameBounds } from '../store/series';
+import { SeriesTable } from '../store/series-table';
+import type { Task } from '../support/task';
+import type { SeriesGroup } from './family';
+import { toLabels } from './labels';
+
+/** A stream on its way into a family. Its rows may yet render alike. */
+export interface Candidate extends SeriesGroup {
+  /** What `constant` was made from. */
+  readonly constantPairs: readonly Pair[];
+}
+
+/**
+ * Gives groups in which no two rows render alike. Usually the streams' dictionaries prove that they
+ * already are such groups; otherwise the rows are merged by their final labels.
+ */
+export function* distinctGroups(
+  candidates: readonly Candidate[],
+  onBoundsDiffer: () => void,
+): Task<readonly SeriesGroup[]> {
+  const areDistinct =
+    candidates.every(
+      (candidate) => !candidate.series.pairs.mayRenderAlike && !hasNameClash(candidate),
+    ) &&
+    (candidates.length === 1 || differByConstants(candidates));
+  if (areDistinct) return candidates;
+
+  const tables: SeriesTable[] = [];
+  for (const candidate of candidates) {
+    const { series } = candidate;
+    const relabeling = relabelingOf(candidate);
+    let unplaced: Set<number> | undefined;
+    // A row keeps its own bounds unless an earlier stream has the same labels under others.
+    for (const other of tables.filter((table) => !sameBounds(table.shape, series.shape))) {
+      const offered = unplaced;
+      const absent = (unplaced = new Set<number>());
+      yield* foldIntoExisting(
+        series,
+        other,
+        { relabeling, only: (row) => offered?.has(row) ?? true },
+        (row) => absent.add(row),
+      );
+    }
+    if (unplaced !== undefined && unplaced.size < series.size) onBoundsDiffer();
+    let own = tables.find((table) => sameBounds(table.shape, series.shape));
+    if (own === undefined) tables.push((own = new SeriesTable(series.shape)));
+    yield* fold(series, own, { relabeling, only: (row) => unplaced?.has(row) ?? true });
+  }
+  const { exemplarNameOf } = candidates[0]!;
+  return tables.map((table) => ({
+    series: table.view(),
+    nameOf: (name) => name,
+    exemplarNameOf,
+    constant: [],
+  }));
+}
+
+function hasNameClash({ series, nameOf, constant }: Candidate): boolean {
+  const { columns } = series.pairs;
+  if (columns.size === 0) return false;
+  const names = new Set<string>();
+  for (const [name] of constant) names.add(name);
+  for (const key of columns.keys()) names.add(nameOf(key));
+  return names.size < constant.length + columns.size;
+}
+
+/** Whether their constant labels keep the streams apart, and no attribute could pose as one. */
+function differByConstants(candidates: readonly Candidate[]): boolean {
+  const identities = new Set(
+    candidates.map(({ constant }) => JSON.stringify(constant.toSorted(byKey))),
+  );
+  const constantNames = new Set(
+    candidates.flatMap(({ constant }) => constant.map(([name]) => name)),
+  );
+  return (
+    identities.size === candidates.length &&
+    candidates.every(({ series, nameOf }) =>
+      [...series.pairs.columns.keys()].every((key) => !constantNames.has(nameOf(key))),
+    )
+  );
+}
+
+function relabelingOf(candidate: Candidate): Relabeling {
+  const { nameOf, constant, constantPairs } = candidate;
+  if (hasNameClash(candidate))
+    return { row: (pairs) => toLabels([...pairs, ...constantPairs], nameOf) };
+  return {
+    pair(key, value) {
+      const text = labelText(value);
+      return text === '' ? undefined : [nameOf(key), text];
+    },
+    extra: constant,
+  };
+}

@@ -1,0 +1,242 @@
+import { performance } from 'node:perf_hooks';
+import {
+  AggregationTemporality,
+  type CollectionResult,
+  type InstrumentType,
+  type MetricProducer,
+  type TimeoutOptions,
+} from '../../data/metric-data';
+import { FixedResource } from '../../data/resource';
+import { toScopeMetrics } from '../../store/points/to-points';
+import type { MetricSnapshot, Snapshot } from '../../store/snapshot';
+import { Deadline } from '../../support/deadline';
+import { Diagnostics } from '../../support/diagnostics';
+import { checkOptions, type Rule } from '../../support/options';
+import { finished } from '../../support/task';
+import { runSliced } from '../../support/time-slice';
+import { type AggregationOption, DEFAULT_AGGREGATION } from '../aggregation';
+import { DEFAULT_CARDINALITY_LIMIT } from '../streams/reader-preferences';
+import { DEFAULT_COLLECT_TIMEOUT_MILLIS, Pipeline } from './pipeline';
+import { type Produced, ProducerRunner, withoutNeedlessFallbacks } from './producer-runner';
+import type { Collection, CollectRequest, SnapshotSource } from './source';
+
+/** The options of a reader that concern collection. They have been checked. */
+export interface CollectorOptions {
+  readonly aggregationSelector?: (type: InstrumentType) => AggregationOption;
+  readonly aggregationTemporalitySelector?: (type: InstrumentType) => AggregationTemporality;
+  readonly cardinalitySelector?: (type: InstrumentType) => number | undefined;
+  readonly metricProducers?: readonly MetricProducer[];
+}
+
+/** A collection as columns, with what the reader's producers gave kept apart. */
+export interface Collected<Item = MetricSnapshot> {
+  /** When the producers were asked, on the monotonic clock. */
+  readonly startedAt: number;
+  readonly snapshot: Snapshot;
+  readonly produced: readonly Item[];
+  readonly errors: unknown[];
+}
+
+const aTimeout: Rule = {
+  accepts: 'a number of milliseconds, not negative',
+  test: (value) => typeof value === 'number' && value >= 0,
+};
+
+/** How long a collection that someone is waiting on is held up by resource detectors. */
+const RESOURCE_WAIT_MILLIS = 1000;
+
+const byOwner = new WeakMap<object, Collector>();
+
+/**
+ * Collects from one provider and from a reader's producers. Each of our readers and exporters owns
+ * one, which keeps this work out of the classes that users see and extend.
+ */
+export class Collector implements SnapshotSource {
+  /** Set before there is a provider, by an owner that needs `MetricSnapshot.removedTotals`. */
+  keepsRemovedTotals = false;
+
+  private readonly options: CollectorOptions;
+  private readonly producers: readonly ProducerRunner[];
+  private readonly deadlines = new Set<Deadline>();
+  private pipeline: Pipeline | undefined;
+  private ownDiagnostics: Diagnostics | undefined;
+  private joinable: { deadline: Deadline; result: Promise<Collected> } | undefined;
+  private isClosed = false;
+
+  constructor(owner: object, options: CollectorOptions) {
+    this.options = { ...options };
+    this.producers = [...new Set(options.metricProducers)].map(
+      (producer, i) => new ProducerRunner(producer, `metricProducers[${i}]`),
+    );
+    byOwner.set(owner, this);
+  }
+
+  /** Gives `undefined` for a reader that is not ours. */
+  static of(owner: object): Collector | undefined {
+    return byOwner.get(owner);
+  }
+
+  /** Whether there is a provider to collect from. */
+  get isOpen(): boolean {
+    return this.pipeline !== undefined && !this.isClosed;
+  }
+
+  /** Whether `OTEL_SDK_DISABLED` has switched the provider off. */
+  get isDisabled(): boolean {
+    return this.pipeline?.isDisabled ?? false;
+  }
+
+  /** The provider's, once there is one. */
+  get diagnostics(): Diagnostics {
+    return this.pipeline?.diagnostics ?? (this.ownDiagnostics ??= new Diagnostics());
+  }
+
+  /** Takes what a provider gives to `setMetricProducer`. */
+  attach(producer: MetricProducer): void {
+    if (this.pipeline !== undefined)
+      throw new TypeError(
+        'MeterProvider: one of the readers is already registered; each can serve one provider',
+      );
+    if (!(producer instanceof Pipeline))
+      throw new TypeError(
+        "meterline's readers need meterline's MeterProvider; with NodeSDK, give it no metric reader and set the global provider yourself",
+      );
+    this.pipeline = producer;
+  }
+
+  selectAggregation(type: InstrumentType): AggregationOption {
+    return this.options.aggregationSelector?.(type) ?? DEFAULT_AGGREGATION;
+  }
+
+  selectAggregationTemporality(type: InstrumentType): AggregationTemporality {
+    return this.options.aggregationTemporalitySelector?.(type) ?? AggregationTemporality.CUMULATIVE;
+  }
+
+  selectCardinalityLimit(type: InstrumentType): number {
+    return this.options.cardinalitySelector?.(type) ?? DEFAULT_CARDINALITY_LIMIT;
+  }
+
+  hasCardinalityLimit(type: InstrumentType): boolean {
+    return this.options.cardinalitySelector?.(type) !== undefined;
+  }
+
+  async collect({ deadline, signal }: CollectRequest): Promise<Collection> {
+    const { snapshot, produced } = await this.collectColumns(deadline);
+    signal?.throwIfAborted();
+    if (this.isDisabled) return DISABLED;
+    return { resource: snapshot.resource, metrics: snapshot.metrics.concat(produced) };
+  }
+
+  /**
+   * Overlapping calls share one collection. A call joins only a collection that has not yet read
+   * the instruments and will stop waiting in time for it, so it is never stale and never late.
+   */
+  collectColumns(deadline: Deadline): Promise<Collected> {
+    if (this.joinable !== undefined && !this.joinable.deadline.isAfter(deadline))
+      return this.joinable.result;
+    const stopJoining = (): void => {
+      if (this.joinable?.deadline === deadline) this.joinable = undefined;
+    };
+    const result = this.gather(
+      deadline,
+      briefly(deadline),
+      (producer) => producer.snapshots(deadline, this.diagnostics),
+      stopJoining,
+    )
+      .then((all) => ({ ...all, produced: withoutNeedlessFallbacks(all.produced) }))
+      .finally(stopJoining);
+    this.joinable = { deadline, result };
+    return result;
+  }
+
+  /** Does the work of the public `collect` methods. */
+  async collectForUser(options: TimeoutOptions = {}): Promise<CollectionResult> {
+    checkOptions('collect', options, { timeoutMillis: aTimeout });
+    return this.collectPoints(
+      new Deadline(options.timeoutMillis ?? DEFAULT_COLLECT_TIMEOUT_MILLIS),
+    );
+  }
+
+  async collectPoints(
+    deadline: Deadline,
+    resourceDeadline = briefly(deadline),
+  ): Promise<CollectionResult> {
+    const { snapshot, produced, errors } = await this.gather(
+      deadline,
+      resourceDeadline,
+      (producer) => producer.points(deadline, this.diagnostics),
+    );
+    const own = await runSliced(toScopeMetrics(snapshot.metrics, snapshot.time));
+    return {
+      resourceMetrics: { resource: snapshot.resource, scopeMetrics: [...own, ...produced] },
+      errors,
+    };
+  }
+
+  /** What has been recorded, without running callbacks: observables repeat their last result. */
+  readRecorded(): Promise<Snapshot> {
+    return this.pipeline!.read();
+  }
+
+  /** `readRecorded` for a process that is exiting and cannot wait. */
+  readRecordedNow(): Snapshot {
+    return this.pipeline!.readNow();
+  }
+
+  /** Runs work that waits on `deadline`, which `close` then cuts short. */
+  async untilClosed<Result>(deadline: Deadline, work: () => Promise<Result>): Promise<Result> {
+    if (this.isClosed) deadline.expire();
+    this.deadlines.add(deadline);
+    try {
+      return await work();
+    } finally {
+      this.deadlines.delete(deadline);
+    }
+  }
+
+  throwUnlessOpen(): void {
+    if (this.isClosed) throw new Error('the reader is shut down');
+    if (!this.isOpen) throw new Error('the reader is not registered with a MeterProvider');
+  }
+
+  close(): void {
+    this.isClosed = true;
+    for (const running of this.deadlines) running.expire();
+  }
+
+  /** `onReading` is called when the waiting is over and the instruments are about to be read. */
+  private async gather<Item>(
+    deadline: Deadline,
+    resourceDeadline: Deadline,
+    produce: (producer: ProducerRunner) => Promise<Produced<Item>>,
+    onReading?: () => void,
+  ): Promise<Collected<Item>> {
+    this.throwUnlessOpen();
+    const pipeline = this.pipeline!;
+    const startedAt = performance.now();
+    const [round, results] = await this.untilClosed(deadline, () =>
+      Promise.all([
+        pipeline.runCallbacks(deadline),
+        Promise.all(pipeline.isDisabled ? [] : this.producers.map(produce)),
+        pipeline.resource.settle(resourceDeadline),
+      ]),
+    );
+    return {
+      startedAt,
+      snapshot: await pipeline.read(round, onReading),
+      produced: results.flatMap(({ items }) => items),
+      errors: [...round.errors, ...results.flatMap(({ errors }) => errors)],
+    };
+  }
+}
+
+/** A provider that is switched off shows nothing, not even self metrics. */
+const DISABLED: Collection = {
+  resource: new FixedResource({}),
+  metrics: [],
+  selfMetrics: () => finished([]),
+};
+
+function briefly(deadline: Deadline): Deadline {
+  return new Deadline(Math.min(deadline.remainingMillis, RESOURCE_WAIT_MILLIS));
+}

@@ -1,0 +1,105 @@
+import { checkedScope, fromMetricData } from '../../store/points/from-points';
+import type { MetricProducer, ScopeMetrics, TimeoutOptions } from '../../data/metric-data';
+import {
+  type MetricSnapshot,
+  PRODUCE_SNAPSHOTS,
+  type SnapshotProducer,
+} from '../../store/snapshot';
+import type { Task } from '../../support/task';
+import type { Deadline } from '../../support/deadline';
+import type { Diagnostics } from '../../support/diagnostics';
+import { CircuitBreaker } from '../../support/circuit-breaker';
+import { runSliced } from '../../support/time-slice';
+
+/** A producer is told of less time than it has, so that its partial result arrives in time. */
+const SHARE_OF_DEADLINE = 0.9;
+
+export interface Produced<Item> {
+  readonly items: Item[];
+  readonly errors: unknown[];
+}
+
+/** Collects from one producer. Whatever the producer does, nothing here rejects. */
+export class ProducerRunner {
+  private readonly breaker: CircuitBreaker;
+
+  constructor(
+    private readonly producer: MetricProducer | SnapshotProducer,
+    private readonly subject: string,
+  ) {
+    this.breaker = new CircuitBreaker(subject);
+  }
+
+  points(deadline: Deadline, diagnostics: Diagnostics): Promise<Produced<ScopeMetrics>> {
+    return this.guarded(deadline, diagnostics, async (options) => {
+      const { resourceMetrics, errors } = await this.producer.collect(options);
+      return {
+        items: resourceMetrics.scopeMetrics.filter(({ metrics }) => metrics.length > 0),
+        errors,
+      };
+    });
+  }
+
+  async snapshots(deadline: Deadline, diagnostics: Diagnostics): Promise<Produced<MetricSnapshot>> {
+    const { producer } = this;
+    if (PRODUCE_SNAPSHOTS in producer) {
+      return this.guarded(deadline, diagnostics, async (options) => {
+        const { metrics, errors } = await producer[PRODUCE_SNAPSHOTS](options);
+        return { items: metrics, errors };
+      });
+    }
+    const { items, errors } = await this.points(deadline, diagnostics);
+    return { items: await runSliced(this.convert(items, diagnostics)), errors };
+  }
+
+  private async guarded<Item>(
+    deadline: Deadline,
+    diagnostics: Diagnostics,
+    produce: (options: TimeoutOptions) => Promise<{ items: Item[]; errors?: unknown[] }>,
+  ): Promise<Produced<Item>> {
+    let produced: Produced<Item>;
+    try {
+      const work = (): ReturnType<typeof produce> => {
+        const timeoutMillis = Math.ceil(deadline.remainingMillis * SHARE_OF_DEADLINE);
+        return produce(Number.isFinite(timeoutMillis) ? { timeoutMillis } : {});
+      };
+      const { items, errors = [] } = await this.breaker.run(work, deadline);
+      produced = { items, errors: [...errors] };
+    } catch (error) {
+      produced = { items: [], errors: [error] };
+    }
+    for (const error of produced.errors)
+      diagnostics.report('producer', `${this.subject} failed`, error);
+    return produced;
+  }
+
+  private *convert(
+    scopes: readonly ScopeMetrics[],
+    diagnostics: Diagnostics,
+  ): Task<MetricSnapshot[]> {
+    const snapshots: MetricSnapshot[] = [];
+    for (const { scope, metrics } of scopes) {
+      for (let i = 0; i < metrics.length; i++) {
+        try {
+          const metric = metrics[i]!;
+          const report = (problem: string): void =>
+            diagnostics.report(
+              'producer',
+              `${this.subject}, metric "${metric.descriptor.name}": ${problem}`,
+            );
+          snapshots.push(...(yield* fromMetricData(metric, checkedScope(scope, report), report)));
+        } catch (error) {
+          diagnostics.report('producer', `${this.subject} gave a malformed metric`, error);
+        }
+      }
+    }
+    return snapshots;
+  }
+}
+
+export function withoutNeedlessFallbacks(metrics: readonly MetricSnapshot[]): MetricSnapshot[] {
+  const names = new Set(
+    metrics.filter(({ info }) => !info.isFallback).map(({ info }) => info.descriptor.name),
+  );
+  return metrics.filter(({ info }) => !info.isFallback || !names.has(info.descriptor.name));
+}

@@ -1,0 +1,25 @@
+import type { MetricSnapshot, Snapshot } from '../../store/snapshot';
+import type { Deadline } from '../../support/deadline';
+import type { Diagnostics } from '../../support/diagnostics';
+import type { Task } from '../../support/task';
+
+/** What a source holds at one moment. Every metric is cumulative or a gauge. */
+export interface Collection extends Pick<Snapshot, 'resource' | 'metrics'> {
+  /** Given by a source whose self metrics are not simply those of this process. */
+  readonly selfMetrics?: () => Task<readonly MetricSnapshot[]>;
+}
+
+export interface CollectRequest {
+  /** When to stop waiting for callbacks, producers and other processes. */
+  readonly deadline: Deadline;
+  /** Once it is aborted, nobody wants the result. */
+  readonly signal?: AbortSignal;
+}
+
+/** Where metrics are read from: a provider through its collector, or a cluster's merged view. */
+export interface SnapshotSource {
+  /** Where the source's problems go, and those of whoever reads it. */
+  readonly diagnostics: Diagnostics;
+  /** Rejects without a provider and after shutdown. */
+  collect(request: CollectRequest): Promise<Collection>;
+}

@@ -1,0 +1,38 @@
+import { isRemoved, pairsOfRow } from './series';
+import { extentOf, type SeriesTable } from './series-table';
+import type { Task } from '../support/task';
+
+const BATCH_ROWS = 128;
+
+/**
+ * A table without the removed rows, and without the pairs that only they used. `table` may change
+ * in any way between steps: the index is built gradually, and the values move in the last step.
+ */
+export function* compacted(table: SeriesTable): Task<SeriesTable> {
+  const compact = table.blank();
+  const { rows, members } = extentOf(table.index);
+  compact.reserve({ rows: table.size, members: Math.ceil((members * table.size) / rows) });
+  /** A series that is removed and made again meanwhile has two rows; the later one counts. */
+  const sourceRows: number[] = [];
+  for (let row = 0; row < table.index.rowCount; row++) {
+    if (!isRemoved(table, row)) sourceRows[compact.rowOf(pairsOfRow(table.index, row), 0)] = row;
+    if (row % BATCH_ROWS === BATCH_ROWS - 1) yield;
+  }
+  sourceRows.forEach((sourceRow, row) => {
+    if (isRemoved(table, sourceRow)) compact.removeRow(row);
+    else copyRow(table, sourceRow, compact, row);
+  });
+  return compact;
+}
+
+function copyRow(source: SeriesTable, sourceRow: number, target: SeriesTable, row: number): void {
+  const { width, kind } = source.shape;
+  for (let i = 0; i < width; i++)
+    target.values[row * width + i] = source.values[sourceRow * width + i]!;
+  target.startTimes[row] = source.startTimes[sourceRow]!;
+  if (target.lastSeen.length > 0) target.lastSeen[row] = source.lastSeen[sourceRow]!;
+  // A copy, because a snapshot may still be reading the old table.
+  if (kind === 'exponential') target.exponentials[row] = source.exponentials[sourceRow]!.copy();
+  const exemplars = source.exemplars?.get(sourceRow);
+  if (exemplars !== undefined) (target.exemplars ??= new Map()).set(row, exemplars);
+}

@@ -1,0 +1,89 @@
+import { ValueType } from '@opentelemetry/api';
+import type { Pair } from '../data/attributes';
+import {
+  AggregationTemporality,
+  type InstrumentationScope,
+  type InstrumentType,
+  type MetricDescriptor,
+  type MetricProducer,
+  type Resource,
+} from '../data/metric-data';
+import type { Series } from './series';
+
+/** What stays the same about a metric from one collection to the next. */
+export interface MetricInfo {
+  readonly descriptor: MetricDescriptor & { readonly type?: InstrumentType };
+  readonly scope: InstrumentationScope;
+  readonly temporality: AggregationTemporality;
+  /** Already named for Prometheus: it gets no prefix, suffix or scope label. */
+  readonly untranslated: boolean;
+  /** An earlier stream of the same instrument has this name; adding the two would count twice. */
+  readonly isRepeat?: boolean;
+  /** Shown only if no other producer has a metric of this name. */
+  readonly isFallback?: boolean;
+  /** Whether a histogram's points show these. */
+  readonly hasSum: boolean;
+  readonly hasMinMax: boolean;
+  /** The stream's cardinality limit and series lifetime; `Infinity` for none. */
+  readonly limit: number;
+  readonly ttlMillis: number;
+}
+
+export interface MetricSnapshot {
+  readonly info: MetricInfo;
+  readonly series: Series;
+  /** How many measurements have ever gone to the overflow series. */
+  readonly overflowed: number;
+  /** The last totals of series that have left `series`, if the reader asked to keep them. */
+  readonly removedTotals?: readonly Series[];
+}
+
+/** One collection, as columns. */
+export interface Snapshot {
+  readonly resource: Resource;
+  readonly time: number;
+  /** Higher for a later snapshot of the same reader. */
+  readonly sequence: number;
+  /** The instruments' streams in the order they were registered, empty ones too. */
+  readonly metrics: readonly MetricSnapshot[];
+}
+
+export const PRODUCE_SNAPSHOTS = Symbol('produce snapshots');
+
+/** A producer that can also give columns, which keep what points cannot express. */
+export interface SnapshotProducer extends MetricProducer {
+  [PRODUCE_SNAPSHOTS](options: {
+    timeoutMillis?: number;
+  }): Promise<{ metrics: MetricSnapshot[]; errors: unknown[] }>;
+}
+
+/** The info of a cumulative metric that no stream of ours stands behind. */
+export function externalInfo(
+  descriptor: MetricDescriptor,
+  scope: InstrumentationScope,
+  untranslated: boolean,
+): MetricInfo {
+  const temporality = AggregationTemporality.CUMULATIVE;
+  return {
+    descriptor,
+    scope,
+    temporality,
+    untranslated,
+    hasSum: true,
+    hasMinMax: false,
+    limit: Infinity,
+    ttlMillis: Infinity,
+  };
+}
+
+/** The info of a metric that already has its Prometheus name. */
+export function untranslatedInfo(
+  name: string,
+  description: string,
+  scope: InstrumentationScope = { name: 'meterline' },
+): MetricInfo {
+  return externalInfo({ name, description, unit: '', valueType: ValueType.DOUBLE }, scope, true);
+}
+
+/** One series of a counter or gauge, for building a small snapshot by hand. */
+export type Sample = readonly [pairs: readonly Pair[], value: number];
