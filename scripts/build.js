@@ -1,10 +1,26 @@
-// Compiles src into an emptied dist, so that no file of a deleted module is shipped.
+// Builds an emptied dist. With --no-types it only replaces the JavaScript, which takes a second.
 const { execFileSync } = require('node:child_process');
-const { rmSync } = require('node:fs');
+const { existsSync, readdirSync, rmSync } = require('node:fs');
 const path = require('node:path');
+const { bundle } = require('./bundle');
 
 const root = path.join(__dirname, '..');
-rmSync(path.join(root, 'dist'), { recursive: true, force: true });
-execFileSync(process.execPath, [require.resolve('typescript/bin/tsc'), '-p', root], {
-  stdio: 'inherit',
+const dist = path.join(root, 'dist');
+const withTypes = !process.argv.includes('--no-types');
+
+async function build() {
+  for (const name of existsSync(dist) ? readdirSync(dist) : []) {
+    if (withTypes || name !== 'types') rmSync(path.join(dist, name), { recursive: true });
+  }
+  if (withTypes) {
+    execFileSync(process.execPath, [require.resolve('typescript/bin/tsc'), '-p', root], {
+      stdio: 'inherit',
+    });
+  }
+  await bundle(root, dist);
+}
+
+build().catch((error) => {
+  console.error(error.message);
+  process.exitCode = 1;
 });
