@@ -18,9 +18,7 @@ function officialVersion() {
   return require(path.join(folder, 'node_modules/@opentelemetry/sdk-metrics/package.json')).version;
 }
 
-function promClient(name) {
-  const client = require(name);
-  const registry = new client.Registry();
+function overRegistry(client, registry) {
   const options = (name, labelNames) => ({ name, help: name, labelNames, registers: [registry] });
   return {
     counter(name, labelNames) {
@@ -52,20 +50,7 @@ function promClient(name) {
   };
 }
 
-function openTelemetryLike(sdk, exporter, handler, options) {
-  const { limit = 1e7, dropKey, secondReader, exponential } = options;
-  const view = { instrumentName: '*', aggregationCardinalityLimit: limit };
-  if (dropKey) view.attributesProcessors = [sdk.createDenyListAttributesProcessor([dropKey])];
-  if (exponential) view.aggregation = { type: sdk.AggregationType.EXPONENTIAL_HISTOGRAM };
-  const idle = () =>
-    new sdk.PeriodicExportingMetricReader({
-      exporter: new sdk.InMemoryMetricExporter(1),
-      exportIntervalMillis: 1e9,
-    });
-  const readers = secondReader ? [exporter, idle()] : [exporter];
-  const meter = new sdk.MeterProvider({ readers, views: [view], ...options.provider }).getMeter(
-    'bench',
-  );
+function overMeter(meter) {
   return {
     counter(name) {
       const counter = meter.createCounter(name);
@@ -90,6 +75,25 @@ function openTelemetryLike(sdk, exporter, handler, options) {
           callback((value, attributes) => result.observe(value, attributes)),
         );
     },
+  };
+}
+
+function openTelemetryLike(sdk, exporter, handler, options) {
+  const { limit = 1e7, dropKey, secondReader, exponential } = options;
+  const view = { instrumentName: '*', aggregationCardinalityLimit: limit };
+  if (dropKey) view.attributesProcessors = [sdk.createDenyListAttributesProcessor([dropKey])];
+  if (exponential) view.aggregation = { type: sdk.AggregationType.EXPONENTIAL_HISTOGRAM };
+  const idle = () =>
+    new sdk.PeriodicExportingMetricReader({
+      exporter: new sdk.InMemoryMetricExporter(1),
+      exportIntervalMillis: 1e9,
+    });
+  const readers = secondReader ? [exporter, idle()] : [exporter];
+  const meter = new sdk.MeterProvider({ readers, views: [view], ...options.provider }).getMeter(
+    'bench',
+  );
+  return {
+    ...overMeter(meter),
     handler,
     /** The official exporter leaves exponential histograms out, so their total is read here. */
     async histogramCount(name) {
@@ -101,7 +105,10 @@ function openTelemetryLike(sdk, exporter, handler, options) {
 }
 
 function load(name, options = {}) {
-  if (PROM_CLIENTS.includes(name)) return promClient(name);
+  if (PROM_CLIENTS.includes(name)) {
+    const client = require(name);
+    return overRegistry(client, new client.Registry());
+  }
   if (name === OPENTELEMETRY) {
     const { PrometheusExporter } = requireOfficial('@opentelemetry/exporter-prometheus');
     const exporter = new PrometheusExporter({ preventServerStart: true, withoutScopeInfo: true });
@@ -123,4 +130,13 @@ function load(name, options = {}) {
   });
 }
 
-module.exports = { load, PEERS, PROM_CLIENTS, OPENTELEMETRY, requireOfficial, officialVersion };
+module.exports = {
+  load,
+  overMeter,
+  overRegistry,
+  PEERS,
+  PROM_CLIENTS,
+  OPENTELEMETRY,
+  requireOfficial,
+  officialVersion,
+};

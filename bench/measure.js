@@ -12,6 +12,43 @@ const { promisify } = require('node:util');
 
 const run = promisify(execFile);
 
+const GZIP = 'Accept-Encoding: gzip';
+
+/** The request headers for each format. */
+const HEADERS = {
+  text: [],
+  openmetrics: ['Accept: application/openmetrics-text;version=1.0.0', GZIP],
+  protobuf: [
+    'Accept: application/vnd.google.protobuf;proto=io.prometheus.client.MetricFamily;encoding=delimited',
+    GZIP,
+  ],
+};
+
+/** Starts a clock of the CPU time of all this process's threads. Gives a reader of milliseconds. */
+function startCpuClock() {
+  const before = process.cpuUsage();
+  return () => {
+    const { user, system } = process.cpuUsage(before);
+    return (user + system) / 1000;
+  };
+}
+
+/** Starts a 1 ms timer. Gives a function that stops it and tells its longest gap. */
+function watchEventLoop() {
+  let last = performance.now();
+  let longest = 0;
+  const tick = () => {
+    longest = Math.max(longest, performance.now() - last);
+    last = performance.now();
+  };
+  const timer = setInterval(tick, 1);
+  return () => {
+    clearInterval(timer);
+    tick();
+    return longest;
+  };
+}
+
 function median(values) {
   const sorted = values.toSorted((a, b) => a - b);
   const middle = (sorted.length - 1) / 2;
@@ -60,4 +97,14 @@ async function memoryInUse() {
   return heapUsed + external;
 }
 
-module.exports = { median, memoryInUse, serve, curl, checkTotal, run };
+module.exports = {
+  HEADERS,
+  startCpuClock,
+  watchEventLoop,
+  median,
+  memoryInUse,
+  serve,
+  curl,
+  checkTotal,
+  run,
+};

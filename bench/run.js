@@ -1,19 +1,27 @@
-// npm run bench [-- options]
-//   --all          also the further workloads
-//   --only <text>  only the runs with a row whose title has this text
-//   --node24       on Node 24, against OpenTelemetry JS 3 (installed under .cache)
-//   --write        saves the results and redraws docs/performance.md and its chart
+// npm run bench [-- options]       the headline rows
+//   --all           every row
+//   --suite <name>  every row of bench/suites/<name>.js; may be repeated
+//   --only <text>   only the runs with a row whose title has this text
+//   --node24        on Node 24, against OpenTelemetry JS 3 (installed under .cache)
+//   --write         saves the suites that ran, and redraws docs/performance.md and its chart
 const { spawnSync } = require('node:child_process');
+const { readdirSync } = require('node:fs');
 const os = require('node:os');
+const path = require('node:path');
 const { parseArgs } = require('node:util');
 const { installNode24 } = require('../scripts/node24');
 const { officialVersion } = require('./libraries');
 const { publish, tableHead, tableRow } = require('./report');
-const { FURTHER, HEADLINE } = require('./suite');
 
 const flag = { type: 'boolean' };
 const { values: args } = parseArgs({
-  options: { all: flag, node24: flag, write: flag, only: { type: 'string' } },
+  options: {
+    all: flag,
+    node24: flag,
+    write: flag,
+    only: { type: 'string' },
+    suite: { type: 'string', multiple: true },
+  },
 });
 
 function withResults(row, figures) {
@@ -24,30 +32,33 @@ function withResults(row, figures) {
   return { ...row, values };
 }
 
+function isWanted({ title, isHeadline }) {
+  if (args.only) return title.toLowerCase().includes(args.only.toLowerCase());
+  return isHeadline || args.all || args.suite;
+}
+
 async function main() {
-  if (args.write && args.only)
-    throw new Error('--write saves whole runs, so it cannot go with --only');
-  const entries = args.all || args.only ? [...HEADLINE, ...FURTHER] : HEADLINE;
-  const wanted = ({ title }) => title.toLowerCase().includes(args.only?.toLowerCase() ?? '');
-  const results = {
+  if (args.write && (args.only || !(args.all || args.suite)))
+    throw new Error('--write saves whole suites, so it needs --all or --suite, and no --only');
+  const setting = {
     node: process.version,
     machine: `${os.cpus().length} cores of ${os.cpus()[0].model}, ${os.type()}`,
     openTelemetry: officialVersion(),
-    rows: [],
   };
-  console.log(`Node ${results.node}, ${results.machine}\n\n${tableHead()}`);
-  for (const { run, rows } of entries.filter((entry) => entry.rows.some(wanted))) {
-    if (rows[0].figure === 'kept' && spawnSync('wrk').error) {
-      console.log(`| ${rows[0].title} | not measured: install wrk |`);
-      continue;
+  console.log(`Node ${setting.node}, ${setting.machine}\n\n${tableHead()}`);
+  const suites = readdirSync(path.join(__dirname, 'suites')).map((file) => path.parse(file).name);
+  for (const suite of args.suite ?? suites) {
+    const results = [];
+    for (const { run, rows } of require(`./suites/${suite}`)) {
+      if (!rows.some(isWanted)) continue;
+      const figures = await run();
+      for (const row of rows) {
+        results.push(withResults(row, figures));
+        console.log(tableRow(results.at(-1)));
+      }
     }
-    const figures = await run();
-    for (const row of rows) {
-      results.rows.push(withResults(row, figures));
-      console.log(tableRow(results.rows.at(-1)));
-    }
+    if (args.write) await publish(setting, suite, results);
   }
-  if (args.write) await publish(results);
 }
 
 if (args.node24) {
