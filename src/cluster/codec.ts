@@ -1,6 +1,5 @@
 // Format 1 of members' files and the archive. Attribute values are stored as their label text,
 // since all that is ever made of them is a scrape. A change here needs a new format version.
-import { ValueType } from '@opentelemetry/api';
 import { type AttributeValue, labelText, type Pair } from '../data/attributes';
 import { BucketRun, ExponentialCounts } from '../store/exponential-counts';
 import { PairDictionary } from '../store/pair-dictionary';
@@ -17,6 +16,7 @@ import type { Task } from '../support/task';
 import { checkedPairs } from '../prometheus/labels';
 import { FrameReader, type FrameWriter } from './frames';
 import type { Origin, Stored, StoredMetric } from './records';
+import { DOUBLE } from '../data/value-type';
 
 type TextPair = [key: string, text: string];
 
@@ -102,7 +102,7 @@ export function* decode<Header>(file: Buffer): Task<Stored<Header>> {
     const [scopeName, version, schemaUrl, attributes] = frame.scope;
     const scope = { name: scopeName, version, schemaUrl, attributes: attributesOf(attributes) };
     const info = {
-      ...externalInfo({ name, description, unit, valueType: ValueType.DOUBLE }, scope, verbatim),
+      ...externalInfo({ name, description, unit, valueType: DOUBLE }, scope, verbatim),
       limit: frame.limit ?? Infinity,
       ttlMillis: frame.ttlMillis ?? Infinity,
     };

@@ -12,7 +12,7 @@ import { checkOptions } from '../support/options';
 import { FetchExchange } from './endpoint/fetch-exchange';
 import type { ListenOptions, MetricsServer } from './endpoint/listen';
 import { NodeExchange } from './endpoint/node-exchange';
-import { ON_SCRAPE, type ScrapeAware } from './endpoint/scrape-signal';
+import { announceOwnRequest } from './endpoint/scrape-signal';
 import {
   EXPORTER_RULES,
   type PrometheusExporterOptions,
@@ -33,12 +33,13 @@ export class PrometheusExporter implements IMetricReader {
 
   /** Serves a scrape on Node's HTTP server or Express, whatever the path. Already bound. */
   readonly handler = (request: IncomingMessage, response: ServerResponse): void => {
-    (request as ScrapeAware)[ON_SCRAPE]?.();
+    announceOwnRequest(request, 'scrape');
     void this.target.endpoint.serve(new NodeExchange(request, response));
   };
 
   /** Serves a scrape as a web `Response` with a streamed body, whatever the path. Already bound. */
   readonly fetch = (request: Request): Promise<Response> => {
+    announceOwnRequest(request, 'scrape');
     const exchange = new FetchExchange(request);
     void this.target.endpoint.serve(exchange);
     return exchange.response;

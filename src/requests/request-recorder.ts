@@ -12,7 +12,7 @@ import { MeterProvider } from '../sdk/meter-provider';
 import { Diagnostics } from '../support/diagnostics';
 import { Environment } from '../support/environment';
 import { onResponseOver } from '../prometheus/endpoint/response-over';
-import { ON_SCRAPE, type ScrapeAware } from '../prometheus/endpoint/scrape-signal';
+import { ON_OWN_REQUEST, type OwnRequestAware } from '../prometheus/endpoint/scrape-signal';
 import { VERSION } from '../version';
 import { BodySizes } from './body-sizes';
 import type { Framework, RouteFinder } from './framework';
@@ -91,7 +91,7 @@ export class RequestRecorder<Request extends IncomingMessage> {
       : undefined;
   }
 
-  begin(request: Request & ScrapeAware, response: ServerResponse): void {
+  begin(request: Request & OwnRequestAware, response: ServerResponse): void {
     if (this.options.skip !== undefined && this.ask('skip', request, response)) return;
     const start = performance.now();
     const tracker = this.framework.follow(request);
@@ -110,11 +110,12 @@ export class RequestRecorder<Request extends IncomingMessage> {
       return true;
     };
     this.active.add(1, activeAttributes);
-    if (!this.options.countScrapes) {
-      // A scrape leaves before it collects, or it would always find itself active.
-      const earlier = request[ON_SCRAPE];
-      request[ON_SCRAPE] = earlier === undefined ? leave : () => void (leave() && earlier());
-    }
+    // A scrape leaves before it collects, or it would always find itself active.
+    const earlier = request[ON_OWN_REQUEST];
+    request[ON_OWN_REQUEST] = (kind) => {
+      if (kind !== 'scrape' || !this.options.countScrapes) leave();
+      earlier?.(kind);
+    };
 
     onResponseOver(request, response, () => {
       if (!leave()) return;

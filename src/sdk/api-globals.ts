@@ -26,3 +26,12 @@ export function globalMeterProvider(): MeterProvider | undefined {
 export function makeGlobalsCheapToRead(): void {
   if (!(API_KEY in globals)) Reflect.set(globals, API_KEY, undefined);
 }
+
+/** The key by which official instrumentations know not to trace an exporter's own requests. */
+const SUPPRESS_TRACING = Symbol.for('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
+
+export function withoutTracing<Result>(work: () => Result): Result {
+  const manager = contextManager();
+  if (manager === undefined) return work();
+  return manager.with(manager.active().setValue(SUPPRESS_TRACING, true), work);
+}

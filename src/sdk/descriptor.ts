@@ -11,6 +11,12 @@ export interface InstrumentDescriptor extends MetricDescriptor {
 /** An instrument option for our own up-down counters, which would be wrong after restarting at 0. */
 export const NEVER_EXPIRES = Symbol('never expires');
 
+/**
+ * An instrument option for our own instruments, listing attribute keys. At a stream's limit, a new
+ * set first gives up all other keys, and only then counts in the overflow series.
+ */
+export const KEPT_AT_LIMIT = Symbol.for('meterline.keptAtLimit');
+
 export function isObservable(type: InstrumentType): boolean {
   return type.startsWith('OBSERVABLE_');
 }

@@ -1,4 +1,3 @@
-import { ValueType } from '@opentelemetry/api';
 import type { Pair } from '../data/attributes';
 import {
   AggregationTemporality,
@@ -9,6 +8,7 @@ import {
   type Resource,
 } from '../data/metric-data';
 import type { Series } from './series';
+import { DOUBLE } from '../data/value-type';
 
 /** What stays the same about a metric from one collection to the next. */
 export interface MetricInfo {
@@ -50,11 +50,15 @@ export interface Snapshot {
 
 export const PRODUCE_SNAPSHOTS = Symbol('produce snapshots');
 
+export const START_PRODUCING = Symbol('start producing');
+
 /** A producer that can also give columns, which keep what points cannot express. */
 export interface SnapshotProducer extends MetricProducer {
   [PRODUCE_SNAPSHOTS](options: {
     timeoutMillis?: number;
   }): Promise<{ metrics: MetricSnapshot[]; errors: unknown[] }>;
+  /** Called when one of our readers gets its provider. What it gives is called at shutdown. */
+  [START_PRODUCING]?(): () => void;
 }
 
 /** The info of a cumulative metric that no stream of ours stands behind. */
@@ -82,7 +86,7 @@ export function untranslatedInfo(
   description: string,
   scope: InstrumentationScope = { name: 'meterline' },
 ): MetricInfo {
-  return externalInfo({ name, description, unit: '', valueType: ValueType.DOUBLE }, scope, true);
+  return externalInfo({ name, description, unit: '', valueType: DOUBLE }, scope, true);
 }
 
 /** One series of a counter or gauge, for building a small snapshot by hand. */

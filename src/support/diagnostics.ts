@@ -25,10 +25,18 @@ export interface Tally {
   count: number;
 }
 
+/** One distinct problem, as the user was told of it. */
+export interface Problem {
+  readonly cause: Cause;
+  readonly message: string;
+  /** Milliseconds since the epoch. */
+  readonly firstAt: number;
+}
+
 /** Counts every problem and passes each distinct one to the user once. Never throws. */
 export class Diagnostics {
   readonly startTime = Date.now();
-  private readonly causes = new Map<Cause, Tally & { seen?: Set<string> }>(
+  private readonly causes = new Map<Cause, Tally & { seen?: Map<string, Problem> }>(
     CAUSES.map((cause) => [cause, { count: 0 }]),
   );
 
@@ -36,22 +44,27 @@ export class Diagnostics {
 
   /** `problem` identifies the problem, so it must not hold data that varies between occurrences. */
   report(cause: Cause, problem: string, error?: unknown): void {
-    const entry = this.causes.get(cause)!;
-    entry.count++;
-    const seen = (entry.seen ??= new Set());
+    this.tally(cause).count++;
+    this.notice(cause, problem, error);
+  }
+
+  /** `report` without the counting: for a standing condition that loses no data, or for advice. */
+  notice(cause: Cause, problem: string, error?: unknown): void {
+    const seen = (this.causes.get(cause)!.seen ??= new Map<string, Problem>());
     const key = `${problem}\n${classOf(error)}`;
     if (seen.has(key) || seen.size >= MAX_PROBLEMS) return;
-    seen.add(key);
     try {
-      const result = this.onError(
-        error === undefined
-          ? new Error(problem)
-          : new Error(`${problem}: ${messageOf(error)}`, { cause: error }),
-      );
+      const message = error === undefined ? problem : `${problem}: ${messageOf(error)}`;
+      seen.set(key, { cause, message, firstAt: Date.now() });
+      const result = this.onError(new Error(message, error === undefined ? {} : { cause: error }));
       if (isThenable(result)) result.then(undefined, () => undefined);
     } catch {
       // A failing handler has nowhere left to report to.
     }
+  }
+
+  problems(): Problem[] {
+    return [...this.causes.values()].flatMap(({ seen }) => [...(seen?.values() ?? [])]);
   }
 
   tally(cause: Cause): Tally {

@@ -6,6 +6,9 @@ const PROBES = [
   ['promtool', '--version'],
   ['/usr/bin/python3', '-c', 'import prometheus_client'],
   ['openssl', 'version'],
+  ['prometheus-pushgateway', '--version'],
+  ['prometheus-node-exporter', '--version'],
+  ['chromium', '--version'],
 ];
 
 module.exports = () => {
@@ -14,7 +17,7 @@ module.exports = () => {
   if (missing.length === 0) return;
   const advice =
     `Not working here: ${missing.map((probe) => probe.join(' ')).join('; ')}\n` +
-    'Install them with: apt-get install prometheus python3-prometheus-client openssl';
+    'Install them with: apt-get install prometheus prometheus-pushgateway prometheus-node-exporter python3-prometheus-client openssl chromium';
   if (process.env.CI === 'true') throw new Error(advice);
   console.warn(`\n${advice}\nThe tests that need them are skipped.\n`);
 };

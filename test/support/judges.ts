@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import { toNumber } from './samples';
 
-/** A test that needs promtool, Prometheus, the Python client or openssl. */
+/** A test that needs one of the programs that find-judges.js looks for. */
 export const judgedTest = process.env.METERLINE_JUDGES === 'present' ? test : test.skip;
 
 export function runTool(command: string, args: string[], options = {}) {

@@ -1,6 +1,14 @@
-/** Request middleware stores a function under this key; the scrape handler calls it. */
-export const ON_SCRAPE = Symbol('on scrape');
+/** The requests that meterline itself answers, which request metrics treat apart. */
+export type OwnRequestKind = 'scrape' | 'explorer';
 
-export interface ScrapeAware {
-  [ON_SCRAPE]?: () => void;
+/** Request middleware stores a listener under this key. Every copy of meterline shares it. */
+export const ON_OWN_REQUEST = Symbol.for('meterline.onOwnRequest');
+
+export interface OwnRequestAware {
+  [ON_OWN_REQUEST]?: (kind: OwnRequestKind) => void;
+}
+
+/** Called by our handlers before they collect, with Node's request or a web `Request`. */
+export function announceOwnRequest(request: object, kind: OwnRequestKind): void {
+  (request as OwnRequestAware)[ON_OWN_REQUEST]?.(kind);
 }

@@ -16,7 +16,7 @@ import { finished } from '../../support/task';
 import { runSliced } from '../../support/time-slice';
 import { type AggregationOption, DEFAULT_AGGREGATION } from '../aggregation';
 import { DEFAULT_CARDINALITY_LIMIT } from '../streams/reader-preferences';
-import { DEFAULT_COLLECT_TIMEOUT_MILLIS, Pipeline } from './pipeline';
+import { DEFAULT_COLLECT_TIMEOUT_MILLIS, Pipeline, type ReadOptions } from './pipeline';
 import { type Produced, ProducerRunner, withoutNeedlessFallbacks } from './producer-runner';
 import type { Collection, CollectRequest, SnapshotSource } from './source';
 
@@ -61,6 +61,7 @@ export class Collector implements SnapshotSource {
   private pipeline: Pipeline | undefined;
   private ownDiagnostics: Diagnostics | undefined;
   private joinable: { deadline: Deadline; result: Promise<Collected> } | undefined;
+  private stops: (() => void)[] = [];
   private isClosed = false;
 
   constructor(owner: object, options: CollectorOptions) {
@@ -102,6 +103,7 @@ export class Collector implements SnapshotSource {
         "meterline's readers need meterline's MeterProvider; with NodeSDK, give it no metric reader and set the global provider yourself",
       );
     this.pipeline = producer;
+    if (!producer.isDisabled) this.stops = this.producers.flatMap((one) => one.start() ?? []);
   }
 
   selectAggregation(type: InstrumentType): AggregationOption {
@@ -120,8 +122,8 @@ export class Collector implements SnapshotSource {
     return this.options.cardinalitySelector?.(type) !== undefined;
   }
 
-  async collect({ deadline, signal }: CollectRequest): Promise<Collection> {
-    const { snapshot, produced } = await this.collectColumns(deadline);
+  async collect({ deadline, signal, isPeek }: CollectRequest): Promise<Collection> {
+    const { snapshot, produced } = await this.collectColumns(deadline, isPeek);
     signal?.throwIfAborted();
     if (this.isDisabled) return DISABLED;
     return { resource: snapshot.resource, metrics: snapshot.metrics.concat(produced) };
@@ -131,7 +133,7 @@ export class Collector implements SnapshotSource {
    * Overlapping calls share one collection. A call joins only a collection that has not yet read
    * the instruments and will stop waiting in time for it, so it is never stale and never late.
    */
-  collectColumns(deadline: Deadline): Promise<Collected> {
+  collectColumns(deadline: Deadline, isPeek = false): Promise<Collected> {
     if (this.joinable !== undefined && !this.joinable.deadline.isAfter(deadline))
       return this.joinable.result;
     const stopJoining = (): void => {
@@ -141,11 +143,11 @@ export class Collector implements SnapshotSource {
       deadline,
       briefly(deadline),
       (producer) => producer.snapshots(deadline, this.diagnostics),
-      stopJoining,
+      { onStart: stopJoining, isPeek },
     )
       .then((all) => ({ ...all, produced: withoutNeedlessFallbacks(all.produced) }))
       .finally(stopJoining);
-    this.joinable = { deadline, result };
+    if (!isPeek) this.joinable = { deadline, result };
     return result;
   }
 
@@ -173,9 +175,9 @@ export class Collector implements SnapshotSource {
     };
   }
 
-  /** What has been recorded, without running callbacks: observables repeat their last result. */
+  /** A peek at what has been recorded, without running callbacks: observables repeat their last result. */
   readRecorded(): Promise<Snapshot> {
-    return this.pipeline!.read();
+    return this.pipeline!.read(undefined, { isPeek: true });
   }
 
   /** `readRecorded` for a process that is exiting and cannot wait. */
@@ -201,15 +203,15 @@ export class Collector implements SnapshotSource {
 
   close(): void {
     this.isClosed = true;
+    for (const stop of this.stops.splice(0)) stop();
     for (const running of this.deadlines) running.expire();
   }
 
-  /** `onReading` is called when the waiting is over and the instruments are about to be read. */
   private async gather<Item>(
     deadline: Deadline,
     resourceDeadline: Deadline,
     produce: (producer: ProducerRunner) => Promise<Produced<Item>>,
-    onReading?: () => void,
+    reading?: ReadOptions,
   ): Promise<Collected<Item>> {
     this.throwUnlessOpen();
     const pipeline = this.pipeline!;
@@ -223,7 +225,7 @@ export class Collector implements SnapshotSource {
     );
     return {
       startedAt,
-      snapshot: await pipeline.read(round, onReading),
+      snapshot: await pipeline.read(round, reading),
       produced: results.flatMap(({ items }) => items),
       errors: [...round.errors, ...results.flatMap(({ errors }) => errors)],
     };

@@ -31,6 +31,13 @@ export interface PipelineSettings extends StreamSettings {
   readonly isDisabled: boolean;
 }
 
+export interface ReadOptions {
+  /** Called when the waiting is over and the instruments are about to be read. */
+  readonly onStart?: () => void;
+  /** See `CollectRequest.isPeek`. */
+  readonly isPeek?: boolean;
+}
+
 /** All that a provider holds for one reader. Readers share no state, so none affects another. */
 export class Pipeline implements MetricProducer {
   readonly diagnostics: Diagnostics;
@@ -81,11 +88,14 @@ export class Pipeline implements MetricProducer {
   }
 
   /** The second half: copies every stream. Without a round, observables repeat their last result. */
-  async read(round?: CallbackRound, onStart?: () => void): Promise<Snapshot> {
+  async read(
+    round?: CallbackRound,
+    { onStart, isPeek = false }: ReadOptions = {},
+  ): Promise<Snapshot> {
     try {
       return await this.reading.run(() => {
         onStart?.();
-        return runSliced(this.snapshot(round));
+        return runSliced(this.snapshot(round, isPeek));
       });
     } finally {
       if (round !== undefined) this.runner.close();
@@ -94,7 +104,7 @@ export class Pipeline implements MetricProducer {
 
   /** `read` for a process that is exiting and cannot wait. */
   readNow(): Snapshot {
-    return runNow(this.snapshot(undefined));
+    return runNow(this.snapshot(undefined, true));
   }
 
   /** How readers of the official SDK collect. */
@@ -109,11 +119,11 @@ export class Pipeline implements MetricProducer {
     return { resourceMetrics: { resource, scopeMetrics }, errors: round.errors };
   }
 
-  private *snapshot(round: CallbackRound | undefined): Task<Snapshot> {
+  private *snapshot(round: CallbackRound | undefined, isPeek: boolean): Task<Snapshot> {
     const time = Date.now();
     const metrics: MetricSnapshot[] = [];
     for (const stream of this.streams) {
-      if (stream instanceof SyncStream) metrics.push(yield* stream.snapshot(time));
+      if (stream instanceof SyncStream) metrics.push(yield* stream.snapshot(time, isPeek));
       else if (round === undefined) metrics.push(stream.last);
       else
         metrics.push(

@@ -3,6 +3,7 @@ import type { MetricProducer, ScopeMetrics, TimeoutOptions } from '../../data/me
 import {
   type MetricSnapshot,
   PRODUCE_SNAPSHOTS,
+  START_PRODUCING,
   type SnapshotProducer,
 } from '../../store/snapshot';
 import type { Task } from '../../support/task';
@@ -28,6 +29,11 @@ export class ProducerRunner {
     private readonly subject: string,
   ) {
     this.breaker = new CircuitBreaker(subject);
+  }
+
+  /** Gives the function that tells the producer of this reader's shutdown, if it wants to know. */
+  start(): (() => void) | undefined {
+    return (this.producer as Partial<SnapshotProducer>)[START_PRODUCING]?.();
   }
 
   points(deadline: Deadline, diagnostics: Diagnostics): Promise<Produced<ScopeMetrics>> {

@@ -14,6 +14,8 @@ export interface CollectRequest {
   readonly deadline: Deadline;
   /** Once it is aborted, nobody wants the result. */
   readonly signal?: AbortSignal;
+  /** A look that Prometheus does not see, so it expires no series and no scrape waits on it. */
+  readonly isPeek?: boolean;
 }
 
 /** Where metrics are read from: a provider through its collector, or a cluster's merged view. */

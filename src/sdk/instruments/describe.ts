@@ -1,4 +1,3 @@
-import { ValueType } from '@opentelemetry/api';
 import type { InstrumentType } from '../../data/metric-data';
 import type { Diagnostics } from '../../support/diagnostics';
 import { aString, listOf } from '../../support/options';
@@ -6,6 +5,7 @@ import { someBounds } from '../aggregation';
 import { type InstrumentDescriptor, NEVER_EXPIRES } from '../descriptor';
 import type { InstrumentOptions } from './types';
 import { areBounds, textOf } from '../../data/checks';
+import { DOUBLE, INT } from '../../data/value-type';
 
 const VALID_NAME = /^[a-z][a-z0-9_./-]{0,254}$/i;
 
@@ -44,7 +44,7 @@ export function describeInstrument(
     type,
     description: textOf(options?.description),
     unit: textOf(options?.unit),
-    valueType: options?.valueType === ValueType.INT ? ValueType.INT : ValueType.DOUBLE,
+    valueType: options?.valueType === INT ? INT : DOUBLE,
     advisedBounds: bounds?.slice(),
     advisedKeys: keys?.slice(),
     neverExpires: NEVER_EXPIRES in Object(options),

@@ -1,8 +1,8 @@
-import { ValueType } from '@opentelemetry/api';
 import { InstrumentType } from '../../data/metric-data';
 import type { Shape } from '../../store/series';
 import type { Diagnostics } from '../../support/diagnostics';
 import { type InstrumentDescriptor, isMonotonic } from '../descriptor';
+import { INT } from '../../data/value-type';
 
 /** Which numbers a stream takes. Each takes everything the one before it does. */
 export const enum Range {
@@ -44,7 +44,7 @@ export class ValueCheck {
     shapes: readonly Shape[],
     private readonly diagnostics: Diagnostics,
   ) {
-    this.truncates = instrument.valueType === ValueType.INT;
+    this.truncates = instrument.valueType === INT;
     const ranges = shapes.map((shape) => rangeOf(instrument.type, shape));
     this.range = ranges.length === 0 ? Range.Any : Math.max(...ranges);
   }

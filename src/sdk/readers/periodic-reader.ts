@@ -1,4 +1,3 @@
-import { context, createContextKey } from '@opentelemetry/api';
 import { InstrumentType, type ResourceMetrics, type TimeoutOptions } from '../../data/metric-data';
 import { Deadline, MAX_TIMER_MILLIS, TimeoutError } from '../../support/deadline';
 import { Environment } from '../../support/environment';
@@ -17,6 +16,7 @@ import { splitIntoBatches } from './export-batches';
 import { MetricReader, type MetricReaderOptions, READER_RULES } from './metric-reader';
 import type { ExportResult, PushMetricExporter } from './types';
 import { Collector } from '../collection/collector';
+import { withoutTracing } from '../api-globals';
 
 /** Options of {@link PeriodicReader}. The selectors default to the exporter's. */
 export interface PeriodicReaderOptions extends MetricReaderOptions {
@@ -65,9 +65,6 @@ const RULES: Rules<PeriodicReaderOptions> = {
 const LIMIT_RULES = Object.fromEntries(
   [...Object.values(LIMIT_NAMES), 'default'].map((name) => [name, aLimit]),
 ) as Rules<Limits>;
-
-/** The key by which official instrumentations know not to trace an exporter's own requests. */
-const SUPPRESS_TRACING = createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
 
 /**
  * Collects on a timer and hands each collection to a push exporter. Exports never overlap, the
@@ -169,7 +166,7 @@ export class PeriodicReader extends MetricReader {
 
   private async send(batch: ResourceMetrics): Promise<void> {
     const result = await new Promise<ExportResult>((resolve, reject) => {
-      context.with(context.active().setValue(SUPPRESS_TRACING, true), () => {
+      withoutTracing(() => {
         // An `async export` that throws must not become an unhandled rejection.
         Promise.resolve(this.options.exporter.export(batch, resolve)).catch(reject);
       });

@@ -1,10 +1,4 @@
-import {
-  type Context,
-  INVALID_TRACEID,
-  type SpanContext,
-  trace,
-  TraceFlags,
-} from '@opentelemetry/api';
+import type { Context, Span, SpanContext } from '@opentelemetry/api';
 import type { Pair } from '../../data/attributes';
 import { NO_NUMBERS, withRoom } from '../../store/columns';
 import { copyAttributes } from '../../data/copy-attributes';
@@ -14,10 +8,10 @@ import type { SeriesTable } from '../../store/series-table';
 /** Which measurements may become exemplars: those in a sampled span, all, or none. */
 export type ExemplarFilter = 'trace_based' | 'always_on' | 'always_off';
 
-// Local constants, because the API's exports are getters, which are slow to read each time.
-const tracing = trace;
-const SAMPLED: number = TraceFlags.SAMPLED;
-const NO_TRACE = INVALID_TRACEID;
+// Fixed across all copies of the API, so it need not be loaded.
+const SPAN_KEY = Symbol.for('OpenTelemetry Context Key SPAN');
+const SAMPLED = 1;
+const NO_TRACE = '0'.repeat(32);
 
 const MAX_EXPONENTIAL_EXEMPLARS = 20;
 const NO_PAIRS: readonly Pair[] = [];
@@ -76,7 +70,7 @@ export class ExemplarSampler {
 
 function spanOf(context: Context | undefined): SpanContext | undefined {
   try {
-    const span = context === undefined ? undefined : tracing.getSpanContext(context);
+    const span = (context?.getValue(SPAN_KEY) as Span | undefined)?.spanContext();
     const hasIds = typeof span?.traceId === 'string' && typeof span.spanId === 'string';
     return hasIds ? span : undefined;
   } catch {

@@ -131,10 +131,11 @@ export class SyncStream {
     this.replaceTable(this.table.blank());
   }
 
-  *snapshot(now: number): Task<MetricSnapshot> {
-    if (this.expires) yield* this.expire(now);
+  /** A peek leaves series' ages and the sampling of exemplars as they are. */
+  *snapshot(now: number, isPeek: boolean): Task<MetricSnapshot> {
+    if (this.expires && !isPeek) yield* this.expire(now);
     while (this.compactFurther()) yield;
-    this.sampler?.restart();
+    if (!isPeek) this.sampler?.restart();
     const removedTotals = this.removedTotals?.copy();
     const series = this.isDelta ? this.handOver(now) : yield* this.table.copy();
     return { info: this.plan.info, series, overflowed: this.overflowed, removedTotals };

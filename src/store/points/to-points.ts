@@ -1,4 +1,4 @@
-import { type HrTime, ValueType } from '@opentelemetry/api';
+import type { HrTime } from '@opentelemetry/api';
 import type { BucketRun } from '../exponential-counts';
 import {
   type DataPoint,
@@ -25,6 +25,7 @@ import {
 } from '../series';
 import type { MetricInfo, MetricSnapshot } from '../snapshot';
 import { inBatches, type Task } from '../../support/task';
+import { DOUBLE, INT } from '../../data/value-type';
 
 /** Turns columns into an object per point. Metrics without series are left out. */
 export function* toScopeMetrics(
@@ -56,10 +57,10 @@ function* metricData(info: MetricInfo, series: Series, time: number): Task<Metri
   const dataPoints = yield* points(series, time, (row) => series.values[row]!);
   // Exporters write an INT metric as int64, which holds no NaN, infinity or huge value.
   if (
-    base.descriptor.valueType === ValueType.INT &&
+    base.descriptor.valueType === INT &&
     !dataPoints.every(({ value }) => Math.abs(value) < 2 ** 63)
   ) {
-    base.descriptor = { ...base.descriptor, valueType: ValueType.DOUBLE };
+    base.descriptor = { ...base.descriptor, valueType: DOUBLE };
   }
   if (kind === 'gauge') return { ...base, dataPointType: DataPointType.GAUGE, dataPoints };
   return { ...base, dataPointType: DataPointType.SUM, isMonotonic: kind === 'counter', dataPoints };
