@@ -1,4 +1,4 @@
-import type { IncomingMessage } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { type RouteMatch, routeTemplate } from './route-template';
 import type { App, Route } from './router-internals';
 
@@ -36,7 +36,7 @@ export class RouteTracker {
 
   private constructor(private readonly entryApp: App | undefined) {}
 
-  static of(request: TrackedRequest): RouteTracker {
+  static of(request: TrackedRequest, response?: ServerResponse): RouteTracker {
     let tracker = request[TRACKER];
     if (tracker === undefined) {
       if (NEEDS_DICTIONARY_MODE) useDictionaryMode(request);
