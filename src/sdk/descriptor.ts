@@ -6,6 +6,7 @@ export interface InstrumentDescriptor extends MetricDescriptor {
   readonly advisedBounds: readonly number[] | undefined;
   readonly advisedKeys: readonly string[] | undefined;
   readonly neverExpires: boolean;
+  readonly keptAtLimit: readonly string[] | undefined;
 }
 
 /** An instrument option for our own up-down counters, which would be wrong after restarting at 0. */

@@ -2,7 +2,7 @@ import type { InstrumentType } from '../../data/metric-data';
 import type { Diagnostics } from '../../support/diagnostics';
 import { aString, listOf } from '../../support/options';
 import { someBounds } from '../aggregation';
-import { type InstrumentDescriptor, NEVER_EXPIRES } from '../descriptor';
+import { type InstrumentDescriptor, KEPT_AT_LIMIT, NEVER_EXPIRES } from '../descriptor';
 import type { InstrumentOptions } from './types';
 import { areBounds, textOf } from '../../data/checks';
 import { DOUBLE, INT } from '../../data/value-type';
@@ -48,5 +48,6 @@ export function describeInstrument(
     advisedBounds: bounds?.slice(),
     advisedKeys: keys?.slice(),
     neverExpires: NEVER_EXPIRES in Object(options),
+    keptAtLimit: (options as { [KEPT_AT_LIMIT]?: readonly string[] } | undefined)?.[KEPT_AT_LIMIT],
   };
 }

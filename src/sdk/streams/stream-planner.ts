@@ -131,6 +131,7 @@ export class StreamPlanner {
       },
       shape,
       filter: filterOf(view.attributesProcessors ?? advisedProcessors),
+      keptAtLimit: instrument.keptAtLimit,
       exemplarFilter,
       keepsRemovedTotals: this.reader.keepsRemovedTotals,
       diagnostics,

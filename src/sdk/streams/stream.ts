@@ -10,6 +10,8 @@ export interface StreamPlan {
   readonly info: MetricInfo;
   readonly shape: Shape;
   readonly filter: AttributeFilter;
+  /** See `KEPT_AT_LIMIT`. */
+  readonly keptAtLimit: readonly string[] | undefined;
   readonly exemplarFilter: ExemplarFilter;
   /** Whether the totals of series that leave the stream are kept in `removedTotals`. */
   readonly keepsRemovedTotals: boolean;

@@ -1,5 +1,5 @@
 import type { Context } from '@opentelemetry/api';
-import type { Attributes } from '../../data/attributes';
+import type { Attributes, Pair } from '../../data/attributes';
 import { compacted } from '../../store/compact';
 import { copyAttributes, type ProblemListener } from '../../data/copy-attributes';
 
@@ -27,6 +27,9 @@ const { activeContext, contextManager } = apiGlobals;
 
 const NO_ATTRIBUTES: Attributes = {};
 const UNDECIDED = ABSENT - 1;
+
+/** Series beyond the limit, for sets that have given up all keys but those kept at the limit. */
+const RESERVED_SERIES = 500;
 
 /** In `lastSeen`: measured since the last collection, which will write the time. */
 const JUST_NOW = 0;
@@ -194,16 +197,30 @@ export class SyncStream {
 
   /** The miss path. Reports come before the row is chosen, as `onError` may itself record. */
   private admit(attributes: unknown, found: number): number {
-    const { info, filter } = this.plan;
-    if (found === ABSENT && this.table.isFull(info.limit)) return this.overflowAtLimit();
+    const { info, filter, keptAtLimit } = this.plan;
+    if (found === ABSENT && keptAtLimit === undefined && this.table.isFull(info.limit))
+      return this.overflowAtLimit();
     const pairs = copyAttributes(attributes, this.onProblem, filter.keepsKey);
     if (pairs === undefined) return this.overflow();
     if (this.table.isFull(info.limit)) {
       const row = this.table.index.findPairs(pairs);
-      return row >= 0 ? row : this.overflowAtLimit();
+      if (row >= 0) return row;
+      if (keptAtLimit === undefined) return this.overflowAtLimit();
+      return this.reservedRow(pairs.filter(([key]) => keptAtLimit.includes(key)));
     }
     if (this.table.size === 0 && this.sampler !== undefined) apiGlobals.makeGlobalsCheapToRead();
     return this.table.rowOf(pairs, Date.now());
+  }
+
+  private reservedRow(kept: readonly Pair[]): number {
+    const { diagnostics, instrumentName, info, keptAtLimit } = this.plan;
+    diagnostics.report(
+      'overflow',
+      `instrument "${instrumentName}" has reached its limit of ${info.limit} series; new attribute sets keep only ${keptAtLimit!.join(', ')}`,
+    );
+    if (!this.table.isFull(info.limit + RESERVED_SERIES)) return this.table.rowOf(kept, Date.now());
+    const row = this.table.index.findPairs(kept);
+    return row >= 0 ? row : this.overflow();
   }
 
   private overflowAtLimit(): number {
