@@ -1,4 +1,5 @@
 import { performance } from 'node:perf_hooks';
+import { after, type Timer } from './timers';
 
 /** Something was given up on because its time ran out. */
 export class TimeoutError extends Error {
@@ -11,7 +12,7 @@ export const MAX_TIMER_MILLIS = 2 ** 31 - 1;
 /** A moment to stop waiting. It has a timer only while something waits on it. */
 export class Deadline {
   private end: number;
-  private timer: NodeJS.Timeout | undefined;
+  private timer: Timer | undefined;
   private readonly waiters = new Set<() => void>();
 
   /** With `holdsProcess` off, waiting does not keep the process alive. */
@@ -62,11 +63,11 @@ export class Deadline {
   private startTimer(): void {
     if (this.timer !== undefined) return;
     const millis = Math.ceil(this.remainingMillis);
+    const options = { holdsProcess: this.holdsProcess };
     this.timer =
       millis > MAX_TIMER_MILLIS
-        ? setTimeout(() => this.restartTimer(), MAX_TIMER_MILLIS)
-        : setTimeout(() => this.expire(), millis);
-    if (!this.holdsProcess) this.timer.unref();
+        ? after(MAX_TIMER_MILLIS, () => this.restartTimer(), options)
+        : after(millis, () => this.expire(), options);
   }
 
   private restartTimer(): void {
@@ -75,7 +76,7 @@ export class Deadline {
   }
 
   private stopTimer(): void {
-    clearTimeout(this.timer);
+    this.timer?.cancel();
     this.timer = undefined;
   }
 }

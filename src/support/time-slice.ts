@@ -1,10 +1,7 @@
 // All long work in the process shares one allowance per turn of the event loop.
 import { performance } from 'node:perf_hooks';
-import timers from 'node:timers';
 import type { Task } from './task';
-
-// Taken now, so that an application test's fake timers cannot stop a collection.
-const { setImmediate } = timers;
+import { nextTurn } from './timers';
 
 const MIN_SLICE_MILLIS = 0.75;
 const MAX_SLICE_MILLIS = 10;
@@ -27,14 +24,14 @@ export function shouldPause(): boolean {
   const now = performance.now();
   if (sliceEnd !== undefined) return now > sliceEnd;
   sliceEnd = now + sliceMillis;
-  setImmediate(closeSlice);
+  void nextTurn().then(closeSlice);
   return false;
 }
 
 /** Lets the event loop turn. */
 export async function pause(): Promise<void> {
   pausedAt = performance.now();
-  await new Promise((resolve) => setImmediate(resolve));
+  await nextTurn();
   shouldPause();
 }
 

@@ -1,5 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import type { Diagnostics } from '../../support/diagnostics';
+import { after, type Timer } from '../../support/timers';
 import { type Exchange, refuse } from './exchange';
 
 /** However short the scrape timeout, a client may stop reading for this long. */
@@ -13,7 +14,7 @@ const RESPONSE_OVER = new Error('the response is over');
 export class Transfer {
   private readonly over = new AbortController();
   private interrupt: ((reason: unknown) => void) | undefined;
-  private stallTimer: NodeJS.Timeout | undefined;
+  private stallTimer: Timer | undefined;
   private hasStarted = false;
 
   /** `onOver` is called once, as soon as the scrape holds nothing any more. */
@@ -48,14 +49,14 @@ export class Transfer {
     const patience = Math.min(Math.max(patienceMillis, MIN_PATIENCE_MILLIS), MAX_TRANSFER_MILLIS);
     for await (const chunk of chunks) {
       this.start(headers);
-      this.stallTimer = setTimeout(() => this.giveUp(), patience).unref();
+      this.stallTimer = after(patience, () => this.giveUp());
       await this.whileOpen(this.exchange.write(chunk));
-      clearTimeout(this.stallTimer);
+      this.stallTimer?.cancel();
       if (performance.now() > end) this.giveUp();
     }
     this.start(headers);
     // The last bytes may still be waiting for a client that never takes them.
-    this.stallTimer = setTimeout(() => this.giveUp(), patience).unref();
+    this.stallTimer = after(patience, () => this.giveUp());
     this.exchange.end();
   }
 
@@ -83,7 +84,7 @@ export class Transfer {
 
   private finish(): void {
     if (this.signal.aborted) return;
-    clearTimeout(this.stallTimer);
+    this.stallTimer?.cancel();
     this.over.abort(RESPONSE_OVER);
     this.interrupt?.(RESPONSE_OVER);
     this.onOver();
