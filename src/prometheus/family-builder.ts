@@ -17,6 +17,7 @@ interface Draft {
   description: string;
   overflowed: number;
   readonly candidates: Candidate[];
+  readonly streams: MetricSnapshot[];
 }
 
 interface Constants {
@@ -55,7 +56,16 @@ export class FamilyBuilder {
       yield;
     }
     const families: Family[] = [];
-    for (const { name, type, unit, first, description, overflowed, candidates } of drafts) {
+    for (const {
+      name,
+      type,
+      unit,
+      first,
+      description,
+      overflowed,
+      candidates,
+      streams,
+    } of drafts) {
       if (candidates.length === 0) continue;
       const groups = yield* distinctGroups(candidates, () =>
         this.report(
@@ -71,6 +81,7 @@ export class FamilyBuilder {
         untranslated: first.info.untranslated,
         groups,
         overflowed,
+        streams,
       });
       yield;
     }
@@ -87,7 +98,16 @@ export class FamilyBuilder {
       draft === undefined &&
       suffixesOf(type).every((suffix) => !this.owners.has(name + suffix))
     ) {
-      draft = { name, type, unit, first: metric, description, overflowed: 0, candidates: [] };
+      draft = {
+        name,
+        type,
+        unit,
+        first: metric,
+        description,
+        overflowed: 0,
+        candidates: [],
+        streams: [],
+      };
       for (const suffix of suffixesOf(type)) this.owners.set(name + suffix, draft);
       drafts.add(draft);
     } else if (draft?.name !== name || draft.type !== type || !drafts.has(draft) || info.isRepeat) {
@@ -111,6 +131,7 @@ export class FamilyBuilder {
     const scope = this.options.withScope && !info.untranslated ? info.scope : undefined;
     const { constant, constantPairs } =
       type === 'info' ? NO_CONSTANTS : this.constantsOf(scope, nameOf);
+    draft.streams.push(metric);
     draft.overflowed += metric.overflowed;
     draft.candidates.push({ series, nameOf, exemplarNameOf: nameOf, constant, constantPairs });
   }

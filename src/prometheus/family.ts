@@ -1,4 +1,5 @@
 import type { Series } from '../store/series';
+import type { MetricSnapshot } from '../store/snapshot';
 import type { Label } from './labels';
 import type { LabelNamer } from './naming';
 
@@ -25,6 +26,8 @@ export interface Family {
   readonly untranslated: boolean;
   readonly groups: readonly SeriesGroup[];
   readonly overflowed: number;
+  /** The streams that `groups` were made from. Each has its own cardinality limit. */
+  readonly streams: readonly MetricSnapshot[];
 }
 
 /** The endings of a family's sample names; '' is the family's own name. */

@@ -42,8 +42,8 @@ export class Renderer {
 
   /** The caller may take what is in `out` at any yield. */
   *render(exposition: Exposition, { syntax, escaping }: Format, out: ByteBuffer): Task {
-    const { naming, textPairs, protobufPairs } = this.cachesFor(escaping);
-    const families = yield* this.families(exposition, naming);
+    const { textPairs, protobufPairs } = this.cachesFor(escaping);
+    const families = yield* this.families(exposition, escaping);
     if (syntax === 'protobuf')
       yield* new ProtobufEncoder(out, protobufPairs, exposition.diagnostics).encode(families);
     else if (syntax === 'text') yield* new TextEncoder(out, textPairs).prometheusText(families);
@@ -54,7 +54,9 @@ export class Renderer {
       );
   }
 
-  private *families(exposition: Exposition, naming: Naming): Task<Family[]> {
+  /** The families that a scrape would show, in its order, with `target_info` and self metrics. */
+  *families(exposition: Exposition, escaping: Escaping = 'underscores'): Task<Family[]> {
+    const { naming } = this.cachesFor(escaping);
     const {
       withoutScopeInfo,
       withoutTargetInfo,
