@@ -1,5 +1,9 @@
+import { join } from 'node:path';
+import { buildSync } from 'esbuild';
 import { httpMetrics } from 'meterline/express';
+import { temporaryFolder } from '../support/cleanup';
 import { request, serve } from '../support/http';
+import { startNode } from '../support/processes';
 import { withReader } from '../support/setup';
 import { DURATION, measuredApp, ok, VERSIONS } from './versions';
 
@@ -178,6 +182,164 @@ describe.each(VERSIONS)('Express %s', (version, express) => {
     expect(await routesOf(build, '/lazy/1', '/lazy/deep/password/x')).toEqual([
       '200 /lazy/:id',
       '200 undefined',
+    ]);
+  });
+
+  describe('middleware that answers', () => {
+    const pass = (_, __, next) => next();
+    const status = (code: number) => (_, response) => response.sendStatus(code);
+    const fail = (code: number) => (_, __, next) => setImmediate(next, { status: code });
+    // eslint-disable-next-line @typescript-eslint/no-unused-vars -- Express counts the parameters
+    const onError = (error, _, response, __) => response.sendStatus(error.status);
+    const guarded = (guard) => express.Router().use(guard).use('/books', router('/:id'));
+
+    test.each<[string, (app: any) => unknown, string, string]>([
+      ['at a mount', (app) => app.use('/graphql', ok), '/graphql/x?q=1', '200 /graphql'],
+      [
+        'under a parameter',
+        (app) => app.use('/t/:t', express.Router().use('/rpc', ok)),
+        '/t/acme/rpc/x',
+        '200 /t/:t/rpc',
+      ],
+      [
+        'in a sub-app',
+        (app) => app.use('/t/:t', express().use('/rpc', ok)),
+        '/t/acme/rpc',
+        '200 /t/:t/rpc',
+      ],
+      [
+        'as a router’s guard',
+        (app) => app.use('/api', guarded(status(401))),
+        '/api/books/1',
+        '401 /api',
+      ],
+      [
+        'as a sub-app’s guard',
+        (app) => app.use('/api', express().use(status(403))),
+        '/api/x',
+        '403 /api',
+      ],
+      [
+        'after a vaguer mount',
+        (app) => app.use('/:any', pass).use('/graphql', ok),
+        '/graphql',
+        '200 /graphql',
+      ],
+      [
+        'after a catch-all guard',
+        (app) => app.all(wildcard, pass).use('/graphql', ok),
+        '/graphql',
+        '200 /graphql',
+      ],
+      [
+        'for a route that passed it the data',
+        (app) => app.get('/api/:id', pass).use('/api', ok),
+        '/api/1',
+        '200 /api/:id',
+      ],
+      ['with a 404', (app) => app.use('/files', status(404)), '/files/x', '404 undefined'],
+      ['at the root', (app) => app.use(status(401)).use('/api', ok), '/api', '401 undefined'],
+      [
+        'at the root, shedding load',
+        (app) => app.use(status(503)).use('/api', ok),
+        '/api',
+        '503 undefined',
+      ],
+      [
+        'at the root, after a mount',
+        (app) => app.use('/api', pass).use(ok),
+        '/api/x',
+        '200 undefined',
+      ],
+      [
+        'at the root, between a router and a route',
+        (app) => app.use('/api', router('/y')).use(status(429)).get('/z', ok),
+        '/api/x',
+        '429 undefined',
+      ],
+      [
+        'by failing',
+        (app) => app.use(pass).use('/graphql', fail(500)).use(status(404)).use(onError),
+        '/graphql',
+        '500 /graphql',
+      ],
+      [
+        'by failing in a router',
+        (app) => app.use('/api', express.Router().use('/graphql', fail(500))),
+        '/api/graphql',
+        '500 /api/graphql',
+      ],
+      [
+        'by passing a guard’s error on',
+        (app) =>
+          app
+            .use(pass)
+            .use('/api', guarded(fail(401)))
+            .use(status(404))
+            .use(onError),
+        '/api/books/1',
+        '401 /api',
+      ],
+      [
+        'by passing a mounted guard’s error on',
+        (app) => app.use('/api', fail(401), router('/x')).use(onError),
+        '/api/x',
+        '401 /api',
+      ],
+    ])('%s', async (_, build, path, expected) => {
+      expect(await routesOf(build, path)).toEqual([expected]);
+    });
+  });
+
+  test('whatever answers and then calls next keeps the request from a catch-all', async () => {
+    const answer = (_, response, next) => (response.end(), next());
+    const late = (_, response) => response.headersSent || response.end();
+    const build = (app) =>
+      app
+        .get('/a/:id', answer)
+        .use('/r', router('/:id', answer))
+        .use('/m', answer)
+        .get(wildcard, late);
+    expect(await routesOf(build, '/a/1', '/r/1', '/m/1', '/other')).toEqual([
+      '200 /a/:id',
+      '200 /r/:id',
+      '200 /m',
+      `200 ${wildcard}`,
+    ]);
+  });
+
+  test('HEAD takes no route that has no handler for it', async () => {
+    const { send, recorded } = await measuredApp(express, (app) =>
+      app
+        .get('/page/:id', (_, __, next) => next())
+        .delete(['/:id', '/page/:id'], ok)
+        .use(express.static(__dirname))
+        .use(ok),
+    );
+    for (const path of ['/versions.ts', '/page/1']) await send(path, { method: 'HEAD' });
+    expect((await recorded(2)).map(([attributes]) => attributes['http.route'])).toEqual([
+      undefined,
+      '/page/:id',
+    ]);
+  });
+
+  test('a minified bundle has the same routes', async () => {
+    const outfile = join(temporaryFolder(), 'app.js');
+    const name = { '4': 'express4', '5.2': 'express52', '5.3': 'express' }[version as string]!;
+    buildSync({
+      entryPoints: [join(__dirname, 'minified-app.js')],
+      alias: { express: name },
+      bundle: true,
+      minify: true,
+      platform: 'node',
+      outfile,
+    });
+    const { output } = await startNode([outfile]).ended();
+    expect(JSON.parse(output)).toEqual([
+      '/users/:id/books/:book',
+      '/users/:id/fail',
+      '/users/:id/shelves/:shelf/top',
+      version === '5.2' ? '/(regexp)/x' : '/^\\/t\\d+/x',
     ]);
   });
 

@@ -14,9 +14,10 @@ const known = new WeakMap<Matcher, Map<string, string[]>>();
 
 /** The declared path by which `matcher` matched `text`, as a list of one. */
 export function pathOfMatcher(matcher: Matcher, text: string): string[] | undefined {
-  if (matcher.name === 'regexpMatcher') return REGEXP_MOUNT;
   const match = tryMatch(matcher, text);
   if (!match) return undefined;
+  // Only the matcher of a declared string gives parameters without a prototype.
+  if (Object.getPrototypeOf(match.params) !== null) return REGEXP_MOUNT;
   let forms = known.get(matcher);
   if (forms === undefined) known.set(matcher, (forms = new Map<string, string[]>()));
   const hasWildcard = Object.values(match.params).some(Array.isArray);

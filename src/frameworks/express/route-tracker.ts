@@ -1,6 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { type RouteMatch, routeTemplate } from './route-template';
-import type { App, Route } from './router-internals';
+import { mountThatPassed } from './mount-that-passed';
+import { mountTemplate, type Position, routeTemplate } from './route-template';
+import { type App, lineage, pathOf, type Route, routerOf, takesHead } from './router-internals';
 
 const TRACKER = Symbol('route tracker');
 
@@ -9,6 +10,8 @@ interface TrackedRequest extends IncomingMessage {
   route?: unknown;
   baseUrl?: string;
   app?: App;
+  /** Replaced whenever another URL is parsed. */
+  _parsedUrl?: unknown;
 }
 
 /** Goes on each request: a prototype would be lost when another copy of Express swaps in its own. */
@@ -16,10 +19,10 @@ const ROUTE_PROPERTY: PropertyDescriptor & ThisType<TrackedRequest> = {
   configurable: true,
   enumerable: true,
   get(): unknown {
-    return this[TRACKER]!.route;
+    return this[TRACKER]!.lastSet;
   },
   set(route: unknown): void {
-    this[TRACKER]!.note(this, route);
+    this[TRACKER]!.note(route);
   },
 };
 
@@ -30,36 +33,85 @@ const NEEDS_DICTIONARY_MODE = Number.parseInt(process.versions.v8, 10) < 13;
  * Notes where a request stands whenever Express sets `req.route`. By the end of the response that
  * is lost: an error on its way to the app's handler resets `baseUrl` and `app`.
  */
-export class RouteTracker {
-  route: unknown = undefined;
-  private match: RouteMatch | undefined = undefined;
+export class RouteTracker implements Position {
+  /** The value of `req.route`, which may be a route that never ran. */
+  lastSet: unknown = undefined;
 
-  private constructor(private readonly entryApp: App | undefined) {}
+  route: Route | undefined = undefined;
+  baseUrl = '';
+  url = '/';
+  app: App | undefined = undefined;
+  readonly entryApp: App | undefined;
+  private readonly firstParsedUrl: unknown;
 
-  static of(request: TrackedRequest, response?: ServerResponse): RouteTracker {
+  private constructor(
+    private readonly request: TrackedRequest,
+    private readonly response: ServerResponse,
+    private readonly middleware: unknown,
+  ) {
+    this.entryApp = request.app;
+    this.firstParsedUrl = request._parsedUrl;
+  }
+
+  /** `middleware` is the function of ours that Express has called. */
+  static of(
+    request: TrackedRequest,
+    response?: ServerResponse,
+    middleware?: unknown,
+  ): RouteTracker {
     let tracker = request[TRACKER];
     if (tracker === undefined) {
       if (NEEDS_DICTIONARY_MODE) useDictionaryMode(request);
-      tracker = request[TRACKER] = new RouteTracker(request.app);
-      tracker.note(request, request.route);
+      response ??= (request as { res?: ServerResponse }).res!;
+      tracker = request[TRACKER] = new RouteTracker(request, response, middleware);
+      tracker.note(request.route);
       Object.defineProperty(request, 'route', ROUTE_PROPERTY);
     }
     return tracker;
   }
 
-  note(request: TrackedRequest, route: unknown): void {
-    this.route = route;
-    if ((route as Partial<Route> | null | undefined)?.path === undefined) return;
-    this.match = {
-      route: route as Route,
-      baseUrl: request.baseUrl ?? '',
-      url: request.url ?? '/',
-      app: request.app,
-    };
+  note(value: unknown): void {
+    this.lastSet = value;
+    if ((value as Partial<Route> | null | undefined)?.path === undefined) return;
+    const { request, response } = this;
+    if (request.method === 'HEAD' && !takesHead(value as Route)) return;
+    // Routing goes on when a handler answers and then calls `next`.
+    if (response.headersSent && (this.route !== undefined || response.writableEnded)) return;
+    this.route = value as Route;
+    this.baseUrl = request.baseUrl ?? '';
+    this.url = request.url ?? '/';
+    this.app = request.app;
   }
 
   template(): string | undefined {
-    return this.match && routeTemplate(this.match, this.entryApp);
+    const { route, request } = this;
+    if (route === undefined) return this.mount();
+    const template = routeTemplate(route, this);
+    if (request.baseUrl === this.baseUrl || !template?.includes('*')) return template;
+    // A catch-all route, such as a guard, has let the request go on to a mount.
+    const mount = request.baseUrl ? this.mount() : undefined;
+    return mount === undefined || mount.includes('*') || template.startsWith(mount)
+      ? template
+      : mount;
+  }
+
+  /** For a request that middleware answered. */
+  private mount(): string | undefined {
+    const { entryApp } = this;
+    const { baseUrl = '', url = '/', app, _parsedUrl } = this.request;
+    const status = this.response.statusCode;
+    if (status === 404) return undefined;
+    if (baseUrl !== '') return mountTemplate({ route: undefined, baseUrl, url, app, entryApp });
+    const top = lineage(entryApp).at(-1);
+    const enteredMount = _parsedUrl !== this.firstParsedUrl;
+    return (
+      top &&
+      mountThatPassed(routerOf(top), pathOf(url), {
+        status,
+        observer: this.middleware,
+        enteredMount,
+      })
+    );
   }
 }
 
