@@ -114,3 +114,97 @@ tests:
         exp_alerts:
           - exp_labels: { instance: a, state: stale, severity: warning }
             exp_annotations: { summary: A process of a is frozen or cannot save its metrics. }
+
+  - name: aborted requests are errors, once
+    interval: 1m
+    input_series:
+      - series: http_server_request_duration_seconds_count{job="a", http_response_status_code="200"}
+        values: 0+120x10
+      - series: http_server_request_duration_seconds_count{job="a", error_type="aborted"}
+        values: 0+60x10
+      - series: http_server_request_duration_seconds_count{job="a", error_type="500", http_response_status_code="500"}
+        values: 0+60x10
+    promql_expr_test:
+      - expr: job:http_server_errors:ratio_rate5m
+        eval_time: 10m
+        exp_samples:
+          - { labels: 'job:http_server_errors:ratio_rate5m{job="a"}', value: 0.5 }
+
+  - name: a series counts from its birth, unless the target is newly seen
+    interval: 1m
+    input_series:
+      - series: up{job="burst", instance="a"}
+        values: 1x20
+      - series: http_server_request_duration_seconds_count{job="burst", instance="a"}
+        values: 0+60x20
+      - series: http_server_request_duration_seconds_count{job="burst", instance="a", error_type="500"}
+        values: _x10 300x10
+      - series: up{job="old", instance="b"}
+        values: _x9 1x10
+      - series: process_start_time_seconds{job="old", instance="b"}
+        values: _x9 0x10
+      - series: http_server_request_duration_seconds_count{job="old", instance="b"}
+        values: _x9 90000x10
+      - series: up{job="young", instance="c"}
+        values: _x9 1x10
+      - series: process_start_time_seconds{job="young", instance="c"}
+        values: _x9 530x10
+      - series: http_server_request_duration_seconds_count{job="young", instance="c"}
+        values: _x9 600x10
+    promql_expr_test:
+      - expr: job:http_server_errors:ratio_rate5m{job="burst"}
+        eval_time: 10m
+        exp_samples:
+          - { labels: 'job:http_server_errors:ratio_rate5m{job="burst"}', value: 0.5 }
+      - expr: job:http_server_errors:ratio_rate5m{job="burst"}
+        eval_time: 16m
+        exp_samples:
+          - { labels: 'job:http_server_errors:ratio_rate5m{job="burst"}', value: 0 }
+      - expr: job_route:http_server_requests:rate5m
+        eval_time: 10m
+        exp_samples:
+          - { labels: 'job_route:http_server_requests:rate5m{job="burst"}', value: 2 }
+          - { labels: 'job_route:http_server_requests:rate5m{job="old"}', value: 0 }
+          - { labels: 'job_route:http_server_requests:rate5m{job="young"}', value: 2 }
+
+  - name: instrumentation-http counts only where meterline does not
+    interval: 1m
+    input_series:
+      - series: http_server_request_duration_seconds_count{job="both", instance="a", otel_scope_name="meterline/koa"}
+        values: 0+60x10
+      - series: http_server_request_duration_seconds_count{job="both", instance="a", error_type="500", otel_scope_name="meterline/koa"}
+        values: 0+60x10
+      - series: http_server_request_duration_seconds_count{job="both", instance="a", error_type="500", otel_scope_name="@opentelemetry/instrumentation-http"}
+        values: 0+60x10
+      - series: http_server_request_duration_seconds_count{job="both", instance="a", otel_scope_name="@opentelemetry/instrumentation-http"}
+        values: 0+60x10
+      - series: http_server_request_duration_seconds_count{job="alone", instance="b", otel_scope_name="@opentelemetry/instrumentation-http"}
+        values: 0+60x10
+    promql_expr_test:
+      - expr: job_route:http_server_requests:rate5m
+        eval_time: 10m
+        exp_samples:
+          - { labels: 'job_route:http_server_requests:rate5m{job="both"}', value: 2 }
+          - { labels: 'job_route:http_server_requests:rate5m{job="alone"}', value: 1 }
+      - expr: job:http_server_errors:ratio_rate5m
+        eval_time: 10m
+        exp_samples:
+          - { labels: 'job:http_server_errors:ratio_rate5m{job="both"}', value: 0.5 }
+          - { labels: 'job:http_server_errors:ratio_rate5m{job="alone"}', value: 0 }
+
+  - name: streams stay out of latency
+    interval: 1m
+    input_series:
+      - series: http_server_request_duration_seconds_bucket{job="a", le="1.0"}
+        values: 0+100x10
+      - series: http_server_request_duration_seconds_bucket{job="a", le="+Inf"}
+        values: 0+100x10
+      - series: http_server_request_duration_seconds_bucket{job="a", streaming="true", le="1.0"}
+        values: 0x10
+      - series: http_server_request_duration_seconds_bucket{job="a", streaming="true", le="+Inf"}
+        values: 0+100x10
+    promql_expr_test:
+      - expr: round(job:http_server_request_duration_seconds:p99_5m * 100)
+        eval_time: 10m
+        exp_samples:
+          - { labels: '{job="a"}', value: 99 }

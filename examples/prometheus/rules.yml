@@ -1,19 +1,76 @@
-# Rules for services that use createMetrics(). The thresholds are starting points.
+# Rules for services that use createMetrics(), from any entry. The thresholds are starting points.
+#
+# The recording rules share one form, in two steps:
+# 1. rate() misses what a series held when it first appeared, which may be a whole burst of errors.
+#    So a series younger than the window counts in full, unless Prometheus only now sees an older process.
+# 2. Where meterline and instrumentation-http both measure a target, meterline's series count alone.
 groups:
   - name: meterline-recording
     rules:
       - record: job_route:http_server_requests:rate5m
-        expr: sum by (job, http_route) (rate(http_server_request_duration_seconds_count[5m]))
+        expr: |
+          sum by (job, http_route) (
+            (
+              (
+                http_server_request_duration_seconds_count unless http_server_request_duration_seconds_count offset 5m
+                unless on (job, instance) (
+                  up unless up offset 5m == 1
+                  unless on (job, instance) process_start_time_seconds > time() - 300
+                )
+              ) / 300
+              or rate(http_server_request_duration_seconds_count[5m])
+            )
+            unless on (job, instance, otel_scope_name) (
+              last_over_time(http_server_request_duration_seconds_count{otel_scope_name="@opentelemetry/instrumentation-http"}[5m])
+              and on (job, instance) last_over_time(http_server_request_duration_seconds_count{otel_scope_name=~"meterline/.+"}[5m])
+            )
+          )
       - record: job:http_server_errors:ratio_rate5m
-        # A job without a failed request has no such series, and should read 0.
+        # An error is a 5xx or an aborted request. A job without any has no such series, and reads 0.
         expr: |
           (
-            sum by (job) (rate(http_server_request_duration_seconds_count{http_response_status_code=~"5.."}[5m]))
+            sum by (job) (
+              (
+                (
+                  http_server_request_duration_seconds_count unless http_server_request_duration_seconds_count offset 5m
+                  unless on (job, instance) (
+                    up unless up offset 5m == 1
+                    unless on (job, instance) process_start_time_seconds > time() - 300
+                  )
+                ) / 300
+                or rate(http_server_request_duration_seconds_count[5m])
+              )
+              unless on (job, instance, otel_scope_name) (
+                last_over_time(http_server_request_duration_seconds_count{otel_scope_name="@opentelemetry/instrumentation-http"}[5m])
+                and on (job, instance) last_over_time(http_server_request_duration_seconds_count{otel_scope_name=~"meterline/.+"}[5m])
+              )
+              and (
+                last_over_time(http_server_request_duration_seconds_count{error_type!=""}[5m])
+                or last_over_time(http_server_request_duration_seconds_count{http_response_status_code=~"5.."}[5m])
+              )
+            )
             or 0 * sum by (job) (job_route:http_server_requests:rate5m)
           )
           / sum by (job) (job_route:http_server_requests:rate5m)
       - record: job:http_server_request_duration_seconds:p99_5m
-        expr: histogram_quantile(0.99, sum by (job, le) (rate(http_server_request_duration_seconds_bucket[5m])))
+        # A stream lasts as long as its client stays, which says nothing of speed.
+        expr: |
+          histogram_quantile(0.99, sum by (job, le) (
+            (
+              (
+                http_server_request_duration_seconds_bucket{streaming!="true"} unless http_server_request_duration_seconds_bucket{streaming!="true"} offset 5m
+                unless on (job, instance) (
+                  up unless up offset 5m == 1
+                  unless on (job, instance) process_start_time_seconds > time() - 300
+                )
+              ) / 300
+              or rate(http_server_request_duration_seconds_bucket{streaming!="true"}[5m])
+            )
+            unless on (job, instance, otel_scope_name) (
+              last_over_time(http_server_request_duration_seconds_count{otel_scope_name="@opentelemetry/instrumentation-http"}[5m])
+              and on (job, instance) last_over_time(http_server_request_duration_seconds_count{otel_scope_name=~"meterline/.+"}[5m])
+            )
+          ))
 
   - name: meterline-alerts
     rules:
