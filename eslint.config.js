@@ -59,11 +59,14 @@ const ROOMS = [
     'sdk/collection/**',
     forbid(folders('readers'), 'readers own collection, not the reverse'),
   ),
+  imports('explorer/page/**', forbid('^\\.\\./(?!protocol$)', 'the page runs in a browser')),
   imports('frameworks/**', forbid('^\\.\\./[^.]', 'a framework may not import another')),
 ];
 
 module.exports = defineConfig(
-  { ignores: ['dist', '.cache', 'coverage'] },
+  {
+    ignores: ['dist', '.cache', 'coverage', '**/.next', '**/next-env.d.ts', 'test/stacks/**/dist'],
+  },
   js.configs.recommended,
   {
     languageOptions: { globals: globals.node },
@@ -85,7 +88,7 @@ module.exports = defineConfig(
     languageOptions: { globals: globals.jest },
   },
   {
-    files: ['test/**/*.ts'],
+    files: ['test/**/*.{ts,tsx}'],
     extends: [typescript.configs.recommended],
     languageOptions: { globals: globals.jest },
     rules: {

@@ -1,6 +1,9 @@
 module.exports = {
   roots: ['<rootDir>/test'],
   testMatch: ['**/*.test.ts'],
+  // The stacks are applications with packages of their own.
+  testPathIgnorePatterns: ['/node_modules/', '<rootDir>/test/stacks/'],
+  modulePathIgnorePatterns: ['<rootDir>/test/stacks/'],
   // Tests are only transpiled; test/types.test.ts and `npm run typecheck` check types.
   transform: { '\\.ts$': ['ts-jest', { tsconfig: 'test/tsconfig.json' }] },
   // In this process tests load the source. Child processes load the build, as users do.

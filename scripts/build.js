@@ -6,14 +6,16 @@ const { bundle } = require('./bundle');
 
 const root = path.join(__dirname, '..');
 const dist = path.join(root, 'dist');
+/** The explorer's page is checked apart, against the browser's types instead of Node's. */
+const PROJECTS = [root, path.join(root, 'src', 'explorer', 'page')];
 const withTypes = !process.argv.includes('--no-types');
 
 async function build() {
   for (const name of existsSync(dist) ? readdirSync(dist) : []) {
     if (withTypes || name !== 'types') rmSync(path.join(dist, name), { recursive: true });
   }
-  if (withTypes) {
-    execFileSync(process.execPath, [require.resolve('typescript/bin/tsc'), '-p', root], {
+  for (const project of withTypes ? PROJECTS : []) {
+    execFileSync(process.execPath, [require.resolve('typescript/bin/tsc'), '-p', project], {
       stdio: 'inherit',
     });
   }

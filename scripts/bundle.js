@@ -14,7 +14,7 @@ const LAZY_REQUIRE = /\brequire\("([^"]+)"\)/g;
 
 function sourceFile(specifier, importer) {
   const stem = path.resolve(path.dirname(importer), specifier);
-  return [`${stem}.ts`, path.join(stem, 'index.ts')].find(existsSync);
+  return [`${stem}.ts`, path.join(stem, 'index.ts'), `${stem}.js`].find(existsSync);
 }
 
 function typeScript(root) {
@@ -24,6 +24,13 @@ function typeScript(root) {
     resolveId(specifier, importer) {
       if (importer === undefined || path.isAbsolute(specifier)) return specifier;
       return specifier.startsWith('.') ? sourceFile(specifier, importer) : false;
+    },
+    /** A JavaScript file in the source is run now, and only the values that it exports are kept. */
+    load(file) {
+      if (!file.endsWith('.js')) return null;
+      return Object.entries(require(file))
+        .map(([name, value]) => `export const ${name} = ${JSON.stringify(value)};\n`)
+        .join('');
     },
     async transform(source) {
       return (await transform(source, { loader: 'ts', target: 'node20', tsconfigRaw })).code;

@@ -1,0 +1,1 @@
+export { createExplorer, type Explorer } from './explorer';

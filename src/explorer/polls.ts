@@ -1,0 +1,68 @@
+import type { ScrapeTarget } from '../prometheus/scrape-target';
+import { Serial } from '../support/serial';
+import type { Task } from '../support/task';
+import { runSliced } from '../support/time-slice';
+import { after } from '../support/timers';
+import { detailOf } from './metric-detail';
+import { listOf } from './metric-list';
+import type { Answer, Question } from './protocol';
+import { read, type Reading } from './reading';
+
+/** However many pages are open, the metrics are read at most once in this time. */
+const SHARE_MILLIS = 1000;
+
+const MAX_WAITING_POLLS = 32;
+const MAX_KEPT_ANSWERS = 32;
+
+/** One reading, and the answers made from it, by their questions. */
+interface Round {
+  readonly reading: Promise<Reading>;
+  readonly answers: Map<string, Promise<string>>;
+}
+
+/** Shares work among polls and bounds it. Holds nothing once they stop. */
+export class Polls {
+  private readonly serial = new Serial();
+  private round: Round | undefined;
+  private waiting = 0;
+
+  constructor(private readonly target: ScrapeTarget) {}
+
+  get isFull(): boolean {
+    return this.waiting >= MAX_WAITING_POLLS;
+  }
+
+  /** Gives an `Answer` as JSON. */
+  async answer(question: Question): Promise<string> {
+    const { reading, answers } = (this.round ??= this.startRound());
+    const key = JSON.stringify(question);
+    // One at a time, so that a scrape shares its time slices with one poll at most.
+    const answer =
+      answers.get(key) ??
+      reading.then((read) => this.serial.run(() => runSliced(answerOf(read, question))));
+    if (answers.size < MAX_KEPT_ANSWERS) answers.set(key, answer);
+    this.waiting++;
+    try {
+      return await answer;
+    } finally {
+      this.waiting--;
+    }
+  }
+
+  private startRound(): Round {
+    const reading = read(this.target);
+    const endSoon = (): unknown => after(SHARE_MILLIS, () => (this.round = undefined));
+    reading.then(endSoon, endSoon);
+    return { reading, answers: new Map() };
+  }
+}
+
+function* answerOf({ overview, families }: Reading, question: Question): Task<string> {
+  const family = families.find(({ name }) => name === question.metric);
+  const answer: Answer = {
+    ...overview,
+    list: yield* listOf(families, question),
+    detail: family && (yield* detailOf(family, question.filter)),
+  };
+  return JSON.stringify(answer);
+}

@@ -1,0 +1,31 @@
+import type { MetricSnapshot } from '../store/snapshot';
+import type { Task } from '../support/task';
+import type { ProcessFigures } from './protocol';
+import { attributeOf, eachRow, valueOf } from './rows';
+import { shortened } from './text';
+
+const FIGURES = new Map<string, Exclude<keyof ProcessFigures, 'worker'>>([
+  ['process_start_time_seconds', 'startSeconds'],
+  ['process_cpu_seconds_total', 'cpuSeconds'],
+  ['process_resident_memory_bytes', 'residentBytes'],
+  ['nodejs_heap_size_used_bytes', 'heapBytes'],
+  ['nodejs_eventloop_lag_p99_seconds', 'lagSeconds'],
+]);
+
+const MAX_PROCESSES = 256;
+
+/** Reads prom-client's process metrics: of this process, or of each worker in a cluster. */
+export function* processesOf(metrics: readonly MetricSnapshot[]): Task<ProcessFigures[]> {
+  const byWorker = new Map<string, ProcessFigures>();
+  for (const { info, series } of metrics.filter(({ info }) => FIGURES.has(info.descriptor.name))) {
+    const figure = FIGURES.get(info.descriptor.name)!;
+    yield* eachRow(series, (row) => {
+      const worker = shortened(attributeOf(series, row, 'worker'));
+      if (!byWorker.has(worker) && byWorker.size < MAX_PROCESSES) byWorker.set(worker, { worker });
+      const figures = byWorker.get(worker);
+      const value = valueOf(series, row);
+      if (figures !== undefined && Number.isFinite(value)) figures[figure] ??= value;
+    });
+  }
+  return [...byWorker.values()];
+}

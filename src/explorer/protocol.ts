@@ -1,0 +1,159 @@
+// What the page asks and the service answers. Both come from one build, so it is not versioned.
+
+/** The query parameter that holds a poll's `Question`, as JSON. Without it, the page is served. */
+export const QUESTION_PARAMETER = 'meterline';
+
+export const METRICS_PER_PAGE = 50;
+
+export const SORT_KEYS = ['name', 'type', 'series'] as const;
+
+export type SortKey = (typeof SORT_KEYS)[number];
+
+export interface Question {
+  /** Words that a listed metric must all have in its name, type or description. */
+  readonly search: string;
+  readonly sort: SortKey;
+  readonly isDescending: boolean;
+  readonly offset: number;
+  /** The metric to give in detail, or ''. */
+  readonly metric: string;
+  /** Text that its listed series must have in a label value. */
+  readonly filter: string;
+}
+
+/** A number, or the text of one that JSON has no form for. */
+export type JsonNumber = number | string;
+
+/** `counts[i]` values lie in `(bounds[i - 1], bounds[i]]`; the last count has no upper bound. */
+export interface Distribution {
+  readonly bounds: readonly number[];
+  readonly counts: readonly number[];
+}
+
+/** Which series a total adds up. Two totals give a rate only if the later has all of the earlier's. */
+export interface Makeup {
+  readonly series: number;
+  /** The earliest start time and the sum of all, in whole seconds. 0 stands for "not known". */
+  readonly firstStart: number;
+  readonly startSum: number;
+}
+
+/** One series, or several added up. */
+export interface Total {
+  readonly makeup: Makeup;
+  /** A counter's or gauge's value; the number of observations of a histogram or summary. */
+  readonly value: JsonNumber;
+  /** The sum of the observations. */
+  readonly sum?: JsonNumber;
+  readonly distribution?: Distribution;
+}
+
+export interface Traffic {
+  readonly makeup: Makeup;
+  readonly requests: number;
+  readonly errors: number;
+  /** In seconds, without streamed responses. */
+  readonly latency: Distribution;
+}
+
+export interface RouteTraffic extends Traffic {
+  readonly id: string;
+  readonly method: string;
+  /** '' for requests that matched none. */
+  readonly route: string;
+  readonly isOverflow: boolean;
+}
+
+export interface Requests {
+  readonly all: Traffic;
+  /** The busiest of `routeCount` routes. */
+  readonly routes: readonly RouteTraffic[];
+  readonly routeCount: number;
+}
+
+export interface ProcessFigures {
+  /** '' outside a cluster. */
+  worker: string;
+  startSeconds?: number;
+  cpuSeconds?: number;
+  residentBytes?: number;
+  heapBytes?: number;
+  lagSeconds?: number;
+}
+
+export type MetricType = 'counter' | 'gauge' | 'info' | 'histogram' | 'exponential' | 'summary';
+
+export interface MetricSummary {
+  readonly name: string;
+  readonly type: MetricType;
+  readonly help: string;
+  readonly series: number;
+  /** Absent for a metric that has none. */
+  readonly limit?: number;
+  /** Measurements that have gone to the overflow series. */
+  readonly overflowed: number;
+}
+
+export interface MetricList {
+  readonly metricCount: number;
+  readonly seriesCount: number;
+  readonly matchCount: number;
+  /** Where `metrics` begin among the matches. */
+  readonly offset: number;
+  readonly metrics: readonly MetricSummary[];
+}
+
+export interface LabelSpread {
+  readonly name: string;
+  readonly distinct: number;
+  readonly examples: readonly string[];
+}
+
+/** A label that is too long has only the start of its value. */
+export type ShownLabel = readonly [name: string, value: string, isCut?: true];
+
+export interface SeriesTotal extends Total {
+  readonly id: string;
+  readonly labels: readonly ShownLabel[];
+  readonly quantiles?: readonly (readonly [quantile: number, value: JsonNumber])[];
+}
+
+export interface MetricDetail extends MetricSummary {
+  readonly unit: string;
+  /** The labels with the most values come first. */
+  readonly labels: readonly LabelSpread[];
+  readonly labelCount: number;
+  readonly total: Total;
+  /** The largest of the `matchCount` series that pass the filter. */
+  readonly largest: readonly SeriesTotal[];
+  readonly matchCount: number;
+}
+
+export interface ShownProblem {
+  readonly cause: string;
+  readonly message: string;
+  /** Absent where only another worker knows it. */
+  readonly firstAt?: number;
+}
+
+export interface Problems {
+  /** The latest of `count`. */
+  readonly latest: readonly ShownProblem[];
+  readonly count: number;
+}
+
+/** The part of an answer that does not depend on the question. */
+export interface Overview {
+  /** When the metrics were read, in milliseconds since the epoch. */
+  readonly time: number;
+  readonly service: string;
+  readonly requests: Requests;
+  readonly processes: readonly ProcessFigures[];
+  readonly problems: Problems;
+}
+
+export interface Answer extends Overview {
+  readonly list: MetricList;
+  /** Absent if no metric was asked for, or none has that name. */
+  readonly detail?: MetricDetail;
+}
