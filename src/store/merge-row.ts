@@ -52,9 +52,9 @@ function addExactly(target: SeriesTable, row: number, source: Series, sourceRow:
   const partOfB = sum - a;
   let error = a - (sum - partOfB) + (b - partOfB);
   if (sourceRow < source.residuals.length) error += source.residuals[sourceRow]!;
-  if (error === 0) return;
-  target.residuals = withRoom(target.residuals, row + 1);
-  error += target.residuals[row]!;
+  if (row < target.residuals.length) error += target.residuals[row]!;
+  else if (error === 0) return;
+  else target.residuals = withRoom(target.residuals, row + 1);
   const rounded = sum + error;
   target.values[at] = rounded;
   target.residuals[row] = error - (rounded - sum);

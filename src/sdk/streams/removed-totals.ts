@@ -1,20 +1,43 @@
+import { labelText } from '../../data/attributes';
+import { fold, matchRows } from '../../store/fold';
 import { mergeRow } from '../../store/merge-row';
-import { pairsOfRow, type Series } from '../../store/series';
+import type { Relabeling } from '../../store/row-mapper';
+import { pairsOfRow, type Series, type Shape, shapeOf } from '../../store/series';
 import { SeriesTable } from '../../store/series-table';
-import { runNow } from '../../support/task';
+import type { MetricInfo } from '../../store/snapshot';
+import type { Diagnostics } from '../../support/diagnostics';
+import { runNow, type Task } from '../../support/task';
 import type { StreamPlan } from './stream';
 
 /** Bounds the memory of streams whose own limit is very high or absent. */
 const MAX_GENERATION = 100_000;
 const MIN_GENERATION = 2000;
 
+/** With this many generations, removals have outrun the collections and must sweep themselves. */
+const MAX_GENERATIONS = 6;
+
+const AS_TEXT: Relabeling = { pair: (key, value) => [key, labelText(value)] };
+
+/** Adds to `shown` the series of a metric that a cluster shows, with their values as label text. */
+export type ShownSeriesFinder = (info: MetricInfo, shape: Shape, shown: SeriesTable) => Task;
+
+/** By provider, for which its diagnostics stand. */
+const finders = new WeakMap<Diagnostics, ShownSeriesFinder[]>();
+
+/** Keeps a provider's streams from forgetting the totals of the series that `finder` gives. */
+export function keepTotalsShownBy(provider: Diagnostics, finder: ShownSeriesFinder): void {
+  finders.set(provider, [...(finders.get(provider) ?? []), finder]);
+}
+
 /**
  * The last totals of series that have left a stream, for a reader that adds this process to others
- * and must not let the sum fall. Two generations bound it; the older one is forgotten whole.
+ * and must not let the sum fall. The latest are all kept, and older ones while anyone shows them.
  */
 export class RemovedTotals {
   private recent: SeriesTable | undefined;
-  private older: Series | undefined;
+  /** Oldest first. The last is kept whole; those before it wait for a sweep, or have passed one. */
+  private generations: readonly Series[] = [];
+  private needsSweep = false;
 
   private constructor(private readonly plan: StreamPlan) {}
 
@@ -28,22 +51,52 @@ export class RemovedTotals {
 
   add(series: Series, row: number): void {
     const capacity = Math.min(Math.max(this.plan.info.limit, MIN_GENERATION), MAX_GENERATION);
-    if (this.recent === undefined || this.recent.size > capacity) {
-      this.older = this.recent?.view();
-      this.recent = new SeriesTable(this.plan.shape);
+    if (this.recent !== undefined && this.recent.size > capacity) {
+      this.generations = [...this.generations, this.recent.view()];
+      this.recent = undefined;
+      this.needsSweep = this.generations.length > 1;
+      if (this.generations.length >= MAX_GENERATIONS) runNow(this.sweep());
     }
-    mergeRow(
-      this.recent,
-      this.recent.rowOf(pairsOfRow(series, row), series.startTimes[row]!),
-      series,
-      row,
-    );
+    const recent = (this.recent ??= new SeriesTable(this.plan.shape));
+    mergeRow(recent, recent.rowOf(pairsOfRow(series, row), series.startTimes[row]!), series, row);
   }
 
   /** Not interruptible: it must be of the same instant as the stream's own snapshot. */
   copy(): Series[] {
-    return [this.older, this.recent && runNow(this.recent.copy())].filter(
-      (series) => series !== undefined,
-    );
+    return [...this.generations, ...(this.recent ? [runNow(this.recent.copy())] : [])];
   }
+
+  /** Forgets the older totals that nobody shows. Removals may go on meanwhile. */
+  *sweep(): Task {
+    if (!this.needsSweep) return;
+    this.needsSweep = false;
+    const swept = this.generations.slice(0, -1);
+    const kept = new SeriesTable(this.plan.shape);
+    const shown = yield* this.shownSeries();
+    for (const series of swept) {
+      const isShown = yield* rowsIn(shown, series);
+      yield* fold(series, kept, { only: (row) => isShown[row] === 1 });
+    }
+    // Otherwise a later sweep has overtaken this one.
+    if (this.generations[0] === swept[0])
+      this.generations = [kept.view(), ...this.generations.slice(swept.length)];
+  }
+
+  /** 1 for each row of `series` that anyone shows, so that its total must not be forgotten. */
+  *shownRows(series: Series): Task<Uint8Array> {
+    return yield* rowsIn(yield* this.shownSeries(), series);
+  }
+
+  private *shownSeries(): Task<SeriesTable> {
+    const { info, shape, diagnostics } = this.plan;
+    const shown = new SeriesTable(shapeOf('gauge'));
+    for (const find of finders.get(diagnostics) ?? []) yield* find(info, shape, shown);
+    return shown;
+  }
+}
+
+function* rowsIn(table: SeriesTable, series: Series): Task<Uint8Array> {
+  const flags = new Uint8Array(series.rowCount);
+  yield* matchRows(series, table, (row, found) => (flags[row] = Number(found >= 0)), AS_TEXT);
+  return flags;
 }
