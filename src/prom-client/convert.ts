@@ -1,4 +1,3 @@
-import { performance } from 'node:perf_hooks';
 import type { Pair } from '../data/attributes';
 import {
   FIRST_BUCKET,
@@ -12,6 +11,7 @@ import { SeriesTable } from '../store/series-table';
 import { type MetricSnapshot, untranslatedInfo } from '../store/snapshot';
 import { inBatches, type Task } from '../support/task';
 import { isCount, textOf } from '../data/checks';
+import { SCOPE, START_TIME } from './origin';
 
 type Labels = Readonly<Record<string, unknown>>;
 
@@ -39,11 +39,7 @@ export interface RegistrySettings {
   readonly defaultLabels: Labels;
   /** Such a registry shows every counter with `_total`, whatever it was named. */
   readonly isOpenMetrics: boolean;
-  readonly isFallback: boolean;
 }
-
-const SCOPE = { name: 'prom-client' };
-const START_TIME = Math.floor(performance.timeOrigin);
 
 /** Turns a metric's lines back into rows. Names and labels stay as prom-client shows them. */
 export function* toSnapshot(reading: Reading, settings: RegistrySettings): Task<MetricSnapshot> {
@@ -90,10 +86,7 @@ export function* toSnapshot(reading: Reading, settings: RegistrySettings): Task<
       ? `${reading.name.replace(/_total$/, '')}_total`
       : reading.name;
   return {
-    info: {
-      ...untranslatedInfo(textOf(name), textOf(reading.help), SCOPE),
-      isFallback: settings.isFallback,
-    },
+    info: untranslatedInfo(textOf(name), textOf(reading.help), SCOPE),
     series: table.view(),
     overflowed: 0,
   };

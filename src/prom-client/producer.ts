@@ -1,13 +1,12 @@
 import type { CollectionResult, MetricProducer, TimeoutOptions } from '../data/metric-data';
-import { FixedResource } from '../data/resource';
 import { type MetricSnapshot, PRODUCE_SNAPSHOTS, type SnapshotProducer } from '../store/snapshot';
 import type { Task } from '../support/task';
-import { toScopeMetrics } from '../store/points/to-points';
 import { Deadline } from '../support/deadline';
 import { CircuitBreaker } from '../support/circuit-breaker';
 import { checkOptions, required, withMethods } from '../support/options';
 import { Serial } from '../support/serial';
 import { runSliced } from '../support/time-slice';
+import { type Produced, toCollectionResult } from './collection-result';
 import { type Reading, toSnapshot } from './convert';
 
 /** A registry of prom-client, `@prometheus-io/client` or a fork of either. */
@@ -38,11 +37,10 @@ export function promClientProducer(registry: PromClientRegistry): MetricProducer
     { registry },
     { registry: required(withMethods('a prom-client registry', 'getMetricsAsArray')) },
   );
-  return new RegistryProducer(registry, false);
+  return new RegistryProducer(registry);
 }
 
-/** @internal */
-export class RegistryProducer implements SnapshotProducer {
+class RegistryProducer implements SnapshotProducer {
   private readonly breakers = new WeakMap<Metric, CircuitBreaker>();
   private readonly conversions = new Serial();
 
@@ -51,19 +49,14 @@ export class RegistryProducer implements SnapshotProducer {
     private readonly registry: PromClientRegistry & {
       readonly _defaultLabels?: Record<string, unknown>;
     },
-    private readonly isFallback: boolean,
   ) {}
 
   async collect(options: TimeoutOptions = {}): Promise<CollectionResult> {
-    const { metrics, errors } = await this[PRODUCE_SNAPSHOTS](options);
-    const scopeMetrics = await runSliced(toScopeMetrics(metrics, Date.now()));
-    return { resourceMetrics: { resource: new FixedResource({}), scopeMetrics }, errors };
+    return toCollectionResult(await this[PRODUCE_SNAPSHOTS](options));
   }
 
   /** Reads each metric by itself, so that one `collect` that throws or hangs costs only its own. */
-  async [PRODUCE_SNAPSHOTS](
-    options: TimeoutOptions,
-  ): Promise<{ metrics: MetricSnapshot[]; errors: unknown[] }> {
+  async [PRODUCE_SNAPSHOTS](options: TimeoutOptions): Promise<Produced> {
     const deadline = new Deadline(options.timeoutMillis ?? Infinity, false);
     const errors: unknown[] = [];
     const snapshots = await Promise.all(await runSliced(this.startReading(deadline, errors)));
@@ -95,7 +88,6 @@ export class RegistryProducer implements SnapshotProducer {
     const settings = {
       defaultLabels: this.registry._defaultLabels ?? {},
       isOpenMetrics: this.registry.contentType?.startsWith('application/openmetrics-text') ?? false,
-      isFallback: this.isFallback,
     };
     // One at a time, since each conversion that is under way takes a step in every turn.
     return this.conversions.run(() => runSliced(toSnapshot(reading, settings)));
