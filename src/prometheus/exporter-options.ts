@@ -36,6 +36,8 @@ export interface PrometheusExporterOptions extends Pick<
   timeoutMillis?: number;
   /** Further scrapes get status 503. Default: 16. */
   maxConcurrentScrapes?: number;
+  /** `false` never sends gzip, for when something in front compresses. Default: true. */
+  compression?: boolean;
   /** Accepted for the official exporter's users. Only `listen` ever starts a server. */
   preventServerStart?: true;
 }
@@ -55,6 +57,7 @@ export const EXPORTER_RULES: Rules<PrometheusExporterOptions> = {
   withCreatedTimestamps: aBoolean,
   timeoutMillis: aDuration,
   maxConcurrentScrapes: aLimit,
+  compression: aBoolean,
   preventServerStart: {
     accepts: 'true; call listen() to start a server',
     test: (value) => value === true,

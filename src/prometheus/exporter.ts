@@ -9,10 +9,8 @@ import {
 import type { AggregationOption } from '../sdk/aggregation';
 import type { IMetricReader } from '../sdk/readers/types';
 import { checkOptions } from '../support/options';
-import { FetchExchange } from './endpoint/fetch-exchange';
+import { failure, serveAny } from './endpoint/any-server';
 import type { ListenOptions, MetricsServer } from './endpoint/listen';
-import { NodeExchange } from './endpoint/node-exchange';
-import { announceOwnRequest } from './endpoint/scrape-signal';
 import {
   EXPORTER_RULES,
   type PrometheusExporterOptions,
@@ -32,18 +30,13 @@ export class PrometheusExporter implements IMetricReader {
   }
 
   /** Serves a scrape on Node's HTTP server or Express, whatever the path. Already bound. */
-  readonly handler = (request: IncomingMessage, response: ServerResponse): void => {
-    announceOwnRequest(request, 'scrape');
-    void this.target.endpoint.serve(new NodeExchange(request, response));
-  };
+  readonly handler = (request: IncomingMessage, response: ServerResponse): void =>
+    // Hono, and other servers that pass a web Request, send what their handler returns.
+    serveAny(this.target.endpoint, request, response) as void;
 
   /** Serves a scrape as a web `Response` with a streamed body, whatever the path. Already bound. */
-  readonly fetch = (request: Request): Promise<Response> => {
-    announceOwnRequest(request, 'scrape');
-    const exchange = new FetchExchange(request);
-    void this.target.endpoint.serve(exchange);
-    return exchange.response;
-  };
+  readonly fetch: (request: Request) => Promise<Response> = (request, ...rest: unknown[]) =>
+    serveAny(this.target.endpoint, request, rest[0]) ?? failure();
 
   /** One scrape in text format 0.0.4. Rejects without a provider and after shutdown. */
   text(): Promise<string> {

@@ -1,4 +1,3 @@
-import Negotiator from 'negotiator';
 import { type Escaping, ESCAPINGS } from './escaping';
 
 export interface Format {
@@ -14,6 +13,13 @@ interface Offer {
   readonly version?: string;
   /** Parameters that a request must have. */
   readonly required?: Readonly<Record<string, string>>;
+}
+
+/** One of the choices in an `Accept` or `Accept-Encoding` header, in lower case. */
+interface Entry {
+  readonly name: string;
+  readonly parameters: ReadonlyMap<string, string>;
+  readonly quality: number;
 }
 
 /** Of two offers of one type, the first is for a request that names no version. */
@@ -40,18 +46,41 @@ const MAX_ENTRIES = 32;
  * fit: here `escaping` is an instruction, not part of the type, and a wildcard, which one
  * Prometheus release sent with q=2, only ever means the default.
  */
-export function negotiateFormat(accept = ''): Format {
+export const negotiateFormat = rememberingLast((accept): Format => {
   let best = { format: DEFAULT_FORMAT, quality: 0 };
-  for (const entry of accept.split(',', MAX_ENTRIES)) {
-    const [type = '', ...rest] = entry.toLowerCase().split(';', MAX_ENTRIES);
-    const parameters = new Map(rest.map(parseParameter));
-    const offer = OFFERS.find((one) => one.type === type.trim() && fits(one, parameters));
-    const quality = Math.min(1, Number(parameters.get('q') ?? 1));
+  for (const { name, parameters, quality } of parseEntries(accept)) {
+    const offer = OFFERS.find((one) => one.type === name && fits(one, parameters));
     if (offer === undefined || !(quality > best.quality)) continue;
     const escaping = ESCAPINGS.find((scheme) => scheme === parameters.get('escaping'));
     best = { format: formatOf(offer, escaping ?? 'underscores'), quality };
   }
   return best.format;
+});
+
+/** Whether gzip is allowed, and no less welcome than no encoding. */
+export const acceptsGzip = rememberingLast((acceptEncoding): boolean => {
+  const entries = parseEntries(acceptEncoding);
+  const named = (coding: string): Entry | undefined => entries.find(({ name }) => name === coding);
+  const qualityOf = (coding: string): number => (named(coding) ?? named('*'))?.quality ?? 0;
+  return qualityOf('gzip') > 0 && !(qualityOf('identity') > qualityOf('gzip'));
+});
+
+/** A scraper sends the same header every time. */
+function rememberingLast<Answer>(decide: (header: string) => Answer): (header?: string) => Answer {
+  let last: { header: string; answer: Answer } | undefined;
+  return (header = '') => {
+    if (last?.header !== header) last = { header, answer: decide(header) };
+    return last.answer;
+  };
+}
+
+function parseEntries(header: string): Entry[] {
+  return header.split(',', MAX_ENTRIES).map((entry) => {
+    const [name = '', ...rest] = entry.toLowerCase().split(';', MAX_ENTRIES);
+    const parameters = new Map(rest.map(parseParameter));
+    const quality = Math.min(1, Number(parameters.get('q') ?? 1));
+    return { name: name.trim(), parameters, quality };
+  });
 }
 
 function parseParameter(text: string): [name: string, value: string] {
@@ -79,9 +108,4 @@ function formatOf({ syntax, type, version, required }: Offer, escaping: Escaping
     ...Object.entries(parameters).map((parameter) => parameter.join('=')),
   ].join('; ');
   return { syntax, escaping, contentType };
-}
-
-export function acceptsGzip(acceptEncoding = ''): boolean {
-  const headers = { 'accept-encoding': acceptEncoding.split(',', MAX_ENTRIES).join(',') };
-  return new Negotiator({ headers }).encodings(['gzip', 'identity'])[0] === 'gzip';
 }

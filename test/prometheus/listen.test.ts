@@ -1,9 +1,10 @@
+import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { text } from 'node:stream/consumers';
 import { setEnvironment, temporaryFolder } from '../support/cleanup';
 import { freePort, rawConnection, request } from '../support/http';
 import { judgedTest, makeCertificate } from '../support/judges';
-import { runScript } from '../support/processes';
+import { runScript, startNode } from '../support/processes';
 import { withExporter } from '../support/setup';
 
 const ANY_PORT = { host: '127.0.0.1', port: 0 };
@@ -109,4 +110,26 @@ test('shutdown leaves nothing running, even in the middle of a scrape', async ()
     provider.getMeter('m').createObservableGauge('g', { callback: () => new Promise(() => provider.shutdown()) });
     exporter.listen({ host: '127.0.0.1', port: 0 }).then(({ url }) => fetch(url)).catch(() => console.log('closed'));`);
   expect(output).toBe('closed');
+});
+
+test.each([
+  [true, 'scraped\nended'],
+  [false, 'scraped\nheld'],
+])('with unref: %s, a script whose scraper stays connected prints %j', async (unref, expected) => {
+  const script = startNode([
+    '-e',
+    `const { MeterProvider, PrometheusExporter } = require('meterline');
+    const exporter = new PrometheusExporter();
+    new MeterProvider({ readers: [exporter] });
+    exporter.listen({ host: '127.0.0.1', port: 0, unref: ${unref} }).then(({ url }) => console.log(url));
+    process.stdin.resume().on('close', () => {
+      console.log('scraped');
+      setTimeout(() => (console.log('held'), process.exit()), ${unref ? 4000 : 200}).unref();
+    });
+    process.on('beforeExit', () => console.log('ended'));`,
+  ]);
+  const [url] = await script.printed(/http\S+/);
+  await once(rawConnection(url, 'GET /metrics HTTP/1.1\r\nHost: x\r\n\r\n'), 'data');
+  script.child.stdin.end();
+  expect((await script.ended()).output).toBe(`${url}\n${expected}\n`);
 });

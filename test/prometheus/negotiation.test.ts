@@ -111,6 +111,9 @@ test.each([
   ['gzip;q=0', null],
   ['gzip;q=0.1, identity', null],
   ['br', null],
+  ['*, gzip;q=0', null],
+  ['identity;q=0, *;q=0.1', 'gzip'],
+  ['gzip;q=high', null],
   ['', null],
 ])('Accept-Encoding %j', async (value, encoding) => {
   expect((await answerTo({ 'accept-encoding': value })).headers.get('content-encoding')).toBe(

@@ -1,13 +1,14 @@
+import { constants } from 'node:buffer';
 import { performance } from 'node:perf_hooks';
-import { chunksOf } from '../../support/chunks';
+import { chunksOf, type Encoder } from '../../support/chunks';
 import { Deadline } from '../../support/deadline';
 import type { Diagnostics } from '../../support/diagnostics';
+import { gzipped } from '../../support/gzip';
 import { acceptsGzip, DEFAULT_FORMAT, type Format, negotiateFormat } from '../negotiation';
 import type { Exposition } from '../exposition';
 import type { Renderer } from '../renderer';
 import type { CollectRequest } from '../../sdk/collection/source';
 import { type Exchange, refuse } from './exchange';
-import { gzipped } from './gzip';
 import { Transfer } from './transfer';
 
 /** Where the endpoint gets what it serves. */
@@ -20,6 +21,7 @@ export interface ScrapeSource {
 export interface EndpointOptions {
   readonly timeoutMillis?: number;
   readonly maxConcurrentScrapes?: number;
+  readonly compression?: boolean;
 }
 
 const DEFAULT_TIMEOUT_MILLIS = 10_000;
@@ -48,10 +50,21 @@ export class Endpoint {
   async text(): Promise<string> {
     const start = performance.now();
     let text = '';
-    for await (const chunk of await this.body(DEFAULT_FORMAT, this.timeoutMillis))
-      text += chunk.toString();
+    for await (const chunk of chunksOf(await this.collect(DEFAULT_FORMAT, this.timeoutMillis))) {
+      const piece = chunk.toString();
+      if (text.length + piece.length > constants.MAX_STRING_LENGTH)
+        throw new RangeError(
+          'the metrics are too large for one string; serve them with handler, fetch or listen, which stream',
+        );
+      text += piece;
+    }
     this.lastScrapeSeconds = (performance.now() - start) / 1000;
     return text;
+  }
+
+  /** Tells of a scrape that never reached `serve`, or was spoiled outside it. */
+  report(problem: string): void {
+    this.source.diagnostics()?.report('scrape', problem);
   }
 
   /** Never rejects. */
@@ -82,7 +95,10 @@ export class Endpoint {
   private async scrape(exchange: Exchange, diagnostics: Diagnostics): Promise<void> {
     const start = performance.now();
     const format = negotiateFormat(exchange.header('accept'));
-    const compresses = acceptsGzip(exchange.header('accept-encoding'));
+    const compresses =
+      this.options.compression !== false &&
+      !exchange.losesEncoding &&
+      acceptsGzip(exchange.header('accept-encoding'));
     const headers = {
       'Content-Type': format.contentType,
       'Cache-Control': 'no-store',
@@ -98,8 +114,8 @@ export class Endpoint {
     this.activeScrapes++;
     const response = new Transfer(exchange, diagnostics, () => this.activeScrapes--);
     try {
-      const chunks = await response.whileOpen(
-        this.body(
+      const encode = await response.whileOpen(
+        this.collect(
           format,
           asked === undefined ? this.timeoutMillis : lessMargin(asked, this.lastSendMillis),
           response.signal,
@@ -108,7 +124,7 @@ export class Endpoint {
       const collectedAt = performance.now();
       await response.send(
         headers,
-        compresses ? gzipped(chunks) : chunks,
+        chunksOf(compresses ? gzipped(encode) : encode, response.signal),
         asked ?? this.timeoutMillis,
       );
       this.lastSendMillis = performance.now() - collectedAt;
@@ -118,13 +134,13 @@ export class Endpoint {
     }
   }
 
-  private async body(
+  private async collect(
     format: Format,
     waitMillis: number,
     signal?: AbortSignal,
-  ): Promise<AsyncIterable<Buffer>> {
+  ): Promise<Encoder> {
     const exposition = await this.source.expose({ deadline: new Deadline(waitMillis), signal });
-    return chunksOf((out) => this.renderer.render(exposition, format, out), signal);
+    return (out) => this.renderer.render(exposition, format, out);
   }
 }
 

@@ -1,6 +1,10 @@
 /** One request and its response, whatever server they belong to. */
 export interface Exchange {
   readonly method: string;
+  /** Set where the server drops `Content-Encoding`, so that a compressed body could not be read. */
+  readonly losesEncoding?: boolean;
+  /** Whether the response has been ended, which other code that holds it can do too. */
+  readonly isEnded?: boolean;
   /** `name` is in lower case. */
   header(name: string): string | undefined;
   /** Calls `listener` once the response is over: sent, abandoned by the client, or cut. */

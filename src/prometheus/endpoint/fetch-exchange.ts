@@ -6,8 +6,10 @@ const QUEUE_BYTES = 64 * 1024;
 /** An exchange of a web `Request` for a `Response`. */
 export class FetchExchange implements Exchange {
   readonly method: string;
+  readonly losesEncoding: boolean;
   readonly response: Promise<Response>;
 
+  private readonly headers: Headers;
   private resolve!: (response: Response) => void;
   private reject!: (reason: unknown) => void;
   private body: ReadableStreamDefaultController<Uint8Array> | undefined;
@@ -16,6 +18,9 @@ export class FetchExchange implements Exchange {
 
   constructor(private readonly request: Request) {
     this.method = request.method;
+    // While it prerenders, Next.js throws here to learn that a route is dynamic. It must get that.
+    this.headers = request.headers;
+    this.losesEncoding = isUnderNext(request);
     this.response = new Promise((resolve, reject) => {
       this.resolve = resolve;
       this.reject = reject;
@@ -23,7 +28,7 @@ export class FetchExchange implements Exchange {
   }
 
   header(name: string): string | undefined {
-    return this.request.headers.get(name) ?? undefined;
+    return this.headers.get(name) ?? undefined;
   }
 
   onOver(listener: () => void): void {
@@ -74,4 +79,12 @@ export class FetchExchange implements Exchange {
     this.listener?.();
     this.listener = undefined;
   }
+}
+
+/**
+ * Next.js takes any `Response` for one that `fetch` has already inflated, and strips its encoding.
+ * The variable covers a request that was copied on its way here.
+ */
+function isUnderNext(request: Request): boolean {
+  return 'nextUrl' in request || process.env.NEXT_RUNTIME !== undefined;
 }

@@ -1,16 +1,11 @@
 import { once } from 'node:events';
-import {
-  createServer as createHttpServer,
-  type IncomingMessage,
-  type RequestListener,
-  type Server,
-  type ServerResponse,
-} from 'node:http';
+import type { IncomingMessage, RequestListener, Server, ServerResponse } from 'node:http';
 import type { ServerOptions as TlsOptions } from 'node:https';
 import type { AddressInfo, Socket } from 'node:net';
 import type { Diagnostics } from '../../support/diagnostics';
 import { Environment } from '../../support/environment';
 import {
+  aBoolean,
   aFunction,
   aName,
   anInteger,
@@ -34,6 +29,8 @@ export interface ListenOptions {
   tls?: TlsOptions;
   /** Only `true` lets a request in. Anything else gives 401, and a throw gives 500. */
   authorize?: (request: IncomingMessage) => boolean | Promise<boolean>;
+  /** Lets the process end while the server listens, even during a scrape. Default: false. */
+  unref?: boolean;
 }
 
 /** A running metrics server. */
@@ -58,6 +55,7 @@ const RULES: Rules<ListenOptions> = {
     isSecret: true,
   },
   authorize: aFunction,
+  unref: aBoolean,
 };
 
 /** @internal */
@@ -91,10 +89,13 @@ export async function listen(
   const server = createServer(options.tls, (request, response) => void serve(request, response));
   // The server's own list misses connections that are still in their TLS handshake.
   const sockets = new Set<Socket>();
-  server.on('connection', (socket: Socket) =>
-    sockets.add(socket.on('close', () => sockets.delete(socket))),
-  );
+  server.on('connection', (socket: Socket) => {
+    sockets.add(socket.on('close', () => sockets.delete(socket)));
+    // Prometheus keeps its connection open between scrapes.
+    if (options.unref) socket.unref();
+  });
   await once(server.listen(port, host), 'listening');
+  if (options.unref) server.unref();
   server.on('error', (error) => diagnostics.report('scrape', 'the metrics server failed', error));
 
   const authority = `${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;
@@ -114,8 +115,9 @@ function pathOf(target: string): string | undefined {
 }
 
 function createServer(tls: TlsOptions | undefined, listener: RequestListener): Server {
-  if (tls === undefined) return createHttpServer(listener);
-  // eslint-disable-next-line @typescript-eslint/no-require-imports -- slow to load, seldom needed
-  const https = require('node:https') as typeof import('node:https');
-  return https.createServer(tls, listener);
+  /* eslint-disable @typescript-eslint/no-require-imports -- slow to load, seldom needed */
+  return tls === undefined
+    ? (require('node:http') as typeof import('node:http')).createServer(listener)
+    : (require('node:https') as typeof import('node:https')).createServer(tls, listener);
+  /* eslint-enable @typescript-eslint/no-require-imports */
 }

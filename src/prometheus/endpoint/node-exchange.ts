@@ -1,11 +1,12 @@
-import { type IncomingMessage, OutgoingMessage, type ServerResponse } from 'node:http';
-import { Socket } from 'node:net';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { onResponseOver } from './response-over';
 import type { Exchange } from './exchange';
 
 /** An exchange on Node's HTTP server, and so on Express. */
 export class NodeExchange implements Exchange {
   readonly method: string;
+  /** Whether we have begun to answer. */
+  isAnswering = false;
   private onDrain: (() => void) | undefined;
 
   constructor(
@@ -13,6 +14,10 @@ export class NodeExchange implements Exchange {
     private readonly response: ServerResponse,
   ) {
     this.method = request.method ?? 'GET';
+  }
+
+  get isEnded(): boolean {
+    return this.response.writableEnded;
   }
 
   header(name: string): string | undefined {
@@ -56,6 +61,7 @@ export class NodeExchange implements Exchange {
 
   private setHead(status: number, headers: Readonly<Record<string, string>>): void {
     const { response } = this;
+    this.isAnswering = true;
     response.statusCode = status;
     for (const [name, value] of Object.entries(headers)) {
       const earlier = name === 'Vary' ? response.getHeader(name) : undefined;
@@ -64,7 +70,17 @@ export class NodeExchange implements Exchange {
   }
 }
 
+let builtIn: { http: typeof import('node:http'); net: typeof import('node:net') } | undefined;
+
 /** If not, `write` may keep the chunk or ignore the callback, as middleware and mocks do. */
 function writesStraightToSocket(response: ServerResponse): boolean {
-  return response.write === OutgoingMessage.prototype.write && response.socket instanceof Socket;
+  /* eslint-disable @typescript-eslint/no-require-imports -- loaded only when wanted */
+  const { http, net } = (builtIn ??= {
+    http: require('node:http') as typeof import('node:http'),
+    net: require('node:net') as typeof import('node:net'),
+  });
+  /* eslint-enable @typescript-eslint/no-require-imports */
+  return (
+    response.write === http.OutgoingMessage.prototype.write && response.socket instanceof net.Socket
+  );
 }

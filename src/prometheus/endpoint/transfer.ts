@@ -16,6 +16,8 @@ export class Transfer {
   private interrupt: ((reason: unknown) => void) | undefined;
   private stallTimer: Timer | undefined;
   private hasStarted = false;
+  private isSent = false;
+  private isOver = false;
 
   /** `onOver` is called once, as soon as the scrape holds nothing any more. */
   constructor(
@@ -57,20 +59,24 @@ export class Transfer {
     this.start(headers);
     // The last bytes may still be waiting for a client that never takes them.
     this.stallTimer = after(patience, () => this.giveUp());
+    this.isSent = true;
     this.exchange.end();
   }
 
   /** Ends a scrape that threw: with status 500 if nothing has been sent, else by cutting it. */
   fail(error: unknown): void {
-    if (this.signal.aborted) return;
-    this.diagnostics.report('scrape', 'a scrape failed', error);
+    if (this.isOver) return;
     this.finish();
+    // An answer that something else gave is left alone.
+    if (!this.hasStarted && this.exchange.isEnded) return;
+    this.diagnostics.report('scrape', 'a scrape failed', error);
     if (this.hasStarted) this.exchange.cut();
     else refuse(this.exchange, 500, 'The scrape failed');
   }
 
   private start(headers: Readonly<Record<string, string>>): void {
     this.signal.throwIfAborted();
+    if (this.exchange.isEnded) throw new Error('something else ended the response');
     if (this.hasStarted) return;
     this.hasStarted = true;
     this.exchange.start(headers);
@@ -83,9 +89,11 @@ export class Transfer {
   }
 
   private finish(): void {
-    if (this.signal.aborted) return;
+    if (this.isOver) return;
+    this.isOver = true;
     this.stallTimer?.cancel();
-    this.over.abort(RESPONSE_OVER);
+    // Aborting is slow, and after a whole body nothing is left to stop.
+    if (!this.isSent) this.over.abort(RESPONSE_OVER);
     this.interrupt?.(RESPONSE_OVER);
     this.onOver();
   }
