@@ -5,8 +5,10 @@ export {
   createAllowListAttributesProcessor,
   createDenyListAttributesProcessor,
 } from './sdk/attributes-processor';
+export { exponentialBuckets, linearBuckets } from './sdk/buckets';
 export { getMeter } from './sdk/late/late-meter';
 export { MeterProvider } from './sdk/meter-provider';
+export { startNodeSdk } from './sdk/node-sdk';
 export { ConsoleMetricExporter, InMemoryMetricExporter } from './sdk/readers/local-exporters';
 export { ManualReader } from './sdk/readers/manual-reader';
 export { MetricReader } from './sdk/readers/metric-reader';
@@ -27,18 +29,23 @@ export type {
   Histogram,
   HistogramMetricData,
   InstrumentationScope,
+  LastValue,
   MetricData,
   MetricDescriptor,
   MetricProducer,
   Resource,
   ResourceMetrics,
   ScopeMetrics,
+  Sum,
   SumMetricData,
   TimeoutOptions,
   TimeoutOptions as MetricCollectOptions,
 } from './data/metric-data';
 export type { ListenOptions, MetricsServer } from './prometheus/endpoint/listen';
-export type { PrometheusExporterOptions } from './prometheus/exporter-options';
+export type {
+  PrometheusExporterOptions,
+  PrometheusExporterOptions as ExporterConfig,
+} from './prometheus/exporter-options';
 export type { TranslationStrategy } from './prometheus/naming';
 export type { AggregationOption } from './sdk/aggregation';
 export type { IAttributesProcessor } from './sdk/attributes-processor';
@@ -60,6 +67,7 @@ export type {
   UpDownCounter,
 } from './sdk/instruments/types';
 export type { MeterProviderOptions } from './sdk/meter-provider';
+export type { NodeSdkTelemetry } from './sdk/node-sdk';
 export type { ResourceLike } from './sdk/provider-resource';
 export type { MetricReaderOptions } from './sdk/readers/metric-reader';
 export type {

@@ -46,6 +46,10 @@ export interface InstrumentationScope {
 export interface Resource {
   readonly attributes: Attributes;
   readonly schemaUrl?: string;
+  /** True while detectors are still at work. */
+  readonly asyncAttributesPending?: boolean;
+  /** Resolves once `attributes` is complete. */
+  waitForAsyncAttributes?(): Promise<void>;
   /** A resource with the attributes of both; those of `other` win. */
   merge(other: Resource | null): Resource;
   /** The attributes as a list of entries. */
@@ -71,6 +75,12 @@ export interface DataPoint<T> {
   /** Present only when there is at least one. */
   readonly exemplars?: Exemplar[];
 }
+
+/** The value of a counter or an up-down counter. */
+export type Sum = number;
+
+/** The value of a gauge. */
+export type LastValue = number;
 
 /** The value of an explicit-bucket histogram. */
 export interface Histogram {

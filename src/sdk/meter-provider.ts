@@ -3,6 +3,7 @@ import { byKey, identityText } from '../data/attributes';
 import { copyAttributes } from '../data/copy-attributes';
 import type { TimeoutOptions } from '../data/metric-data';
 import { attributesOf } from '../data/resource';
+import { allDone } from '../support/all-done';
 import { Diagnostics } from '../support/diagnostics';
 import { Environment } from '../support/environment';
 import {
@@ -68,17 +69,29 @@ export const PROVIDER_RULES: Rules<MeterProviderOptions> = {
   sdkMetricsEnabled: aBoolean,
 };
 
+const diagnosticsByProvider = new WeakMap<object, Diagnostics>();
+
+/**
+ * Gives `undefined` for a provider that is not ours.
+ * @internal
+ */
+export function diagnosticsOf(provider: object): Diagnostics | undefined {
+  return diagnosticsByProvider.get(provider);
+}
+
 /** The root of the SDK: it hands out meters and feeds their measurements to its readers. */
 export class MeterProvider implements ApiMeterProvider {
-  private readonly state: ProviderState;
-  private readonly readers: readonly IMetricReader[];
-  private readonly meters = new Map<string, Meter>();
-  private shuttingDown: Promise<void> | undefined;
+  // Members are `#private`, so that a subclass may give its own any name.
+  readonly #state: ProviderState;
+  readonly #readers: readonly IMetricReader[];
+  readonly #meters = new Map<string, Meter>();
+  #shuttingDown: Promise<void> | undefined;
 
   /** Throws a TypeError that names any invalid option. */
   constructor(options: MeterProviderOptions = {}) {
     checkOptions('MeterProvider', options, PROVIDER_RULES);
     const diagnostics = new Diagnostics(options.onError);
+    diagnosticsByProvider.set(this, diagnostics);
     const environment = new Environment(diagnostics);
     const settings = {
       views: (options.views ?? []).map((view, i) => new View(`views[${i}]`, view)),
@@ -93,26 +106,26 @@ export class MeterProvider implements ApiMeterProvider {
       resource: new ProviderResource(options.resource, diagnostics),
       isDisabled: environment.flag('OTEL_SDK_DISABLED'),
     };
-    this.readers = [...(options.readers ?? [])];
-    const pipelines = this.readers.map((reader) => new Pipeline(preferencesOf(reader), settings));
-    this.state = {
+    this.#readers = [...(options.readers ?? [])];
+    const pipelines = this.#readers.map((reader) => new Pipeline(preferencesOf(reader), settings));
+    this.#state = {
       diagnostics,
       callbacks: settings.callbacks,
       pipelines: settings.isDisabled ? [] : pipelines,
       isShutDown: false,
     };
-    this.readers.forEach((reader, i) => reader.setMetricProducer(pipelines[i]!));
+    this.#readers.forEach((reader, i) => reader.setMetricProducer(pipelines[i]!));
   }
 
   /** @internal */
   get diagnostics(): Diagnostics {
-    return this.state.diagnostics;
+    return this.#state.diagnostics;
   }
 
   /** The meter of a scope; the same object each time. After shutdown, new instruments do nothing. */
   getMeter(name: string, version = '', options?: MeterOptions): Meter {
     const report = (problem: string): void =>
-      this.diagnostics.report('configuration', `meter "${textOf(name)}": ${problem}`);
+      this.#state.diagnostics.report('configuration', `meter "${textOf(name)}": ${problem}`);
     if (textOf(name) === '') report('a meter should have a name');
     const pairs = (copyAttributes(options?.attributes, report) ?? []).sort(byKey);
     const scope = {
@@ -122,34 +135,30 @@ export class MeterProvider implements ApiMeterProvider {
       ...(pairs.length > 0 && { attributes: attributesOf(pairs) }),
     };
     const key = identityText([scope.name, scope.version, scope.schemaUrl ?? '', pairs]);
-    if (!this.meters.has(key)) this.meters.set(key, new SdkMeter(scope, this.state));
-    return this.meters.get(key)!;
+    if (!this.#meters.has(key)) this.#meters.set(key, new SdkMeter(scope, this.#state));
+    return this.#meters.get(key)!;
   }
 
   /** Makes every push reader export now. */
   async forceFlush(options?: TimeoutOptions): Promise<void> {
-    if (this.shuttingDown === undefined)
-      await this.onEveryReader((reader) => reader.forceFlush(options));
+    if (this.#shuttingDown === undefined)
+      await this.#onEveryReader((reader) => reader.forceFlush(options));
   }
 
   /** Shuts every reader down, after a last export where it pushes. Later calls share the result. */
   shutdown(options?: TimeoutOptions): Promise<void> {
-    return (this.shuttingDown ??= this.onEveryReader((reader) => reader.shutdown(options)).finally(
-      () => {
-        this.state.isShutDown = true;
-        this.state.pipelines = [];
-      },
-    ));
+    return (this.#shuttingDown ??= this.#onEveryReader((reader) =>
+      reader.shutdown(options),
+    ).finally(() => {
+      this.#state.isShutDown = true;
+      this.#state.pipelines = [];
+    }));
   }
 
-  /** One reader's failure stops no other; the failures are thrown together at the end. */
-  private async onEveryReader(action: (reader: IMetricReader) => Promise<void>): Promise<void> {
-    const results = await Promise.allSettled(this.readers.map(async (reader) => action(reader)));
-    const errors = results.flatMap((result): unknown[] =>
-      result.status === 'rejected' ? [result.reason] : [],
+  #onEveryReader(action: (reader: IMetricReader) => Promise<void>): Promise<void> {
+    return allDone(
+      this.#readers.map(async (reader) => action(reader)),
+      'metric readers',
     );
-    if (errors.length > 1)
-      throw new AggregateError(errors, `${errors.length} metric readers failed`);
-    if (errors.length === 1) throw errors[0];
   }
 }

@@ -18,6 +18,32 @@ export interface ResourceLike {
   waitForAsyncAttributes?(): Promise<void>;
 }
 
+/** Another SDK's resource, to be shown as it is. It may be known only later. */
+export class BorrowedResource implements ResourceLike {
+  private known: ResourceLike | undefined;
+
+  constructor(private readonly source: ResourceLike | Promise<ResourceLike>) {
+    if ('attributes' in source) this.known = source;
+  }
+
+  get attributes(): ResourceLike['attributes'] {
+    return this.known?.attributes ?? {};
+  }
+
+  get schemaUrl(): string | undefined {
+    return this.known?.schemaUrl;
+  }
+
+  get asyncAttributesPending(): boolean {
+    return this.known === undefined || this.known.asyncAttributesPending === true;
+  }
+
+  async waitForAsyncAttributes(): Promise<void> {
+    this.known = await this.source;
+    await this.known.waitForAsyncAttributes?.();
+  }
+}
+
 /** The provider's resource: defaults, then the environment, then what the code gave. */
 export class ProviderResource {
   private readonly base: Pair[];
@@ -28,16 +54,7 @@ export class ProviderResource {
     private readonly given: ResourceLike | undefined,
     private readonly diagnostics: Diagnostics,
   ) {
-    const environment = new Environment(diagnostics);
-    const serviceName = environment.text('OTEL_SERVICE_NAME');
-    this.base = [
-      ['service.name', `unknown_service:${basename(process.execPath)}`],
-      ['telemetry.sdk.language', 'nodejs'],
-      ['telemetry.sdk.name', 'meterline'],
-      ['telemetry.sdk.version', VERSION],
-      ...(environment.keyValues('OTEL_RESOURCE_ATTRIBUTES') ?? []),
-      ...(serviceName === undefined ? [] : [['service.name', serviceName] as const]),
-    ];
+    this.base = given instanceof BorrowedResource ? [] : basePairs(new Environment(diagnostics));
     if (!given?.asyncAttributesPending) {
       this.resource = this.build();
       return;
@@ -66,17 +83,37 @@ export class ProviderResource {
     const onProblem = (problem: string): void =>
       this.diagnostics.report('configuration', `resource: ${problem}`);
     const given = this.given?.attributes ?? {};
-    // The official `defaultResource()` does, and the name is reserved for that SDK.
-    const namesOfficialSdk = given['telemetry.sdk.name'] === 'opentelemetry';
     // One at a time, so that an unusable attribute costs only itself.
-    const fromCode = Object.entries(given)
-      .flatMap(([key, value]) => copyAttributes({ [key]: value }, onProblem) ?? [])
-      .filter(
-        (pair) =>
-          !isPlaceholderName(pair) && !(namesOfficialSdk && pair[0].startsWith('telemetry.sdk.')),
-      );
+    const pairs = Object.entries(given).flatMap(
+      ([key, value]) => copyAttributes({ [key]: value }, onProblem) ?? [],
+    );
+    const fromCode =
+      this.given instanceof BorrowedResource ? pairs : withoutOfficialDefaults(pairs);
     return new FixedResource(attributesOf([...this.base, ...fromCode]), this.given?.schemaUrl);
   }
+}
+
+function basePairs(environment: Environment): Pair[] {
+  const serviceName = environment.text('OTEL_SERVICE_NAME');
+  return [
+    ['service.name', `unknown_service:${basename(process.execPath)}`],
+    ['telemetry.sdk.language', 'nodejs'],
+    ['telemetry.sdk.name', 'meterline'],
+    ['telemetry.sdk.version', VERSION],
+    ...(environment.keyValues('OTEL_RESOURCE_ATTRIBUTES') ?? []),
+    ...(serviceName === undefined ? [] : [['service.name', serviceName] as const]),
+  ];
+}
+
+function withoutOfficialDefaults(pairs: readonly Pair[]): Pair[] {
+  // The official `defaultResource()` does, and the name is reserved for that SDK.
+  const namesOfficialSdk = pairs.some(
+    ([key, value]) => key === 'telemetry.sdk.name' && value === 'opentelemetry',
+  );
+  return pairs.filter(
+    (pair) =>
+      !isPlaceholderName(pair) && !(namesOfficialSdk && pair[0].startsWith('telemetry.sdk.')),
+  );
 }
 
 /** The official `defaultResource()` has such a name, which must not hide `OTEL_SERVICE_NAME`. */

@@ -7,17 +7,19 @@ import {
   type TimeoutOptions,
 } from '../../data/metric-data';
 import { FixedResource } from '../../data/resource';
-import { toScopeMetrics } from '../../store/points/to-points';
 import type { MetricSnapshot, Snapshot } from '../../store/snapshot';
 import { Deadline } from '../../support/deadline';
 import { Diagnostics } from '../../support/diagnostics';
 import { checkOptions, type Rule } from '../../support/options';
 import { finished } from '../../support/task';
-import { runSliced } from '../../support/time-slice';
 import { type AggregationOption, DEFAULT_AGGREGATION } from '../aggregation';
 import { DEFAULT_CARDINALITY_LIMIT } from '../streams/reader-preferences';
-import { DEFAULT_COLLECT_TIMEOUT_MILLIS, Pipeline, type ReadOptions } from './pipeline';
+import { tellDiagOrConsole } from './diag-logger';
+import { noticeDoubleCounting } from './double-counting';
+import { ForeignProvider } from './foreign-provider';
+import { DEFAULT_COLLECT_TIMEOUT_MILLIS, Pipeline } from './pipeline';
 import { type Produced, ProducerRunner, withoutNeedlessFallbacks } from './producer-runner';
+import { type ProviderSide, type Round, type RoundRequest, sideOf } from './provider-side';
 import type { Collection, CollectRequest, SnapshotSource } from './source';
 
 /** The options of a reader that concern collection. They have been checked. */
@@ -29,11 +31,11 @@ export interface CollectorOptions {
 }
 
 /** A collection as columns, with what the reader's producers gave kept apart. */
-export interface Collected<Item = MetricSnapshot> {
+export interface Collected {
   /** When the producers were asked, on the monotonic clock. */
   readonly startedAt: number;
   readonly snapshot: Snapshot;
-  readonly produced: readonly Item[];
+  readonly produced: readonly MetricSnapshot[];
   readonly errors: unknown[];
 }
 
@@ -47,6 +49,15 @@ const RESOURCE_WAIT_MILLIS = 1000;
 
 const byOwner = new WeakMap<object, Collector>();
 
+const deadlinesByOptions = new WeakMap<TimeoutOptions, Deadline>();
+
+/** Options that carry `deadline` itself through a public `collect`, which may be overridden. */
+export function collectOptionsFor(deadline: Deadline): TimeoutOptions {
+  const options = { timeoutMillis: Math.ceil(deadline.remainingMillis) };
+  deadlinesByOptions.set(options, deadline);
+  return options;
+}
+
 /**
  * Collects from one provider and from a reader's producers. Each of our readers and exporters owns
  * one, which keeps this work out of the classes that users see and extend.
@@ -58,10 +69,10 @@ export class Collector implements SnapshotSource {
   private readonly options: CollectorOptions;
   private readonly producers: readonly ProducerRunner[];
   private readonly deadlines = new Set<Deadline>();
-  private pipeline: Pipeline | undefined;
+  private provider: ProviderSide | undefined;
   private ownDiagnostics: Diagnostics | undefined;
   private joinable: { deadline: Deadline; result: Promise<Collected> } | undefined;
-  private stops: (() => void)[] = [];
+  private readonly stops: (() => void)[] = [];
   private isClosed = false;
 
   constructor(owner: object, options: CollectorOptions) {
@@ -79,31 +90,35 @@ export class Collector implements SnapshotSource {
 
   /** Whether there is a provider to collect from. */
   get isOpen(): boolean {
-    return this.pipeline !== undefined && !this.isClosed;
+    return this.provider !== undefined && !this.isClosed;
   }
 
   /** Whether `OTEL_SDK_DISABLED` has switched the provider off. */
   get isDisabled(): boolean {
-    return this.pipeline?.isDisabled ?? false;
+    return this.provider?.isDisabled ?? false;
   }
 
-  /** The provider's, once there is one. */
+  /** The provider's, once there is one of ours. */
   get diagnostics(): Diagnostics {
-    return this.pipeline?.diagnostics ?? (this.ownDiagnostics ??= new Diagnostics());
+    return (
+      this.provider?.diagnostics ?? (this.ownDiagnostics ??= new Diagnostics(tellDiagOrConsole))
+    );
   }
 
   /** Takes what a provider gives to `setMetricProducer`. */
   attach(producer: MetricProducer): void {
-    if (this.pipeline !== undefined)
+    if (this.provider !== undefined)
       throw new TypeError(
         'MeterProvider: one of the readers is already registered; each can serve one provider',
       );
-    if (!(producer instanceof Pipeline))
-      throw new TypeError(
-        "meterline's readers need meterline's MeterProvider; with NodeSDK, give it no metric reader and set the global provider yourself",
-      );
-    this.pipeline = producer;
-    if (!producer.isDisabled) this.stops = this.producers.flatMap((one) => one.start() ?? []);
+    if (producer instanceof Pipeline) {
+      this.provider = sideOf(producer);
+    } else {
+      const provider = (this.provider = new ForeignProvider(producer, this.diagnostics));
+      // Whoever keeps totals beyond their series also saves them at exit.
+      if (this.keepsRemovedTotals) this.stops.push(provider.readBeforeExit());
+    }
+    if (!this.isDisabled) this.stops.push(...this.producers.flatMap((one) => one.start() ?? []));
   }
 
   selectAggregation(type: InstrumentType): AggregationOption {
@@ -139,14 +154,8 @@ export class Collector implements SnapshotSource {
     const stopJoining = (): void => {
       if (this.joinable?.deadline === deadline) this.joinable = undefined;
     };
-    const result = this.gather(
-      deadline,
-      briefly(deadline),
-      (producer) => producer.snapshots(deadline, this.diagnostics),
-      { onStart: stopJoining, isPeek },
-    )
-      .then((all) => ({ ...all, produced: withoutNeedlessFallbacks(all.produced) }))
-      .finally(stopJoining);
+    const request = { deadline, resourceDeadline: briefly(deadline), onStart: stopJoining, isPeek };
+    const result = this.gatherColumns(request).finally(stopJoining);
     if (!isPeek) this.joinable = { deadline, result };
     return result;
   }
@@ -154,35 +163,19 @@ export class Collector implements SnapshotSource {
   /** Does the work of the public `collect` methods. */
   async collectForUser(options: TimeoutOptions = {}): Promise<CollectionResult> {
     checkOptions('collect', options, { timeoutMillis: aTimeout });
-    return this.collectPoints(
-      new Deadline(options.timeoutMillis ?? DEFAULT_COLLECT_TIMEOUT_MILLIS),
-    );
+    const given = deadlinesByOptions.get(options);
+    const deadline = given ?? new Deadline(options.timeoutMillis ?? DEFAULT_COLLECT_TIMEOUT_MILLIS);
+    return this.collectPoints(deadline, given);
   }
 
-  async collectPoints(
-    deadline: Deadline,
-    resourceDeadline = briefly(deadline),
-  ): Promise<CollectionResult> {
-    const { snapshot, produced, errors } = await this.gather(
-      deadline,
-      resourceDeadline,
-      (producer) => producer.points(deadline, this.diagnostics),
-    );
-    const own = await runSliced(toScopeMetrics(snapshot.metrics, snapshot.time));
-    return {
-      resourceMetrics: { resource: snapshot.resource, scopeMetrics: [...own, ...produced] },
-      errors,
-    };
-  }
-
-  /** A peek at what has been recorded, without running callbacks: observables repeat their last result. */
+  /** A peek at what has been recorded. Our provider runs no callback, and no other's is waited for. */
   readRecorded(): Promise<Snapshot> {
-    return this.pipeline!.read(undefined, { isPeek: true });
+    return this.provider!.readRecorded();
   }
 
   /** `readRecorded` for a process that is exiting and cannot wait. */
   readRecordedNow(): Snapshot {
-    return this.pipeline!.readNow();
+    return this.provider!.readRecordedNow();
   }
 
   /** Runs work that waits on `deadline`, which `close` then cuts short. */
@@ -207,26 +200,43 @@ export class Collector implements SnapshotSource {
     for (const running of this.deadlines) running.expire();
   }
 
-  private async gather<Item>(
-    deadline: Deadline,
-    resourceDeadline: Deadline,
-    produce: (producer: ProducerRunner) => Promise<Produced<Item>>,
-    reading?: ReadOptions,
-  ): Promise<Collected<Item>> {
-    this.throwUnlessOpen();
-    const pipeline = this.pipeline!;
+  private async gatherColumns(request: RoundRequest): Promise<Collected> {
     const startedAt = performance.now();
-    const [round, results] = await this.untilClosed(deadline, () =>
+    const { round, items, errors } = await this.gather(request, (producer) =>
+      producer.snapshots(request.deadline, this.diagnostics),
+    );
+    const snapshot = await round.columns();
+    noticeDoubleCounting(snapshot.metrics, this.diagnostics);
+    return { startedAt, snapshot, produced: withoutNeedlessFallbacks(items), errors };
+  }
+
+  private async collectPoints(
+    deadline: Deadline,
+    resourceDeadline = briefly(deadline),
+  ): Promise<CollectionResult> {
+    const { round, items, errors } = await this.gather({ deadline, resourceDeadline }, (producer) =>
+      producer.points(deadline, this.diagnostics),
+    );
+    const { resource, scopeMetrics } = await round.points();
+    noticeDoubleCounting(scopeMetrics, this.diagnostics);
+    return { resourceMetrics: { resource, scopeMetrics: [...scopeMetrics, ...items] }, errors };
+  }
+
+  /** Waits for the provider and the producers side by side. */
+  private async gather<Item>(
+    request: RoundRequest,
+    produce: (producer: ProducerRunner) => Promise<Produced<Item>>,
+  ): Promise<Produced<Item> & { round: Round }> {
+    this.throwUnlessOpen();
+    const [round, results] = await this.untilClosed(request.deadline, () =>
       Promise.all([
-        pipeline.runCallbacks(deadline),
-        Promise.all(pipeline.isDisabled ? [] : this.producers.map(produce)),
-        pipeline.resource.settle(resourceDeadline),
+        this.provider!.begin(request),
+        Promise.all(this.isDisabled ? [] : this.producers.map(produce)),
       ]),
     );
     return {
-      startedAt,
-      snapshot: await pipeline.read(round, reading),
-      produced: results.flatMap(({ items }) => items),
+      round,
+      items: results.flatMap(({ items }) => items),
       errors: [...round.errors, ...results.flatMap(({ errors }) => errors)],
     };
   }

@@ -1,4 +1,4 @@
-import { checkedScope, fromMetricData } from '../../store/points/from-points';
+import { PointConverter } from '../../store/points/point-converter';
 import type { MetricProducer, ScopeMetrics, TimeoutOptions } from '../../data/metric-data';
 import {
   type MetricSnapshot,
@@ -6,14 +6,18 @@ import {
   START_PRODUCING,
   type SnapshotProducer,
 } from '../../store/snapshot';
-import type { Task } from '../../support/task';
-import type { Deadline } from '../../support/deadline';
+import { type Deadline, MAX_TIMER_MILLIS } from '../../support/deadline';
 import type { Diagnostics } from '../../support/diagnostics';
 import { CircuitBreaker } from '../../support/circuit-breaker';
 import { runSliced } from '../../support/time-slice';
 
-/** A producer is told of less time than it has, so that its partial result arrives in time. */
 const SHARE_OF_DEADLINE = 0.9;
+
+/** Tells a source of less time than it has, so that its partial result arrives in time. */
+export function timeoutWithin(deadline: Deadline): TimeoutOptions {
+  const timeoutMillis = Math.ceil(deadline.remainingMillis * SHARE_OF_DEADLINE);
+  return timeoutMillis > MAX_TIMER_MILLIS ? {} : { timeoutMillis };
+}
 
 export interface Produced<Item> {
   readonly items: Item[];
@@ -23,6 +27,7 @@ export interface Produced<Item> {
 /** Collects from one producer. Whatever the producer does, nothing here rejects. */
 export class ProducerRunner {
   private readonly breaker: CircuitBreaker;
+  private converter: PointConverter | undefined;
 
   constructor(
     private readonly producer: MetricProducer | SnapshotProducer,
@@ -55,7 +60,8 @@ export class ProducerRunner {
       });
     }
     const { items, errors } = await this.points(deadline, diagnostics);
-    return { items: await runSliced(this.convert(items, diagnostics)), errors };
+    this.converter ??= new PointConverter(this.subject, diagnostics);
+    return { items: await runSliced(this.converter.convert(items)), errors };
   }
 
   private async guarded<Item>(
@@ -65,10 +71,7 @@ export class ProducerRunner {
   ): Promise<Produced<Item>> {
     let produced: Produced<Item>;
     try {
-      const work = (): ReturnType<typeof produce> => {
-        const timeoutMillis = Math.ceil(deadline.remainingMillis * SHARE_OF_DEADLINE);
-        return produce(Number.isFinite(timeoutMillis) ? { timeoutMillis } : {});
-      };
+      const work = (): ReturnType<typeof produce> => produce(timeoutWithin(deadline));
       const { items, errors = [] } = await this.breaker.run(work, deadline);
       produced = { items, errors: [...errors] };
     } catch (error) {
@@ -77,29 +80,6 @@ export class ProducerRunner {
     for (const error of produced.errors)
       diagnostics.report('producer', `${this.subject} failed`, error);
     return produced;
-  }
-
-  private *convert(
-    scopes: readonly ScopeMetrics[],
-    diagnostics: Diagnostics,
-  ): Task<MetricSnapshot[]> {
-    const snapshots: MetricSnapshot[] = [];
-    for (const { scope, metrics } of scopes) {
-      for (let i = 0; i < metrics.length; i++) {
-        try {
-          const metric = metrics[i]!;
-          const report = (problem: string): void =>
-            diagnostics.report(
-              'producer',
-              `${this.subject}, metric "${metric.descriptor.name}": ${problem}`,
-            );
-          snapshots.push(...(yield* fromMetricData(metric, checkedScope(scope, report), report)));
-        } catch (error) {
-          diagnostics.report('producer', `${this.subject} gave a malformed metric`, error);
-        }
-      }
-    }
-    return snapshots;
   }
 }
 

@@ -8,15 +8,16 @@ import type { AggregationTemporalitySelector, ExportResult, PushMetricExporter }
 
 /** The base of the exporters that stay inside the process. */
 export abstract class LocalExporter implements PushMetricExporter {
-  private isShutDown = false;
+  readonly #temporalitySelector: AggregationTemporalitySelector | undefined;
+  #isShutDown = false;
 
-  protected constructor(
-    private readonly temporalitySelector: AggregationTemporalitySelector | undefined,
-  ) {}
+  protected constructor(temporalitySelector: AggregationTemporalitySelector | undefined) {
+    this.#temporalitySelector = temporalitySelector;
+  }
 
   /** Takes one collection. Fails after shutdown. */
   export(metrics: ResourceMetrics, resultCallback: (result: ExportResult) => void): void {
-    if (this.isShutDown) {
+    if (this.#isShutDown) {
       resultCallback({ code: 1, error: new Error('the exporter is shut down') });
       return;
     }
@@ -26,7 +27,7 @@ export abstract class LocalExporter implements PushMetricExporter {
 
   /** The temporality chosen at construction. */
   selectAggregationTemporality(instrumentType: InstrumentType): AggregationTemporality {
-    return this.temporalitySelector?.(instrumentType) ?? AggregationTemporality.CUMULATIVE;
+    return this.#temporalitySelector?.(instrumentType) ?? AggregationTemporality.CUMULATIVE;
   }
 
   /** Nothing is ever waiting. */
@@ -36,7 +37,7 @@ export abstract class LocalExporter implements PushMetricExporter {
 
   /** Makes later exports fail. */
   shutdown(): Promise<void> {
-    this.isShutDown = true;
+    this.#isShutDown = true;
     return Promise.resolve();
   }
 
@@ -67,7 +68,7 @@ export class ConsoleMetricExporter extends LocalExporter {
 
 /** Keeps every collection, for tests. */
 export class InMemoryMetricExporter extends LocalExporter {
-  private collections: ResourceMetrics[] = [];
+  #collections: ResourceMetrics[] = [];
 
   /** Asks for the given temporality on every instrument. */
   constructor(aggregationTemporality: AggregationTemporality = AggregationTemporality.CUMULATIVE) {
@@ -76,16 +77,16 @@ export class InMemoryMetricExporter extends LocalExporter {
 
   /** The collections so far, oldest first. */
   getMetrics(): ResourceMetrics[] {
-    return this.collections;
+    return this.#collections;
   }
 
   /** Forgets the collections so far. */
   reset(): void {
-    this.collections = [];
+    this.#collections = [];
   }
 
   /** Keeps the collection. */
   protected accept(metrics: ResourceMetrics): void {
-    this.collections.push(metrics);
+    this.#collections.push(metrics);
   }
 }

@@ -25,6 +25,12 @@ export interface IMetricReader {
   selectAggregationTemporality(instrumentType: InstrumentType): AggregationTemporality;
   /** The cardinality limit where no view sets one. */
   selectCardinalityLimit(instrumentType: InstrumentType): number;
+  /**
+   * Collects now, as `MetricReader.collect` does. The provider has no need of it, so a reader may
+   * lack it; yet code written for the official SDK calls it unchecked. No other type allows both.
+   */
+  // eslint-disable-next-line @typescript-eslint/no-explicit-any
+  collect?: any;
   /** Sends whatever is waiting to be sent. */
   forceFlush(options?: TimeoutOptions): Promise<void>;
   /** Stops the reader for good. */

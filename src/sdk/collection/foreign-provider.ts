@@ -1,0 +1,153 @@
+import {
+  AggregationTemporality,
+  type CollectionResult,
+  type MetricProducer,
+  type Resource,
+  type ResourceMetrics,
+  type ScopeMetrics,
+} from '../../data/metric-data';
+import { FixedResource } from '../../data/resource';
+import { PointConverter } from '../../store/points/point-converter';
+import type { Snapshot } from '../../store/snapshot';
+import { Deadline, TimeoutError } from '../../support/deadline';
+import type { Diagnostics } from '../../support/diagnostics';
+import { runSliced } from '../../support/time-slice';
+import { attachLateMeters } from '../late/late-meter';
+import { BorrowedResource, ProviderResource } from '../provider-resource';
+import { timeoutWithin } from './producer-runner';
+import type { ProviderSide, Round, RoundRequest } from './provider-side';
+
+/** How long a provider may take when it is told to wait for no callback. */
+const PROMPT_ANSWER_MILLIS = 5000;
+
+/** What the provider gave, numbered in the order of asking. */
+interface Answer extends CollectionResult {
+  readonly sequence: number;
+}
+
+/**
+ * A provider that gives only points, and runs its callbacks whenever it is asked: the official
+ * SDK's, or that of another copy of meterline.
+ */
+export class ForeignProvider implements ProviderSide {
+  readonly isDisabled = false;
+
+  private readonly converter: PointConverter;
+  private resource: { readonly given: Resource; readonly settled: ProviderResource } | undefined;
+  private newest: Snapshot | undefined;
+  /** The deltas of answers that came too late. The provider will not give them again. */
+  private readonly lateDeltas: ScopeMetrics[] = [];
+  /** Resolves when the latest question has its answer; `undefined` once it has. */
+  private asking: Promise<void> | undefined;
+  private sequence = 0;
+
+  constructor(
+    private readonly provider: MetricProducer,
+    readonly diagnostics: Diagnostics,
+  ) {
+    this.converter = new PointConverter('the provider', diagnostics);
+  }
+
+  async begin({ deadline, resourceDeadline, onStart }: RoundRequest): Promise<Round> {
+    const answer = await this.askInTurn(deadline, onStart);
+    const { resourceMetrics, errors } = answer;
+    for (const error of errors)
+      this.diagnostics.report('callback', 'a callback of the provider failed', error);
+    await this.resourceOf(answer).settle(resourceDeadline);
+    return {
+      errors,
+      columns: () => this.columnsOf(answer),
+      points: () => Promise.resolve(this.withLateDeltas(resourceMetrics)),
+    };
+  }
+
+  /** Callbacks run, but are not waited for, so those that need time repeat their last result. */
+  async readRecorded(): Promise<Snapshot> {
+    if (this.asking !== undefined && this.newest !== undefined) return this.newest;
+    return this.columnsOf(await this.askInTurn(new Deadline(0, false)));
+  }
+
+  /** Such a provider cannot be read at once, so this is the last reading. */
+  readRecordedNow(): Snapshot {
+    const resource = new FixedResource({});
+    return this.newest ?? { resource, time: Date.now(), sequence: 0, metrics: [] };
+  }
+
+  /** Brings `readRecordedNow` up to date when the process runs out of work. Gives the undoing. */
+  readBeforeExit(): () => void {
+    const read = (): void => {
+      this.readRecorded().catch((error: unknown) =>
+        this.diagnostics.report('producer', 'reading the provider failed', error),
+      );
+    };
+    process.once('beforeExit', read);
+    return () => void process.off('beforeExit', read);
+  }
+
+  /** Waits for the question before, so that callbacks do not overlap, but for half its time only. */
+  private askInTurn(deadline: Deadline, onStart?: () => void): Promise<Answer> {
+    const before = this.asking;
+    const answer = (async () => {
+      if (before !== undefined) {
+        const patience = new Deadline(deadline.remainingMillis / 2, false);
+        await deadline.race(patience.race(before, 'waiting'), 'waiting').catch(() => undefined);
+      }
+      onStart?.();
+      return this.ask(deadline);
+    })();
+    const finish = (): void => {
+      if (this.asking === asking) this.asking = undefined;
+    };
+    const asking = (this.asking = answer.then(finish, finish));
+    return answer;
+  }
+
+  /** If the provider overruns the deadline, or that is cut short, it is asked again, not to wait. */
+  private async ask(deadline: Deadline): Promise<Answer> {
+    attachLateMeters();
+    const sequence = ++this.sequence;
+    const first = this.provider.collect(timeoutWithin(deadline));
+    try {
+      return { sequence, ...(await deadline.race(first, 'the provider')) };
+    } catch (error) {
+      if (!(error instanceof TimeoutError)) throw error;
+    }
+    first.then((late) => this.keepDeltas(late)).catch(() => undefined);
+    const patience = new Deadline(PROMPT_ANSWER_MILLIS);
+    return {
+      sequence: ++this.sequence,
+      ...(await patience.race(this.provider.collect({ timeoutMillis: 0 }), 'the provider')),
+    };
+  }
+
+  private keepDeltas({ resourceMetrics }: CollectionResult): void {
+    for (const { scope, metrics } of resourceMetrics.scopeMetrics) {
+      const deltas = metrics.filter(
+        (metric) => metric.aggregationTemporality === AggregationTemporality.DELTA,
+      );
+      if (deltas.length > 0) this.lateDeltas.push({ scope, metrics: deltas });
+    }
+  }
+
+  private withLateDeltas({ resource, scopeMetrics }: ResourceMetrics): ResourceMetrics {
+    return { resource, scopeMetrics: [...this.lateDeltas.splice(0), ...scopeMetrics] };
+  }
+
+  /** An answer that a later one has overtaken gives way to it, or totals would fall. */
+  private async columnsOf(answer: Answer): Promise<Snapshot> {
+    const { sequence, resourceMetrics } = answer;
+    const time = Date.now();
+    const metrics = await runSliced(this.converter.convert(resourceMetrics.scopeMetrics));
+    if (this.newest === undefined || sequence > this.newest.sequence)
+      this.newest = { resource: this.resourceOf(answer).current, time, sequence, metrics };
+    return this.newest;
+  }
+
+  private resourceOf({ resourceMetrics: { resource: given } }: Answer): ProviderResource {
+    if (this.resource?.given !== given) {
+      const settled = new ProviderResource(new BorrowedResource(given), this.diagnostics);
+      this.resource = { given, settled };
+    }
+    return this.resource.settled;
+  }
+}

@@ -1,0 +1,121 @@
+import { OVERFLOW_PAIRS } from '../../data/attributes';
+import { textOf } from '../../data/checks';
+import { copyAttributes, type ProblemListener } from '../../data/copy-attributes';
+import type { Exemplar, ExponentialHistogram, Histogram } from '../../data/metric-data';
+import { withRoom } from '../columns';
+import { BucketRun, ExponentialCounts } from '../exponential-counts';
+import {
+  type ExemplarSlots,
+  FIRST_BUCKET,
+  MAX,
+  MIN,
+  type Series,
+  type Shape,
+  shapeOf,
+} from '../series';
+import { SeriesTable } from '../series-table';
+import { type AnyPoint, toMillis } from './point-values';
+
+const ROWS_ONLY = shapeOf('gauge');
+
+/**
+ * One collection's points of one shape, as columns. It takes over the rows of the collection
+ * before, so that known attributes are neither copied nor encoded again.
+ */
+export class PointColumns {
+  private values: Float64Array;
+  private startTimes: Float64Array;
+  private hasPoint: Uint8Array;
+  private readonly exponentials: ExponentialCounts[] = [];
+  private exemplars: Map<number, ExemplarSlots> | undefined = undefined;
+  private size = 0;
+
+  constructor(
+    readonly shape: Shape,
+    readonly rows = new SeriesTable(ROWS_ONLY),
+  ) {
+    this.values = new Float64Array(rows.size * shape.width);
+    this.startTimes = new Float64Array(rows.size);
+    this.hasPoint = new Uint8Array(rows.size);
+  }
+
+  /** False if a row that was taken over got no point. `series` would show it as zero. */
+  get isComplete(): boolean {
+    return this.size === this.rows.size;
+  }
+
+  series(): Series {
+    const { shape, values, startTimes, exponentials, exemplars } = this;
+    return { ...this.rows.view(), shape, values, startTimes, exponentials, exemplars };
+  }
+
+  /** Takes a valid point. Those with equal attributes add up; of a gauge's, the last wins. */
+  add(point: AnyPoint, onProblem: ProblemListener): void {
+    const { attributes, value, exemplars } = point;
+    let row = this.rows.index.find(attributes);
+    if (row < 0) row = this.rows.rowOf(copyAttributes(attributes, onProblem) ?? OVERFLOW_PAIRS, 0);
+    if (this.hasPoint[row] !== 1) this.start(row, toMillis(point.startTime));
+
+    const { kind } = this.shape;
+    if (kind === 'gauge') this.values[row] = value as number;
+    else if (kind === 'histogram') this.addHistogram(row, value as Histogram);
+    else if (kind === 'exponential') this.addExponential(row, value as ExponentialHistogram);
+    else this.values[row]! += value as number;
+    if (exemplars?.length) this.setExemplars(row, exemplars, onProblem);
+  }
+
+  private start(row: number, startTime: number): void {
+    const { kind, width, maxScale } = this.shape;
+    if (row >= this.hasPoint.length) {
+      this.hasPoint = withRoom(this.hasPoint, row + 1);
+      this.values = withRoom(this.values, this.hasPoint.length * width);
+      this.startTimes = withRoom(this.startTimes, this.hasPoint.length);
+    }
+    this.size++;
+    this.hasPoint[row] = 1;
+    this.startTimes[row] = startTime;
+    if (width === 1) return;
+    this.values[row * width + MIN] = Infinity;
+    this.values[row * width + MAX] = -Infinity;
+    if (kind === 'exponential') this.exponentials[row] = new ExponentialCounts(maxScale);
+  }
+
+  private addHistogram(row: number, { sum, buckets: { boundaries, counts } }: Histogram): void {
+    const { values } = this;
+    this.addSum(row, sum);
+    let at = row * this.shape.width + FIRST_BUCKET;
+    values[at]! += counts[0]!;
+    for (let i = 1; i < counts.length; i++) {
+      if (boundaries[i] !== boundaries[i - 1]) at++;
+      values[at]! += counts[i]!;
+    }
+  }
+
+  private addExponential(row: number, value: ExponentialHistogram): void {
+    const [positive, negative] = [value.positive, value.negative].map(
+      (run) => new BucketRun(run.offset, run.bucketCounts),
+    );
+    this.addSum(row, value.sum);
+    this.exponentials[row]!.merge(
+      new ExponentialCounts(value.scale, value.zeroCount, positive, negative),
+      this.shape.maxSize,
+    );
+  }
+
+  private addSum(row: number, sum: unknown): void {
+    this.values[row * this.shape.width]! += typeof sum === 'number' ? sum : NaN;
+  }
+
+  private setExemplars(row: number, given: readonly Exemplar[], onProblem: ProblemListener): void {
+    const slots = given
+      .filter(({ value }) => Number.isFinite(value))
+      .map((exemplar) => ({
+        value: exemplar.value,
+        time: toMillis(exemplar.timestamp),
+        traceId: textOf(exemplar.traceId) || undefined,
+        spanId: textOf(exemplar.spanId) || undefined,
+        attributes: copyAttributes(exemplar.filteredAttributes, onProblem) ?? [],
+      }));
+    if (slots.length > 0) (this.exemplars ??= new Map()).set(row, slots);
+  }
+}
