@@ -7,7 +7,7 @@ import {
 } from 'meterline';
 import { onCleanup, setEnvironment } from '../support/cleanup';
 import { runScript } from '../support/processes';
-import { metricsIn, providerWith } from '../support/setup';
+import { DELTA, metricsIn, providerWith } from '../support/setup';
 import { never, sleep } from '../support/waiting';
 
 /** A reader on fake timers, whose exporter does what `behave` says. */
@@ -108,7 +108,6 @@ test.each([
   ['fails', (done) => done({ code: 1, error: new Error('refused') })],
   ['throws', () => JSON.parse('{')],
   ['rejects', () => Promise.reject(new Error('refused'))],
-  ['hangs', () => {}],
 ])('an exporter that %s is reported, and the next export goes on', async (_, fail) => {
   const { batches, problems } = periodic(
     { exportIntervalMillis: 1000, exportTimeoutMillis: 500 },
@@ -116,6 +115,96 @@ test.each([
   );
   for (const millis of [1000, 500, 500]) await advance(millis);
   expect([batches.length, problems]).toEqual([2, [expect.stringContaining('the export failed')]]);
+});
+
+describe('an export that outlives its timeout', () => {
+  async function overdue(options = {}) {
+    const pending = [];
+    const setup = periodic(
+      { exportIntervalMillis: 1000, exportTimeoutMillis: 500, ...options },
+      (done, call) => (call === 1 ? pending.push(done) : done({ code: 0 })),
+    );
+    await advance(1000);
+    await advance((options as any).exportTimeoutMillis ?? 500);
+    expect(setup.problems).toEqual([expect.stringContaining('the export failed')]);
+    return { ...setup, end: () => pending[0]({ code: 0 }) };
+  }
+
+  test('holds back the next until it ends, and no delta is lost meanwhile', async () => {
+    const { batches, meter, end } = await overdue(DELTA);
+    for (let i = 0; i < 3; i++) {
+      meter.createCounter('m').add(2);
+      await advance(1000);
+    }
+    end();
+    await advance(1000);
+    expect(batches.map(([{ dataPoints }]) => dataPoints[0].value)).toEqual([1, 6]);
+  });
+
+  test.each([
+    ['a minute', 500, 60_000],
+    ['ten timeouts, if that is longer', 30_000, 300_000],
+  ])('is given up after %s', async (_, exportTimeoutMillis, millis) => {
+    const { batches } = await overdue({ exportTimeoutMillis });
+    await advance(millis - 1000);
+    expect(batches).toHaveLength(1);
+    await advance(1000);
+    await advance(1000);
+    expect(batches).toHaveLength(2);
+  });
+
+  test('is waited for by a flush, which then exports', async () => {
+    const { batches, provider, end } = await overdue();
+    const flushed = provider.forceFlush();
+    await advance(100);
+    expect(batches).toHaveLength(1);
+    end();
+    await flushed;
+    expect(batches).toHaveLength(2);
+  });
+
+  test('holds a flush for one timeout, which is reported', async () => {
+    const { batches, provider, problems } = await overdue();
+    const flushed = provider.forceFlush();
+    await advance(500);
+    await flushed;
+    expect([batches.length, problems[1]]).toEqual([1, expect.stringContaining('earlier export')]);
+  });
+
+  test('holds up neither the last export nor the end', async () => {
+    const { batches, provider } = await overdue();
+    await Promise.all([provider.forceFlush(), provider.shutdown()]);
+    expect([batches.length, jest.getTimerCount()]).toEqual([2, 0]);
+  });
+});
+
+test('a shutdown in a hurry gives an export under way half of its time', async () => {
+  const { batches, provider } = periodic({}, (done, call) => call > 1 && done({ code: 0 }));
+  await advance(60_000);
+  const closed = provider.shutdown({ timeoutMillis: 1000 });
+  await advance(500);
+  await closed;
+  expect(batches).toHaveLength(2);
+});
+
+test('flushes share exports, and each covers what was recorded before it', async () => {
+  const pending = [];
+  const { provider, meter, batches } = periodic({}, (done) => pending.push(done));
+  const flushMany = () =>
+    Promise.all(
+      Array.from({ length: 50 }, () => (meter.createCounter('m').add(1), provider.forceFlush())),
+    );
+  const first = flushMany();
+  await advance(0);
+  let isFlushed = false;
+  const second = flushMany().then(() => (isFlushed = true));
+  pending[0]({ code: 0 });
+  await first;
+  await advance(0);
+  expect(isFlushed).toBe(false);
+  pending[1]({ code: 0 });
+  await second;
+  expect(batches.map(([{ dataPoints }]) => dataPoints[0].value)).toEqual([51, 101]);
 });
 
 test('shutdown exports once more, then closes the exporter and leaves no timer', async () => {
