@@ -21,7 +21,7 @@ export class ClusterExporter extends PrometheusExporter {
   private readonly clusterOptions: ClusterExporterOptions;
   private readonly directory: Directory;
 
-  /** Throws if an option is invalid, or if the directory is not this user's alone. */
+  /** Throws if an option is invalid, or if the directory cannot be kept to this user. */
   constructor(options: ClusterExporterOptions) {
     rejectServerOptions('ClusterExporter', options);
     checkOptions('ClusterExporter', options, CLUSTER_RULES);

@@ -1,12 +1,20 @@
 import { EXPORTER_RULES, type PrometheusExporterOptions } from '../prometheus/exporter-options';
-import { aDuration, aName, isObject, required, type Rules } from '../support/options';
+import { aDuration, aName, isObject, listOf, required, type Rules } from '../support/options';
 
 /** Options of {@link ClusterExporter}. Give every member the same ones. */
 export interface ClusterExporterOptions extends PrometheusExporterOptions {
-  /** A directory of this service's own on a local disk. It is made if missing, with mode 0700. */
+  /**
+   * A directory of this service's own on a local disk. It is made if missing, with mode 0700. In a
+   * volume that all may write, such as a Kubernetes `emptyDir`, a private subdirectory is used.
+   */
   directory: string;
   /** Gauges to show as one series instead of one per `worker`, by their OpenTelemetry name. */
   mergeGauges?: Readonly<Record<string, 'sum' | 'min' | 'max'>>;
+  /**
+   * Observable counters in which every member observes the same total, by their OpenTelemetry
+   * name. Each series shows the largest value among the live members, and is never archived.
+   */
+  sharedCounters?: readonly string[];
   /** How often to save between scrapes, which is the most that a crash can lose. Default: 5000. */
   saveIntervalMillis?: number;
 }
@@ -21,5 +29,6 @@ export const CLUSTER_RULES: Rules<ClusterExporterOptions> = {
       isObject(value) &&
       Object.values(value).every((how) => how === 'sum' || how === 'min' || how === 'max'),
   },
+  sharedCounters: listOf(aName),
   saveIntervalMillis: aDuration,
 };

@@ -2,16 +2,21 @@ import { fromSamples } from '../store/points/from-points';
 import { type MetricSnapshot, untranslatedInfo } from '../store/snapshot';
 import type { Task } from '../support/task';
 import type { Collection, CollectRequest, SnapshotSource } from '../sdk/collection/source';
+import { keepTotalsShownBy } from '../sdk/streams/removed-totals';
 import { Deadline } from '../support/deadline';
 import type { Diagnostics } from '../support/diagnostics';
 import { runSliced } from '../support/time-slice';
+import { Archiver } from './archiver';
 import type { ClusterExporterOptions } from './cluster-options';
+import { Departures } from './departures';
 import { type Directory, newMemberId } from './directory';
 import { Member, type MemberSource } from './member';
+import { MergeRules } from './merge-rules';
 import { commonResource, MergedView } from './merged-view';
-import { isDead, Peers, type Liveness } from './peers';
+import { Peers, type Liveness } from './peers';
+import { Reader, type State } from './reader';
 import type { MemberRecord } from './records';
-import { type State, Store } from './store';
+import { ShownSeries } from './shown-series';
 
 const MEMBERS = untranslatedInfo(
   'meterline_cluster_members',
@@ -29,29 +34,32 @@ export class Cluster implements SnapshotSource {
   readonly diagnostics: Diagnostics;
   private readonly id = newMemberId();
   private readonly peers = new Peers();
+  private readonly rules: MergeRules;
+  private readonly reader: Reader;
+  private readonly departures: Departures;
+  private readonly archiver: Archiver;
   private readonly member: Member;
-  private readonly store: Store;
-  private readonly settled: Promise<void>;
 
   constructor(
     private readonly directory: Directory,
     private readonly source: MemberSource,
-    private readonly options: ClusterExporterOptions,
+    options: ClusterExporterOptions,
   ) {
-    this.diagnostics = source.collector.diagnostics;
-    this.member = new Member(
+    const { id } = this;
+    const diagnostics = (this.diagnostics = source.collector.diagnostics);
+    this.rules = new MergeRules(options);
+    this.reader = new Reader(directory, diagnostics);
+    this.departures = new Departures(directory, id);
+    this.archiver = new Archiver(directory, id, this.reader, this.rules, diagnostics);
+    this.member = new Member(source, {
       directory,
-      this.id,
-      source,
-      options.saveIntervalMillis ?? DEFAULT_SAVE_INTERVAL_MILLIS,
-    );
-    this.store = new Store(directory, this.id, !options.withoutScopeInfo, this.diagnostics);
-    this.settled = this.member
-      .ensureJoined()
-      .then(() => this.archiveTheDead())
-      .catch((error: unknown) =>
-        this.diagnostics.report('cluster', 'archiving departed members failed', error),
-      );
+      id,
+      saveIntervalMillis: options.saveIntervalMillis ?? DEFAULT_SAVE_INTERVAL_MILLIS,
+      departures: this.departures,
+      archiver: this.archiver,
+    });
+    const shown = new ShownSeries(directory, this.rules, diagnostics);
+    keepTotalsShownBy(diagnostics, (info, shape, table) => shown.find(info, shape, table));
   }
 
   async collect(request: CollectRequest): Promise<Collection> {
@@ -62,27 +70,26 @@ export class Cluster implements SnapshotSource {
 
   async leave(timeoutMillis = Infinity): Promise<void> {
     await this.member.leave(new Deadline(Math.min(timeoutMillis * CALLBACK_SHARE, LEAVING_MILLIS)));
-    await this.settled;
     this.peers.close();
   }
 
   /** Shows only what is on disk, this member included, so that a crash cannot take it back. */
-  private async merge({ deadline, signal }: CollectRequest): Promise<Collection> {
-    const livenessById = await this.askEveryone(deadline);
+  private async merge({ deadline, signal, isPeek = false }: CollectRequest): Promise<Collection> {
+    const livenessById = await this.askEveryone(deadline, isPeek);
     const dead = new Set(
       [...livenessById].filter(([, liveness]) => liveness === 'dead').map(([id]) => id),
     );
     signal?.throwIfAborted();
-    const state = await this.store.read();
+    const state = await runSliced(this.reader.read());
     const hasLeft = (id: string): boolean =>
       dead.has(id) || state.listing.members.get(id)?.has('last') === true;
     const recordsWhere = (left: boolean): MemberRecord[] =>
       [...state.records].filter(([id]) => hasLeft(id) === left).map(([, record]) => record);
 
     const present = recordsWhere(false);
-    const view = new MergedView(this.options.mergeGauges ?? {}, this.diagnostics);
+    const view = new MergedView(this.rules, this.diagnostics);
     const merged = await runSliced(view.merge(present, recordsWhere(true), state.archive), signal);
-    await this.store.tidy(state, dead);
+    await this.archiver.tidy(state, dead, !isPeek);
     return {
       resource: commonResource(present),
       metrics: merged.filter(({ origin }) => origin !== 'health'),
@@ -96,35 +103,24 @@ export class Cluster implements SnapshotSource {
     };
   }
 
-  private async askEveryone(deadline: Deadline): Promise<Map<string, Liveness>> {
-    const saveMillis = deadline.remainingMillis * CALLBACK_SHARE;
-    const ownSave = deadline
-      .race(this.member.refresh(new Deadline(saveMillis)), 'saving')
-      .catch(() => false);
+  private async askEveryone(deadline: Deadline, isPeek: boolean): Promise<Map<string, Liveness>> {
     await this.member.ensureJoined();
-    const listing = await this.directory.list();
+    const request = { millis: deadline.remainingMillis * CALLBACK_SHARE, isPeek };
+    const listing = this.directory.list();
     const livenessById = new Map<string, Liveness>();
     const asking = [...listing.members].map(async ([id, endings]) => {
-      if (id !== this.id && endings.has('sock'))
-        livenessById.set(
-          id,
-          await this.peers.ask(this.directory.fileOf(id, 'sock'), saveMillis, deadline),
-        );
-      else if (endings.has('snap')) livenessById.set(id, 'stale');
+      if (id === this.id) return;
+      if (endings.has('sock')) {
+        const socketPath = this.directory.fileOf(id, 'sock');
+        livenessById.set(id, await this.peers.ask(socketPath, request, deadline));
+      } else if (endings.has('snap')) livenessById.set(id, 'stale');
     });
+    const ownSave = this.member.refresh(new Deadline(request.millis), isPeek);
+    const saved = await deadline.race(ownSave, 'saving').catch(() => false);
+    if (!saved && !isPeek) this.member.noteUnseen();
     await Promise.all(asking);
-    for (const id of await this.store.abandoned(listing)) livenessById.set(id, 'dead');
-    return livenessById.set(this.id, (await ownSave) ? 'live' : 'stale');
-  }
-
-  /** Keeps the directory small through restarts that no scrape comes between. */
-  private async archiveTheDead(): Promise<void> {
-    const listing = await this.directory.list();
-    const dead = new Set(await this.store.abandoned(listing));
-    for (const id of listing.members.keys())
-      if (await isDead(this.directory.fileOf(id, 'sock'))) dead.add(id);
-    dead.delete(this.id);
-    if (dead.size > 0) await this.store.tidy(await this.store.read(), dead);
+    for (const id of this.departures.abandoned(listing)) livenessById.set(id, 'dead');
+    return livenessById.set(this.id, saved ? 'live' : 'stale');
   }
 }
 

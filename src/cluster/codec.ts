@@ -1,6 +1,7 @@
 // Format 1 of members' files and the archive. Attribute values are stored as their label text,
-// since all that is ever made of them is a scrape. A change here needs a new format version.
-import { type AttributeValue, labelText, type Pair } from '../data/attributes';
+// since all that is ever made of them is a scrape. A change here needs a new format version,
+// but for a new optional field of a header, which earlier releases pass over.
+import { type AttributeValue, labelText } from '../data/attributes';
 import { BucketRun, ExponentialCounts } from '../store/exponential-counts';
 import { PairDictionary } from '../store/pair-dictionary';
 import { attributesOf } from '../data/resource';
@@ -15,10 +16,8 @@ import { externalInfo } from '../store/snapshot';
 import type { Task } from '../support/task';
 import { checkedPairs } from '../prometheus/labels';
 import { FrameReader, type FrameWriter } from './frames';
-import type { Origin, Stored, StoredMetric } from './records';
+import { type Origin, type Stored, type StoredMetric, type TextPair, textPairs } from './records';
 import { DOUBLE } from '../data/value-type';
-
-type TextPair = [key: string, text: string];
 
 interface MetricFrame {
   origin: Origin;
@@ -62,10 +61,6 @@ type ExemplarItem = [
     attributes: TextPair[],
   ][],
 ];
-
-export function textPairs(pairs: readonly Pair[]): TextPair[] {
-  return pairs.map(([key, value]) => [key, labelText(value)]);
-}
 
 export function* encode(frames: FrameWriter, { header, metrics }: Stored<unknown>): Task {
   frames.json({ header, metricCount: metrics.length });

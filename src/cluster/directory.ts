@@ -1,7 +1,9 @@
 import { randomBytes } from 'node:crypto';
-import { chmodSync, mkdirSync, statSync } from 'node:fs';
-import { readdir, rm } from 'node:fs/promises';
+import { existsSync, readdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import type { Task } from '../support/task';
+import { remove } from './files';
+import { privatePathFor } from './private-path';
 
 /**
  * A member's files are `<id>.<ending>`:
@@ -31,37 +33,35 @@ export function newMemberId(): string {
   return randomBytes(8).toString('hex');
 }
 
+/** Which of a member's files holds its record, if it has saved one. */
+export function recordEnding(endings: ReadonlySet<Ending>): 'last' | 'snap' | undefined {
+  return (['last', 'snap'] as const).find((ending) => endings.has(ending));
+}
+
 /** The names in the shared directory. */
 export class Directory {
-  readonly path: string;
+  private readonly given: string;
+  private path: string;
 
   /** Throws if the directory cannot be made, or cannot be used safely. */
   constructor(path: string) {
     if (process.platform === 'win32')
       throw new Error('ClusterExporter needs Unix sockets, which Node lacks on Windows');
-    this.path = resolve(path);
-    const excess = Buffer.byteLength(this.fileOf(newMemberId(), 'sock')) - MAX_SOCKET_PATH_BYTES;
-    if (excess > 0) {
-      const most = Buffer.byteLength(this.path) - excess;
-      throw new TypeError(
-        `ClusterExporter: directory is too long for a socket path; it may have ${most} bytes: ${this.path}`,
-      );
-    }
+    this.given = this.path = resolve(path);
+    this.checkLength();
     this.ensure();
+    this.checkLength();
   }
 
   /** Makes the directory if it is missing, and makes sure that it is private. */
   ensure(): void {
-    mkdirSync(this.path, { recursive: true, mode: 0o700 });
-    const { uid, mode } = statSync(this.path);
-    if (uid !== process.geteuid?.())
-      throw new Error(`ClusterExporter: directory is owned by another user: ${this.path}`);
-    if ((mode & 0o022) !== 0) {
-      throw new Error(
-        `ClusterExporter: directory is writable by other users; use one with mode 0700: ${this.path}`,
-      );
-    }
-    if ((mode & 0o777) !== 0o700) chmodSync(this.path, 0o700);
+    this.path = privatePathFor(this.given);
+  }
+
+  has(id: string, ending: Ending): boolean {
+    // On a shared volume, another user may have put something else in the subdirectory's place.
+    if (this.path !== this.given) this.ensure();
+    return existsSync(this.fileOf(id, ending));
   }
 
   fileOf(id: string, ending: Ending): string {
@@ -72,11 +72,11 @@ export class Directory {
     return join(this.path, `archive.${generation}`);
   }
 
-  async list(): Promise<Listing> {
+  list(): Listing {
     const members = new Map<string, Set<Ending>>();
     const generations: number[] = [];
     const foreignNames: string[] = [];
-    for (const entry of await readdir(this.path, { withFileTypes: true })) {
+    for (const entry of readdirSync(this.path, { withFileTypes: true })) {
       const name = entry.isDirectory() ? '' : entry.name;
       const [, id, ending] = MEMBER_FILE.exec(name) ?? [];
       const generation = ARCHIVE_FILE.exec(name)?.[1];
@@ -90,9 +90,20 @@ export class Directory {
   }
 
   /** The socket goes last: while anything else is left, it shows that the member is dead. */
-  async removeMember(id: string, endings: ReadonlySet<Ending>): Promise<void> {
-    const remove = (ending: Ending): Promise<void> => rm(this.fileOf(id, ending), { force: true });
-    await Promise.all([...endings].filter((ending) => ending !== 'sock').map(remove));
-    await remove('sock');
+  *removeMember(id: string, endings: ReadonlySet<Ending>): Task {
+    for (const ending of endings) {
+      if (ending !== 'sock') remove(this.fileOf(id, ending));
+      yield;
+    }
+    remove(this.fileOf(id, 'sock'));
+  }
+
+  private checkLength(): void {
+    const excess = Buffer.byteLength(this.fileOf(newMemberId(), 'sock')) - MAX_SOCKET_PATH_BYTES;
+    if (excess <= 0) return;
+    const most = Buffer.byteLength(this.given) - excess;
+    throw new TypeError(
+      `ClusterExporter: directory is too long for a socket path; it may have ${most} bytes: ${this.given}`,
+    );
   }
 }

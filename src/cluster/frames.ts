@@ -2,15 +2,16 @@
 // that. A frame is its length in 8 bytes, then its content, padded to a multiple of 8 so that
 // columns can be read in place. Numbers are little-endian.
 import { createHash } from 'node:crypto';
-import { inBatches, runNow, type Task } from '../support/task';
+import { inBatches, type Task } from '../support/task';
 import { ByteBuffer } from '../support/byte-buffer';
-import { chunksOf } from '../support/chunks';
 
 const FORMAT_VERSION = 1;
 const MAGIC = Buffer.from('meterline\0\0\0');
 const PREAMBLE_BYTES = 16;
 const HASH_BYTES = 32;
 const PIECE_BYTES = 64 * 1024;
+/** Room for the write that takes a piece over its size. */
+const PIECE_CAPACITY = 2 * PIECE_BYTES + 1024;
 
 /** The file is cut short, damaged or not ours. */
 export class UnreadableFileError extends Error {
@@ -65,24 +66,20 @@ export class FrameWriter {
   }
 }
 
-export type Encode = (frames: FrameWriter) => Task;
-
-/** A whole file, made without blocking. */
-export async function* fileChunks(encode: Encode): AsyncGenerator<Buffer> {
+/** A whole file in pieces, of which the last is its checksum. */
+export function* filePieces(encode: (frames: FrameWriter) => Task): Task<Buffer[]> {
   const hash = createHash('sha256');
-  for await (const chunk of chunksOf((out) => encode(new FrameWriter(out)))) {
-    hash.update(chunk);
-    yield chunk;
+  const pieces: Buffer[] = [];
+  const out = new ByteBuffer(PIECE_CAPACITY);
+  const endPiece = (piece: Buffer): void => {
+    hash.update(piece);
+    pieces.push(piece);
+  };
+  for (const task = encode(new FrameWriter(out)); !task.next().done; yield) {
+    if (out.length >= PIECE_BYTES) endPiece(out.take(Buffer.allocUnsafe(PIECE_CAPACITY)));
   }
-  yield hash.digest();
-}
-
-/** A whole file, for a process that is exiting. */
-export function fileBytes(encode: Encode): Buffer {
-  const out = new ByteBuffer(PIECE_BYTES);
-  runNow(encode(new FrameWriter(out)));
-  out.writeBytes(createHash('sha256').update(out.bytes.subarray(0, out.length)).digest());
-  return out.bytes.subarray(0, out.length);
+  endPiece(out.bytes.subarray(0, out.length));
+  return [...pieces, hash.digest()];
 }
 
 export class FrameReader {

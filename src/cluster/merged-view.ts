@@ -1,23 +1,20 @@
 import { fold, foldIntoExisting, type FoldOptions } from '../store/fold';
 import type { Resource } from '../data/metric-data';
 import { attributesOf, FixedResource } from '../data/resource';
-import { sameBounds, type Series } from '../store/series';
+import { type Kind, sameBounds, type Series } from '../store/series';
 import { SeriesTable } from '../store/series-table';
 import type { Task } from '../support/task';
 import type { Diagnostics } from '../support/diagnostics';
-import type { ClusterExporterOptions } from './cluster-options';
+import { isShown, nowIn } from './ages';
+import type { MergeRules } from './merge-rules';
 import {
   type Archive,
-  groupKey,
-  isShown,
-  isTotal,
   type MemberRecord,
   nameKey,
   newestFirst,
   type StoredMetric,
 } from './records';
-
-const COMBINERS = { sum: (a: number, b: number): number => a + b, min: Math.min, max: Math.max };
+import { repeatedFigures, workerLabels } from './workers';
 
 interface Group {
   /** The newest member's version of the metric, which decides its buckets and description. */
@@ -31,11 +28,11 @@ interface Group {
 /** Adds up the members and the archive into the metrics of one scrape. */
 export class MergedView {
   private readonly groups = new Map<string, Group>();
-  /** The kinds that each name has in the newest present member that has the name. */
-  private readonly kinds = new Map<string, { owner: MemberRecord; kinds: Set<string> }>();
+  /** The metrics of each name in the newest present member that has the name. */
+  private readonly newest = new Map<string, { owner: MemberRecord; metrics: StoredMetric[] }>();
 
   constructor(
-    private readonly mergeGauges: NonNullable<ClusterExporterOptions['mergeGauges']>,
+    private readonly rules: MergeRules,
     private readonly diagnostics: Diagnostics,
   ) {}
 
@@ -45,17 +42,12 @@ export class MergedView {
     departed: readonly MemberRecord[],
     archive: Archive,
   ): Task<StoredMetric[]> {
-    for (const member of newestFirst(present)) {
-      for (const metric of member.metrics) {
-        this.checkAgreement(member, metric);
-        yield* this.add(metric, this.foldOptions(member, metric));
-      }
-    }
-    for (const metric of newestFirst(departed).flatMap(({ metrics }) => metrics.filter(isTotal))) {
+    yield* this.addPresent(newestFirst(present));
+    for (const metric of this.rules.totalsOf(newestFirst(departed))) {
       if (!this.isSuperseded(metric)) yield* this.add(metric, {});
     }
-    const now = Date.now();
-    for (const metric of archive.metrics) {
+    const now = nowIn(archive);
+    for (const metric of this.rules.totalsOf([archive])) {
       if (this.isSuperseded(metric)) continue;
       const shown = (row: number): boolean =>
         isShown(metric.series, row, metric.info.ttlMillis, now);
@@ -65,25 +57,34 @@ export class MergedView {
 
     const merged: StoredMetric[] = [];
     for (const { first, table, overflowed, dormant } of this.groups.values()) {
-      for (const [series, only] of dormant) yield* foldIntoExisting(series, table, { only });
+      // A shared total is older than any member, and a start time that moved would mean a reset.
+      if (this.rules.isShared(first)) table.startTimes.fill(0);
+      else for (const [series, only] of dormant) yield* foldIntoExisting(series, table, { only });
       merged.push({ origin: first.origin, info: first.info, overflowed, series: table.view() });
     }
     return merged;
+  }
+
+  private *addPresent(members: readonly MemberRecord[]): Task {
+    const oldestFirst = members.toReversed();
+    const labels = workerLabels(oldestFirst);
+    const repeated = repeatedFigures(oldestFirst);
+    for (const member of members) {
+      for (const metric of member.metrics) {
+        if (repeated.has(metric)) continue;
+        this.noteDisagreement(member, metric);
+        if (!this.clashes(metric))
+          yield* this.add(metric, this.foldOptions(metric, labels.get(member)!));
+      }
+    }
   }
 
   private *add(metric: StoredMetric, options: FoldOptions): Task<Group> {
     const key = this.keyOf(metric);
     let group = this.groups.get(key);
     if (group === undefined) {
-      this.groups.set(
-        key,
-        (group = {
-          first: metric,
-          table: new SeriesTable(metric.series.shape),
-          overflowed: 0,
-          dormant: [],
-        }),
-      );
+      const table = new SeriesTable(metric.series.shape);
+      this.groups.set(key, (group = { first: metric, table, overflowed: 0, dormant: [] }));
     }
     group.overflowed += metric.overflowed;
     for (const series of metric.removedTotals ?? []) group.dormant.push([series]);
@@ -94,50 +95,63 @@ export class MergedView {
 
   /** Producers' series stay apart by worker, so each can keep its own buckets. */
   private keyOf(metric: StoredMetric): string {
-    return metric.origin === 'producer'
-      ? groupKey(metric) + metric.series.shape.bounds.join()
-      : groupKey(metric);
+    const key = this.rules.keyOf(metric);
+    return metric.origin === 'producer' ? key + metric.series.shape.bounds.join() : key;
   }
 
-  private foldOptions(member: MemberRecord, { origin, info, series }: StoredMetric): FoldOptions {
-    const isGauge = series.shape.kind === 'gauge';
-    const { name } = info.descriptor;
-    if (isGauge && Object.hasOwn(this.mergeGauges, name))
-      return { combine: COMBINERS[this.mergeGauges[name]!] };
-    if (!isGauge && origin !== 'producer') return {};
+  private foldOptions(metric: StoredMetric, worker: string): FoldOptions {
+    const combine = this.rules.combinerOf(metric);
+    if (combine !== undefined) return { combine };
+    if (metric.series.shape.kind !== 'gauge' && metric.origin !== 'producer') return {};
     return {
       relabeling: {
         pair: (key, value) => [/^(exported_)*worker$/.test(key) ? `exported_${key}` : key, value],
-        extra: [['worker', String(member.header.slot)]],
+        extra: [['worker', worker]],
       },
     };
   }
 
-  private checkAgreement(member: MemberRecord, metric: StoredMetric): void {
+  /** Members differ for as long as a rollout takes, which is no error. */
+  private noteDisagreement(member: MemberRecord, metric: StoredMetric): void {
     const { shape } = metric.series;
     const name = nameKey(metric);
-    const known = this.kinds.get(name) ?? { owner: member, kinds: new Set() };
-    if (known.owner === member)
-      this.kinds.set(name, { owner: member, kinds: known.kinds.add(shape.kind) });
-    const newest = this.groups.get(this.keyOf(metric))?.table.shape ?? shape;
-    const subject = !known.kinds.has(shape.kind)
-      ? 'type'
-      : sameBounds(newest, shape)
-        ? undefined
-        : 'buckets';
-    if (subject === undefined) return;
-    this.diagnostics.report(
+    const known = this.newest.get(name) ?? { owner: member, metrics: [] };
+    this.newest.set(name, known);
+    if (known.owner === member) {
+      known.metrics.push(metric);
+      return;
+    }
+    const agreesOnType = known.metrics.some(({ series }) => series.shape.kind === shape.kind);
+    const newestShape = this.groups.get(this.keyOf(metric))?.table.shape ?? shape;
+    if (agreesOnType && sameBounds(newestShape, shape)) return;
+    this.diagnostics.notice(
       'cluster',
-      `members disagree on the ${subject} of "${metric.info.descriptor.name}"; the newest member decides`,
+      `members disagree on the ${agreesOnType ? 'buckets' : 'type'} of "${metric.info.descriptor.name}"; the newest member decides`,
+    );
+  }
+
+  /** Whether the newest member has another type under the same Prometheus name. */
+  private clashes(metric: StoredMetric): boolean {
+    const { unit } = metric.info.descriptor;
+    const type = typeOf(metric);
+    const { metrics } = this.newest.get(nameKey(metric))!;
+    return (
+      this.isSuperseded(metric) &&
+      metrics.every((one) => one.info.descriptor.unit === unit && typeOf(one) !== type)
     );
   }
 
   /** A histogram whose name now belongs to another type would only clash with it, for good. */
   private isSuperseded(metric: StoredMetric): boolean {
     const { kind } = metric.series.shape;
-    const kinds = this.kinds.get(nameKey(metric))?.kinds;
-    return kind !== 'counter' && kinds !== undefined && !kinds.has(kind) && !kinds.has('counter');
+    const differs = ({ series }: StoredMetric): boolean =>
+      series.shape.kind !== kind && series.shape.kind !== 'counter';
+    return kind !== 'counter' && this.newest.get(nameKey(metric))?.metrics.every(differs) === true;
   }
+}
+
+function typeOf({ series }: StoredMetric): Kind {
+  return series.shape.kind === 'updown' ? 'gauge' : series.shape.kind;
 }
 
 /** The attributes on which all members agree, so that it does not matter which one is scraped. */

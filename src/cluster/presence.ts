@@ -1,10 +1,14 @@
 import { once } from 'node:events';
-import { access, rename, rm, writeFile } from 'node:fs/promises';
+import { renameSync, writeFileSync } from 'node:fs';
 import type { Server } from 'node:net';
-import { setTimeout as sleep } from 'node:timers/promises';
-import type { Deadline } from '../support/deadline';
+import { runSliced } from '../support/time-slice';
+import { sleep } from '../support/timers';
 import type { Directory, Ending } from './directory';
-import { createPeerServer, isDead } from './peers';
+import { remove } from './files';
+import { createPeerServer, refusing, type Responder } from './peers';
+import { readIfWhole } from './reader';
+import type { MemberHeader } from './records';
+import { lowestFree } from './workers';
 
 /** A member's socket and `worker` slot. */
 export class Presence {
@@ -16,10 +20,10 @@ export class Presence {
   constructor(
     private readonly directory: Directory,
     private readonly id: string,
-    private readonly save: (deadline: Deadline) => Promise<boolean>,
+    private readonly member: Responder,
   ) {}
 
-  /** Joins, or joins again if the socket or the whole directory has been deleted. */
+  /** Joins, or joins again if the socket, the claim or the whole directory has been deleted. */
   ensure(): Promise<void> {
     return (this.checking ??= this.check().finally(() => (this.checking = undefined)));
   }
@@ -32,35 +36,29 @@ export class Presence {
   }
 
   private async check(): Promise<void> {
-    const socketPath = this.directory.fileOf(this.id, 'sock');
-    const isReachable =
-      this.server !== undefined &&
-      (await access(socketPath).then(
-        () => true,
-        () => false,
-      ));
     if (this.isClosed) return;
-    if (!isReachable) {
+    if (this.server === undefined || !this.directory.has(this.id, 'sock')) {
       this.directory.ensure();
-      await this.listen(socketPath);
-      this.slot = undefined;
+      await this.listen();
     }
-    this.slot ??= await this.claimSlot();
+    if (this.slot === undefined || !this.directory.has(this.id, `w${this.slot}`))
+      this.slot = await this.claimSlot();
   }
 
   /**
    * Binds under another name and renames. So the socket never exists without listening, and Node,
    * which unlinks the bound name on close, leaves it behind as the proof of death.
    */
-  private async listen(socketPath: string): Promise<void> {
+  private async listen(): Promise<void> {
     const path = this.directory.fileOf(this.id, 'bind');
     this.server?.close();
     this.server = undefined;
     // Without `exclusive`, a cluster worker's socket would belong to the primary and outlive it.
-    const server = createPeerServer(this.save).listen({ path, exclusive: true });
+    const server = createPeerServer(this.member).listen({ path, exclusive: true });
     try {
-      await once(server, 'listening');
-      await rename(path, socketPath);
+      // Node listens at once and says so later; a crash in between would leave `bind` behind.
+      if (!server.listening) await once(server, 'listening');
+      renameSync(path, this.directory.fileOf(this.id, 'sock'));
     } catch (error) {
       server.close();
       throw error;
@@ -68,31 +66,40 @@ export class Presence {
     this.server = server.on('error', () => undefined);
   }
 
-  /** Claims the lowest free slot, then looks again: of two that raced, at least one backs off. */
+  /**
+   * Claims the slot it had, or else the lowest free one, then looks again: of two that raced, at
+   * least one backs off.
+   */
   private async claimSlot(): Promise<number> {
     for (;;) {
-      const taken = await this.claimsOfOthers();
-      let slot = 0;
-      while (taken.has(`w${slot}`)) slot++;
+      const taken = await this.slotsOfOthers(this.slot === undefined);
+      const slot = this.slot === undefined || taken.has(this.slot) ? lowestFree(taken) : this.slot;
       const claim = this.directory.fileOf(this.id, `w${slot}`);
-      await writeFile(claim, '', { mode: 0o600 });
-      if (!(await this.claimsOfOthers()).has(`w${slot}`)) return slot;
-      await rm(claim, { force: true });
+      writeFileSync(claim, '', { mode: 0o600 });
+      if (!(await this.slotsOfOthers(false)).has(slot)) return slot;
+      remove(claim);
       await sleep(Math.random() * 20);
     }
   }
 
-  private async claimsOfOthers(): Promise<Set<Ending>> {
-    const claims = new Set<Ending>();
-    for (const [id, endings] of (await this.directory.list()).members) {
-      if (
-        id === this.id ||
-        endings.has('last') ||
-        (await isDead(this.directory.fileOf(id, 'sock')))
-      )
-        continue;
-      for (const ending of endings) claims.add(ending);
+  /** A newcomer also respects a slot whose claim has been deleted, which the snapshot still names. */
+  private async slotsOfOthers(isNewcomer: boolean): Promise<Set<number>> {
+    const others = [...this.directory.list().members].filter(
+      ([id, endings]) => id !== this.id && !endings.has('last'),
+    );
+    const dead = await refusing(others, ([id]) => this.directory.fileOf(id, 'sock'));
+    const slots = new Set<number>();
+    for (const [id, endings] of others.filter((other) => !dead.includes(other))) {
+      const claims = claimsAmong(endings);
+      for (const slot of claims) slots.add(slot);
+      if (claims.length > 0 || !isNewcomer) continue;
+      const record = await runSliced(readIfWhole<MemberHeader>(this.directory.fileOf(id, 'snap')));
+      if (record !== undefined) slots.add(record.header.slot);
     }
-    return claims;
+    return slots;
   }
+}
+
+function claimsAmong(endings: ReadonlySet<Ending>): number[] {
+  return [...endings].filter((one) => one.startsWith('w')).map((one) => Number(one.slice(1)));
 }

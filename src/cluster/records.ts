@@ -1,6 +1,11 @@
 // What members and the archive store.
-import type { Series } from '../store/series';
-import type { MetricSnapshot } from '../store/snapshot';
+import { labelText, type Pair } from '../data/attributes';
+import { checkedPairs } from '../prometheus/labels';
+import type { Shape } from '../store/series';
+import type { MetricInfo, MetricSnapshot } from '../store/snapshot';
+import type { ClockReading } from './host';
+
+export type TextPair = [key: string, text: string];
 
 /** `health` is for meterline's own metrics, which merge like those of instruments. */
 export type Origin = 'instrument' | 'producer' | 'health';
@@ -13,12 +18,16 @@ export interface MemberHeader {
   readonly startedAt: number;
   /** The value of the member's `worker` label. */
   readonly slot: number;
-  readonly resource: readonly (readonly [key: string, text: string])[];
+  readonly resource: readonly TextPair[];
+  /** The same for threads of one process. The first release writes none. */
+  readonly process?: string;
 }
 
 export interface ArchiveHeader {
   /** Members whose totals are in this archive and whose files may still be there. */
   readonly absorbed: readonly string[];
+  /** Tells how far the wall clock has been stepped since. The first release writes none. */
+  readonly writtenAt?: ClockReading;
 }
 
 export interface Stored<Header> {
@@ -28,44 +37,37 @@ export interface Stored<Header> {
 
 export type MemberRecord = Stored<MemberHeader>;
 
-/** Its metrics come newest first. A row's `lastSeen` is when its member left, or 0 if it was removed. */
+/** Its metrics come newest first, each with its room as its limit. See ages.ts for `lastSeen`. */
 export type Archive = Stored<ArchiveHeader>;
 
-/** Whether a metric outlives its member. */
-export function isTotal({ origin, series }: StoredMetric): boolean {
-  const { kind } = series.shape;
-  return (
-    origin !== 'producer' && (kind === 'counter' || kind === 'histogram' || kind === 'exponential')
-  );
+/** What tells one metric from another. */
+interface Identity {
+  readonly origin: Origin;
+  readonly info: MetricInfo;
+  readonly series: { readonly shape: Shape };
 }
 
 /** The same for a metric in every version of an application. */
-export function nameKey({ origin, info }: StoredMetric): string {
+export function nameKey({ origin, info }: Identity): string {
   return JSON.stringify([origin, info.scope.name, info.descriptor.name]);
 }
 
-/** The same for metrics whose series can be added. Their buckets may differ. */
-export function groupKey(metric: StoredMetric): string {
+/**
+ * The same for metrics whose series can be added. Their buckets may differ. Where scrapes leave
+ * the scope out, its versions show as the same series.
+ */
+export function groupKey(metric: Identity, showsScope: boolean): string {
   const { scope, descriptor, untranslated } = metric.info;
-  const identity = [
-    metric.series.shape.kind,
-    descriptor.unit,
-    untranslated,
-    scope.version,
-    scope.schemaUrl,
-    scope.attributes,
-  ];
+  const identity: unknown[] = [metric.series.shape.kind, descriptor.unit, untranslated];
+  if (showsScope) {
+    const attributes = textPairs(checkedPairs(scope.attributes));
+    identity.push(scope.version ?? '', scope.schemaUrl ?? '', attributes);
+  }
   return nameKey(metric) + JSON.stringify(identity);
 }
 
-/** Whether an archived row is a series in its own right. If not, it only adds to a live one. */
-export function isShown(
-  { lastSeen }: Pick<Series, 'lastSeen'>,
-  row: number,
-  ttlMillis: number,
-  now: number,
-): boolean {
-  return lastSeen[row]! > 0 && now - lastSeen[row]! < ttlMillis;
+export function textPairs(pairs: readonly Pair[]): TextPair[] {
+  return pairs.map(([key, value]) => [key, labelText(value)]);
 }
 
 /** An order that every member arrives at alike, and in which a new release comes before the old. */

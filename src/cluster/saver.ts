@@ -1,25 +1,34 @@
-import { renameSync, writeFileSync } from 'node:fs';
-import { rename, rm, writeFile } from 'node:fs/promises';
+import { renameSync, utimesSync } from 'node:fs';
+import { NO_NUMBERS } from '../store/columns';
 import type { MetricSnapshot, Snapshot } from '../store/snapshot';
 import { runNow, type Task } from '../support/task';
 import { checkedPairs } from '../prometheus/labels';
 import type { Collected } from '../sdk/collection/collector';
 import { Serial } from '../support/serial';
-import { encode, textPairs } from './codec';
+import { runSliced } from '../support/time-slice';
+import { encode } from './codec';
 import type { Directory } from './directory';
-import { type Encode, fileBytes, fileChunks } from './frames';
-import type { MemberHeader, Origin, StoredMetric } from './records';
+import { holds, writeThrough } from './files';
+import { filePieces } from './frames';
+import { processIdentity } from './host';
+import { type MemberHeader, type Origin, type StoredMetric, textPairs } from './records';
 
 /** Writes one member's snapshots: each whole or not at all, and never an older over a newer. */
 export class Saver {
-  /** What the producers gave last. Saves between scrapes do not ask them again. */
-  private fromProducers: Pick<Collected, 'startedAt' | 'produced'> = { startedAt: 0, produced: [] };
+  /** The size of the last snapshot. */
+  savedBytes = 0;
+
+  /** What only a collection renews. Saves between scrapes repeat it, so it is no change. */
+  private collected: Pick<Collected, 'startedAt' | 'produced'> = { startedAt: 0, produced: [] };
+  private healthGauges: readonly MetricSnapshot[] = [];
   /** The newest snapshot that waits for its turn. It is written in place of older ones. */
   private waiting: Snapshot | undefined;
 
   private readonly startedAt = Date.now();
+  private readonly process = processIdentity();
   private readonly writes = new Serial();
   private savedSequence = 0;
+  private savedChecksum: Buffer | undefined;
   private hasLeft = false;
 
   constructor(
@@ -29,8 +38,9 @@ export class Saver {
   ) {}
 
   /** A slow collection may end after a later one, and must not bring older values back. */
-  noteProduced({ startedAt, produced }: Collected): void {
-    if (startedAt > this.fromProducers.startedAt) this.fromProducers = { startedAt, produced };
+  noteCollected({ startedAt, produced }: Collected): void {
+    if (startedAt > this.collected.startedAt) this.collected = { startedAt, produced };
+    this.healthGauges = runNow(this.health()).filter(isGauge);
   }
 
   /** After `last` nothing is written again: it would bring an archived member back. */
@@ -40,14 +50,7 @@ export class Saver {
       const snapshot = this.waiting ?? offered;
       this.waiting = undefined;
       if (this.hasLeft || (ending === 'snap' && snapshot.sequence <= this.savedSequence)) return;
-      const draft = this.directory.fileOf(this.id, 'tmp');
-      try {
-        await writeFile(draft, fileChunks(this.encoder(snapshot, slot)), { mode: 0o600 });
-        await rename(draft, this.directory.fileOf(this.id, ending));
-      } catch (error) {
-        await rm(draft, { force: true });
-        throw error;
-      }
+      await runSliced(this.write(snapshot, slot, 'tmp', ending));
       this.savedSequence = snapshot.sequence;
       this.hasLeft = ending === 'last';
     });
@@ -56,9 +59,7 @@ export class Saver {
   saveLastNow(snapshot: Snapshot, slot: number): void {
     if (this.hasLeft) return;
     this.hasLeft = true;
-    const draft = this.directory.fileOf(this.id, 'exit');
-    writeFileSync(draft, fileBytes(this.encoder(snapshot, slot)), { mode: 0o600 });
-    renameSync(draft, this.directory.fileOf(this.id, 'last'));
+    runNow(this.write(snapshot, slot, 'exit', 'last'));
   }
 
   /** Ends saving for good, once any write under way is done. */
@@ -66,19 +67,47 @@ export class Saver {
     return this.writes.run(() => Promise.resolve(void (this.hasLeft = true)));
   }
 
-  private encoder(snapshot: Snapshot, slot: number): Encode {
-    const from = (origin: Origin, metrics: readonly MetricSnapshot[]): StoredMetric[] =>
-      metrics.filter(({ info }) => !info.isRepeat).map((metric) => ({ ...metric, origin }));
+  private *write(
+    snapshot: Snapshot,
+    slot: number,
+    draftEnding: 'tmp' | 'exit',
+    ending: 'snap' | 'last',
+  ): Task {
     const header: MemberHeader = {
       startedAt: this.startedAt,
       slot,
       resource: textPairs(checkedPairs(snapshot.resource.attributes)),
+      process: this.process,
     };
+    const counters = runNow(this.health()).filter((metric) => !isGauge(metric));
     const metrics = [
-      ...from('instrument', snapshot.metrics),
-      ...from('producer', this.fromProducers.produced),
-      ...from('health', runNow(this.health())),
+      ...toStore('instrument', snapshot.metrics),
+      ...toStore('producer', this.collected.produced),
+      ...toStore('health', [...counters, ...this.healthGauges]),
     ];
-    return (frames) => encode(frames, { header, metrics });
+    const pieces = yield* filePieces((frames) => encode(frames, { header, metrics }));
+    const checksum = pieces.at(-1)!;
+    const path = this.directory.fileOf(this.id, ending);
+    if (this.savedChecksum?.equals(checksum) && (yield* holds(path, pieces))) {
+      // Should the socket be deleted, the file's time is the sign of life.
+      const now = Date.now() / 1000;
+      utimesSync(path, now, now);
+      return;
+    }
+    const draft = this.directory.fileOf(this.id, draftEnding);
+    yield* writeThrough(draft, 'w', pieces, () => renameSync(draft, path));
+    this.savedChecksum = checksum;
+    this.savedBytes = pieces.reduce((sum, { length }) => sum + length, 0);
   }
+}
+
+function isGauge({ series }: MetricSnapshot): boolean {
+  return series.shape.kind === 'gauge';
+}
+
+/** Leaves out the series' ages, which change without a measurement and mean nothing to others. */
+function toStore(origin: Origin, metrics: readonly MetricSnapshot[]): StoredMetric[] {
+  return metrics
+    .filter(({ info }) => !info.isRepeat)
+    .map((metric) => ({ ...metric, origin, series: { ...metric.series, lastSeen: NO_NUMBERS } }));
 }

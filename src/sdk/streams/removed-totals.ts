@@ -18,8 +18,15 @@ const MAX_GENERATIONS = 6;
 
 const AS_TEXT: Relabeling = { pair: (key, value) => [key, labelText(value)] };
 
-/** Adds to `shown` the series of a metric that a cluster shows, with their values as label text. */
-export type ShownSeriesFinder = (info: MetricInfo, shape: Shape, shown: SeriesTable) => Task;
+/**
+ * Adds to `shown` the series of a metric that a cluster shows, with attribute values as label
+ * text. Gives false if it could not find them all.
+ */
+export type ShownSeriesFinder = (
+  info: MetricInfo,
+  shape: Shape,
+  shown: SeriesTable,
+) => Task<boolean>;
 
 /** By provider, for which its diagnostics stand. */
 const finders = new WeakMap<Diagnostics, ShownSeriesFinder[]>();
@@ -69,29 +76,32 @@ export class RemovedTotals {
   /** Forgets the older totals that nobody shows. Removals may go on meanwhile. */
   *sweep(): Task {
     if (!this.needsSweep) return;
-    this.needsSweep = false;
     const swept = this.generations.slice(0, -1);
+    const { shown, isComplete } = yield* this.shownSeries();
+    if (!isComplete && this.generations.length < MAX_GENERATIONS) return;
     const kept = new SeriesTable(this.plan.shape);
-    const shown = yield* this.shownSeries();
     for (const series of swept) {
       const isShown = yield* rowsIn(shown, series);
       yield* fold(series, kept, { only: (row) => isShown[row] === 1 });
     }
-    // Otherwise a later sweep has overtaken this one.
-    if (this.generations[0] === swept[0])
-      this.generations = [kept.view(), ...this.generations.slice(swept.length)];
+    const wasOvertaken = this.generations[0] !== swept[0];
+    if (wasOvertaken) return;
+    this.generations = [kept.view(), ...this.generations.slice(swept.length)];
+    this.needsSweep = this.generations.length > 2;
   }
 
   /** 1 for each row of `series` that anyone shows, so that its total must not be forgotten. */
   *shownRows(series: Series): Task<Uint8Array> {
-    return yield* rowsIn(yield* this.shownSeries(), series);
+    return yield* rowsIn((yield* this.shownSeries()).shown, series);
   }
 
-  private *shownSeries(): Task<SeriesTable> {
+  private *shownSeries(): Task<{ shown: SeriesTable; isComplete: boolean }> {
     const { info, shape, diagnostics } = this.plan;
     const shown = new SeriesTable(shapeOf('gauge'));
-    for (const find of finders.get(diagnostics) ?? []) yield* find(info, shape, shown);
-    return shown;
+    let isComplete = true;
+    for (const find of finders.get(diagnostics) ?? [])
+      isComplete = (yield* find(info, shape, shown)) && isComplete;
+    return { shown, isComplete };
   }
 }
 

@@ -1,0 +1,150 @@
+// Archives without locks, so that no member can hold up or corrupt another by freezing or dying.
+// The archive is replaced only by linking generation n + 1, which one member wins, and a member's
+// files are deleted only once the highest generation lists it as absorbed.
+import { linkSync } from 'node:fs';
+import { codeOf, type Diagnostics } from '../support/diagnostics';
+import { Serial } from '../support/serial';
+import { runNow, type Task } from '../support/task';
+import { runSliced } from '../support/time-slice';
+import { hasUnseenRows } from './ages';
+import { archivedMetrics } from './archive';
+import { encode } from './codec';
+import { type Directory, recordEnding } from './directory';
+import { remove, writeThrough } from './files';
+import { filePieces } from './frames';
+import { readClocks } from './host';
+import type { MergeRules } from './merge-rules';
+import type { Reader, State } from './reader';
+import type { ArchiveHeader, MemberRecord } from './records';
+
+/** How many departed members may wait to be archived before an exiting process does it. */
+const MAX_WAITING_AT_EXIT = 8;
+
+/** Clears departed members out of the directory. Its methods report failures and do not throw. */
+export class Archiver {
+  private readonly tidying = new Serial();
+
+  constructor(
+    private readonly directory: Directory,
+    private readonly ownId: string,
+    private readonly reader: Reader,
+    private readonly rules: MergeRules,
+    private readonly diagnostics: Diagnostics,
+  ) {}
+
+  /** `dead` must have been found dead before `state` was read. */
+  tidy(state: State, dead: ReadonlySet<string>, wasScraped: boolean): Promise<void> {
+    const task = this.reporting(this.absorb(state, dead, 'arch', wasScraped));
+    return this.tidying.run(() => runSliced(task));
+  }
+
+  /** `tidy` for when there is no scrape. */
+  async archive(dead: ReadonlySet<string>): Promise<void> {
+    const task = this.reporting(this.readAndAbsorb(dead, 'arch'));
+    if (dead.size > 0) await this.tidying.run(() => runSliced(task));
+  }
+
+  /** Deletes the files of those who died before their first save, which needs no reading. */
+  removeEmpty(dead: ReadonlySet<string>): Promise<void> {
+    return runSliced(this.reporting(this.removeWithoutRecord(dead)));
+  }
+
+  /** In a crash loop, no process may live long enough to archive in any other way. */
+  archiveAtExit(): void {
+    runNow(this.reporting(this.absorbBacklog()));
+  }
+
+  private *removeWithoutRecord(dead: ReadonlySet<string>): Task {
+    for (const [id, endings] of this.directory.list().members) {
+      if (dead.has(id) && recordEnding(endings) === undefined)
+        yield* this.directory.removeMember(id, endings);
+    }
+  }
+
+  private *absorbBacklog(): Task {
+    const left = [...this.directory.list().members].filter(([, endings]) => endings.has('last'));
+    if (left.length > MAX_WAITING_AT_EXIT)
+      yield* this.readAndAbsorb(new Set(left.map(([id]) => id)), 'exit');
+  }
+
+  private *readAndAbsorb(dead: ReadonlySet<string>, draft: 'arch' | 'exit'): Task {
+    yield* this.absorb(yield* this.reader.read(), dead, draft, false);
+  }
+
+  private *absorb(
+    state: State,
+    dead: ReadonlySet<string>,
+    draft: 'arch' | 'exit',
+    wasScraped: boolean,
+  ): Task {
+    const { listing, archive, records, tooNew } = state;
+    if (tooNew.has('archive')) return;
+    let { absorbed } = archive.header;
+    let generation = state.readGeneration;
+    if ([...records.keys()].some((id) => dead.has(id)) || (wasScraped && hasUnseenRows(archive))) {
+      const written = yield* this.writeNext(state, dead, draft, wasScraped);
+      if (written === undefined) return;
+      ({ absorbed } = written);
+      generation = listing.generation + 1;
+    }
+    for (const [id, endings] of listing.members) {
+      const holdsNothing = dead.has(id) && !records.has(id) && !tooNew.has(id);
+      if (holdsNothing || absorbed.includes(id)) yield* this.directory.removeMember(id, endings);
+    }
+    for (const older of listing.generations.filter((one) => one < generation))
+      remove(this.directory.archiveFile(older));
+  }
+
+  /** Gives `undefined` if another member has written a generation since `state` was read. */
+  private *writeNext(
+    { listing, archive, records }: State,
+    dead: ReadonlySet<string>,
+    draftEnding: 'arch' | 'exit',
+    wasScraped: boolean,
+  ): Task<ArchiveHeader | undefined> {
+    if (this.directory.list().generation !== listing.generation) return undefined;
+    const recordsWhere = (isDead: boolean): MemberRecord[] =>
+      [...records].filter(([id]) => dead.has(id) === isDead).map(([, record]) => record);
+    const clocks = readClocks();
+    const absorbed = [
+      ...archive.header.absorbed.filter((id) => listing.members.has(id)),
+      ...[...records.keys()].filter((id) => dead.has(id)),
+    ];
+    const header = { absorbed, writtenAt: clocks };
+    const results = yield* archivedMetrics(
+      { archive, departed: recordsWhere(true), remaining: recordsWhere(false), clocks, wasScraped },
+      this.rules,
+    );
+    const metrics = results.map(({ metric }) => metric);
+    const pieces = yield* filePieces((frames) => encode(frames, { header, metrics }));
+
+    const generation = listing.generation + 1;
+    const draft = this.directory.fileOf(this.ownId, draftEnding);
+    try {
+      // Exclusive, because a draft left over would be a second name of a real archive.
+      yield* writeThrough(draft, 'wx', pieces, () =>
+        linkSync(draft, this.directory.archiveFile(generation)),
+      );
+    } catch (error) {
+      if (codeOf(error) === 'EEXIST') return undefined;
+      throw error;
+    }
+    // The name may have been free because a still later generation had replaced it.
+    if (this.directory.list().generation !== generation) return undefined;
+    for (const { metric } of results.filter(({ hasFolded }) => hasFolded)) {
+      this.diagnostics.report(
+        'overflow',
+        `the archive has no more room for series of "${metric.info.descriptor.name}"; the oldest that no member uses were folded into the overflow series`,
+      );
+    }
+    return header;
+  }
+
+  private *reporting(task: Task): Task {
+    try {
+      yield* task;
+    } catch (error) {
+      this.diagnostics.report('cluster', 'archiving departed members failed', error);
+    }
+  }
+}
