@@ -13,21 +13,18 @@ export interface Candidate extends SeriesGroup {
   readonly constantPairs: readonly Pair[];
 }
 
-/**
- * Gives groups in which no two rows render alike. Usually the streams' dictionaries prove that they
- * already are such groups; otherwise the rows are merged by their final labels.
- */
-export function* distinctGroups(
+/** Whether the streams' dictionaries prove that no two rows render alike, as they usually do. */
+export function areDistinct(candidates: readonly Candidate[]): boolean {
+  return (
+    candidates.every(hasDistinctRows) && (candidates.length === 1 || differByConstants(candidates))
+  );
+}
+
+/** Merges rows by their final labels. Rows that merge with none keep their order. */
+export function* mergedGroups(
   candidates: readonly Candidate[],
   onBoundsDiffer: () => void,
 ): Task<readonly SeriesGroup[]> {
-  const areDistinct =
-    candidates.every(
-      (candidate) => !candidate.series.pairs.mayRenderAlike && !hasNameClash(candidate),
-    ) &&
-    (candidates.length === 1 || differByConstants(candidates));
-  if (areDistinct) return candidates;
-
   const tables: SeriesTable[] = [];
   for (const candidate of candidates) {
     const { series } = candidate;
@@ -56,6 +53,10 @@ export function* distinctGroups(
     exemplarNameOf,
     constant: [],
   }));
+}
+
+function hasDistinctRows(candidate: Candidate): boolean {
+  return !candidate.series.pairs.mayRenderAlike && !hasNameClash(candidate);
 }
 
 function hasNameClash({ series, nameOf, constant }: Candidate): boolean {

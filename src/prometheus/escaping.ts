@@ -34,3 +34,11 @@ export function escapeName(name: string, syntax: NameSyntax, escaping: Escaping)
       return `U__${name.replaceAll('_', '__').replace(syntax.illegal, (character) => `_${character.codePointAt(0)!.toString(16).toUpperCase()}_`)}`;
   }
 }
+
+/**
+ * For names and exemplars. Prometheus takes a NUL for the end of the body anywhere but in help and
+ * in a series' label values, so it becomes U+FFFD, like a lone surrogate.
+ */
+export function readable(text: string): string {
+  return text.toWellFormed().replaceAll('\0', '\ufffd');
+}

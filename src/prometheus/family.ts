@@ -1,7 +1,6 @@
 import type { Series } from '../store/series';
 import type { MetricSnapshot } from '../store/snapshot';
-import type { Label } from './labels';
-import type { LabelNamer } from './naming';
+import type { Label, LabelNamer } from './labels';
 
 export type FamilyType = 'counter' | 'gauge' | 'info' | 'histogram' | 'exponential' | 'summary';
 
@@ -15,8 +14,8 @@ export interface SeriesGroup {
   readonly constant: readonly Label[];
 }
 
-/** Everything that one scrape has under one metric name. */
-export interface Family {
+/** What the `#` lines say of a family. */
+export interface FamilyHead {
   /** Escaped and complete: a counter's ends in `_total` if it is to have it. */
   readonly name: string;
   readonly type: FamilyType;
@@ -24,6 +23,10 @@ export interface Family {
   readonly unit: string;
   /** From a prom-client registry, whose way of writing `le` and `quantile` is kept. */
   readonly untranslated: boolean;
+}
+
+/** Everything that one scrape has under one metric name. */
+export interface Family extends FamilyHead {
   readonly groups: readonly SeriesGroup[];
   readonly overflowed: number;
   /** The streams that `groups` were made from. Each has its own cardinality limit. */

@@ -1,12 +1,18 @@
 import { byKey, labelText, type Pair } from '../data/attributes';
 import type { InstrumentationScope } from '../data/metric-data';
 import type { SampledMeasurement } from '../store/series';
-import type { LabelNamer } from './naming';
+import { readable } from './escaping';
 
 export type Label = readonly [name: string, value: string];
 
+/** Gives the final label name of an attribute key. */
+export type LabelNamer = (key: string) => string;
+
 /** OpenMetrics' limit for the names and values of one exemplar, in code points. */
 const MAX_EXEMPLAR_LENGTH = 128;
+
+/** A later time is a mistake, and may be more than a format can hold. */
+const MAX_MILLIS = 1e14;
 
 const SCOPE_PREFIX = 'otel_scope_';
 
@@ -54,24 +60,29 @@ export function exemplarLabels(
   { traceId, spanId, attributes }: SampledMeasurement,
   nameOf: LabelNamer,
 ): Label[] {
-  const ids = toLabels(
-    [
-      ['trace_id', traceId ?? ''],
-      ['span_id', spanId ?? ''],
-    ],
-    (name) => name,
-  );
-  const others = toLabels(attributes, nameOf).filter(
-    ([name]) => !ids.some(([taken]) => taken === name),
-  );
+  const labels: Label[] = [];
   let room = MAX_EXEMPLAR_LENGTH;
-  return [...ids, ...others].filter(([name, value]) => {
-    // No code point takes more than two units, so a long value need not be counted.
-    const length = value.length > room * 2 ? Infinity : codePoints(name) + codePoints(value);
-    if (length > room) return false;
+  const offer = (name: string, value: string): void => {
+    // No code point takes more than two units, so a long value need not be read.
+    if (value.length > room * 2) return;
+    const text = readable(value);
+    const length = codePoints(name) + codePoints(text);
+    if (length > room) return;
     room -= length;
-    return true;
-  });
+    labels.push([name, text]);
+  };
+  if (traceId) offer('trace_id', traceId);
+  if (spanId) offer('span_id', spanId);
+  if (attributes.length === 0) return labels;
+  for (const [name, value] of toLabels(attributes, nameOf)) {
+    const isTaken = name === 'trace_id' ? traceId : name === 'span_id' && spanId;
+    if (!isTaken) offer(name, value);
+  }
+  return labels;
+}
+
+export function hasTime({ time }: SampledMeasurement): boolean {
+  return time > 0 && time < MAX_MILLIS;
 }
 
 function codePoints(text: string): number {

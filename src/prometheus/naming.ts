@@ -1,6 +1,8 @@
 import type { Kind } from '../store/series';
 import type { MetricInfo } from '../store/snapshot';
-import { escapeName, type Escaping, LABEL_NAME, METRIC_NAME } from './escaping';
+import { escapeName, type Escaping, LABEL_NAME, METRIC_NAME, readable } from './escaping';
+import { counterBase } from './family';
+import type { LabelNamer } from './labels';
 import { unitWords } from './units';
 
 /** How OpenTelemetry names become Prometheus names: with or without escaping and suffixes. */
@@ -22,6 +24,10 @@ export interface NamingOptions {
   readonly prefix?: string;
   readonly translationStrategy?: TranslationStrategy;
   readonly withoutUnits?: boolean;
+  /** Whether whoever takes the body has this metric name itself. Ours then gets `exported_`. */
+  readonly isTakenName?: (name: string) => boolean;
+  /** The same for a label name. */
+  readonly isTakenLabel?: (name: string) => boolean;
 }
 
 export interface MetricName {
@@ -30,15 +36,11 @@ export interface MetricName {
   readonly unit: string;
 }
 
-/** Gives the final label name of an attribute key. */
-export type LabelNamer = (key: string) => string;
-
 const MAX_CACHED_LABELS = 10_000;
 
-/** Names under one strategy and one escaping scheme, in that order. Results are remembered. */
+/** Names under one strategy and one escaping scheme, in that order. */
 export class Naming {
   private readonly strategy: { underscores: boolean; suffixes: boolean };
-  private readonly metrics = new WeakMap<MetricInfo, MetricName>();
   private readonly labelNamers = new Map<string, LabelNamer>();
 
   constructor(
@@ -49,22 +51,14 @@ export class Naming {
   }
 
   metric(info: MetricInfo, kind: Kind): MetricName {
-    let known = this.metrics.get(info);
-    if (known === undefined) {
-      const unit =
-        info.descriptor.unit === '1' && kind === 'gauge'
-          ? 'ratio'
-          : unitWords(info.descriptor.unit);
-      const given = info.descriptor.name.toWellFormed() || 'unnamed';
-      const translated = info.untranslated ? given : this.translate(given, unit, kind);
-      // Escaping may have left nothing of the name but its suffix.
-      const name = escapeName(translated, METRIC_NAME, this.escaping).replace(
-        /^_(total)?$/,
-        'unnamed$&',
-      );
-      this.metrics.set(info, (known = { name, unit }));
-    }
-    return known;
+    const { descriptor } = info;
+    const unit = descriptor.unit === '1' && kind === 'gauge' ? 'ratio' : unitWords(descriptor.unit);
+    const given = readable(descriptor.name) || 'unnamed';
+    const translated = info.untranslated ? given : this.translate(given, unit, kind);
+    let name = escapeName(translated, METRIC_NAME, this.escaping);
+    // Escaping may have left nothing of the name but its suffix.
+    if (name === '_' || name === '_total') name = `unnamed${name}`;
+    return { name: this.options.isTakenName?.(name) ? `exported_${name}` : name, unit };
   }
 
   labelNamer(kind: Kind, untranslated: boolean): LabelNamer {
@@ -87,25 +81,25 @@ export class Naming {
 
   private translate(given: string, unit: string, kind: Kind): string {
     const { prefix, withoutUnits } = this.options;
-    let name = prefix ? join(prefix.toWellFormed(), given) : given;
+    let name = prefix ? join(readable(prefix), given) : given;
     if (this.strategy.underscores)
       name = name.replace(/[^a-zA-Z0-9:]+/g, '_').replace(/^\d/, '_$&');
     if (!this.strategy.suffixes) return name;
 
     const isCounter = kind === 'counter';
-    if (isCounter) name = name.replace(/(?<=.)_total$/s, '');
+    if (isCounter) name = counterBase(name) ?? name;
     if (unit !== '' && !withoutUnits && !endsWithWords(name, unit)) name = join(name, unit);
     return isCounter ? join(name, 'total') : name;
   }
 
   private label(key: string, reserved: string, untranslated: boolean): string {
-    let name = key.toWellFormed();
+    let name = readable(key);
     if (this.strategy.underscores && !untranslated)
       name = name.replace(/[^a-zA-Z0-9]+/g, '_').replace(/^\d/, 'key_$&');
     name = escapeName(name, LABEL_NAME, this.escaping);
     // Prometheus keeps names that start with two underscores for itself.
     if (name.startsWith('__')) return `key${name}`;
-    return name === reserved ? `exported_${name}` : name;
+    return name === reserved || this.options.isTakenLabel?.(name) ? `exported_${name}` : name;
   }
 }
 

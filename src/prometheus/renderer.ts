@@ -1,102 +1,92 @@
-import { fromSamples } from '../store/points/from-points';
-import { untranslatedInfo } from '../store/snapshot';
 import type { Task } from '../support/task';
 import type { ByteBuffer } from '../support/byte-buffer';
 import type { Escaping } from './escaping';
+import type { Exposition } from './exposition';
 import type { Family } from './family';
-import { FamilyBuilder } from './family-builder';
+import type { Encoder } from './formats/encoder';
+import { openMetrics } from './formats/open-metrics';
+import { prometheusText } from './formats/prometheus-text';
 import { ProtobufEncoder } from './formats/protobuf';
-import { writeLabelPair } from './formats/protobuf-rows';
-import { PairCache } from './formats/row-labels';
 import { TextEncoder } from './formats/text';
-import { writeTextLabel } from './formats/text-syntax';
-import { checkedPairs } from './labels';
 import { Naming, type NamingOptions } from './naming';
 import type { Format } from './negotiation';
-import { SizeMetrics } from './self-metrics';
-import type { Exposition } from './exposition';
+import { type ContentOptions, SectionPlanner } from './section-planner';
 
-export interface RenderOptions extends NamingOptions {
-  readonly withoutScopeInfo?: boolean;
-  readonly withoutTargetInfo?: boolean;
-  readonly withoutSelfMetrics?: boolean;
-  readonly withResourceConstantLabels?: RegExp;
+export interface RenderOptions extends NamingOptions, ContentOptions {
   readonly withCreatedTimestamps?: boolean;
 }
 
-/** What is kept between scrapes for one escaping scheme. */
-interface Caches {
-  readonly naming: Naming;
-  readonly textPairs: PairCache;
-  readonly protobufPairs: PairCache;
+/** What is kept between scrapes in one format. */
+interface Kept {
+  readonly planner: SectionPlanner;
+  readonly encoder: Encoder;
+  /** The number of the last scrape that used it. */
+  usedAt: number;
 }
 
-const TARGET_INFO = untranslatedInfo('target_info', 'Target metadata');
+/** Each format has its own copy of the encoded labels, so only those in steady use are kept. */
+const MAX_KEPT_FORMATS = 3;
+const MAX_IDLE_SCRAPES = 16;
 
 /** Turns snapshots into bytes, and keeps the names and encoded labels from scrape to scrape. */
 export class Renderer {
-  private readonly cachesByEscaping = new Map<Escaping, Caches>();
-  private readonly sizes = new SizeMetrics();
+  /** The most recently used comes last. */
+  private readonly keptByFormat = new Map<string, Kept>();
+  private scrapes = 0;
+  private lastEscaping: Escaping = 'underscores';
 
   constructor(private readonly options: RenderOptions) {}
 
   /** The caller may take what is in `out` at any yield. */
-  *render(exposition: Exposition, { syntax, escaping }: Format, out: ByteBuffer): Task {
-    const { textPairs, protobufPairs } = this.cachesFor(escaping);
-    const families = yield* this.families(exposition, escaping);
-    if (syntax === 'protobuf')
-      yield* new ProtobufEncoder(out, protobufPairs, exposition.diagnostics).encode(families);
-    else if (syntax === 'text') yield* new TextEncoder(out, textPairs).prometheusText(families);
-    else
-      yield* new TextEncoder(out, textPairs).openMetrics(
-        families,
-        this.options.withCreatedTimestamps ?? false,
-      );
+  *render(exposition: Exposition, format: Format, out: ByteBuffer): Task {
+    const { planner, encoder } = this.keptFor(format);
+    this.lastEscaping = format.escaping;
+    yield* planner.each(exposition, 'scrape', (section) =>
+      encoder.write(section, out, exposition.diagnostics),
+    );
+    if (format.syntax === 'openmetrics') out.writeText('# EOF\n');
   }
 
-  /** The families that a scrape would show, in its order, with `target_info` and self metrics. */
-  *families(exposition: Exposition, escaping: Escaping = 'underscores'): Task<Family[]> {
-    const { naming } = this.cachesFor(escaping);
-    const {
-      withoutScopeInfo,
-      withoutTargetInfo,
-      withoutSelfMetrics,
-      withResourceConstantLabels: pattern,
-    } = this.options;
-    const resource = checkedPairs(exposition.resource.attributes);
-    // `search`, unlike `test`, keeps no state in a global pattern.
-    const resourcePairs = resource.filter(
-      ([key]) => pattern !== undefined && key.search(pattern) >= 0,
-    );
-    const builder = new FamilyBuilder(
-      naming,
-      { withScope: !withoutScopeInfo, resourcePairs },
-      exposition.diagnostics,
-    );
-
-    const hasTarget = !withoutTargetInfo && resource.length > 0;
-    const target = hasTarget
-      ? yield* builder.build([yield* fromSamples(TARGET_INFO, 'gauge', [[resource, 1]])], 'info')
-      : [];
-    const families = yield* builder.build(exposition.metrics);
-    if (withoutSelfMetrics) return target.concat(families);
-    const own = yield* builder.build([
-      ...(yield* this.sizes.of(families)),
-      ...(yield* exposition.selfMetrics()),
-    ]);
-    return target.concat(families, own);
+  /**
+   * The families that a scrape would show, in its order, with `target_info` and self metrics.
+   * By default they are named as in the last scrape. Keeps nothing, and counts no error.
+   */
+  *families(exposition: Exposition, escaping = this.lastEscaping): Task<Family[]> {
+    const families: Family[] = [];
+    yield* this.newPlanner(escaping).each(exposition, 'look', function* (section) {
+      for (const entry of section.catalog.entries) {
+        families.push(yield* section.family(entry));
+        yield;
+      }
+    });
+    return families;
   }
 
-  private cachesFor(escaping: Escaping): Caches {
-    let caches = this.cachesByEscaping.get(escaping);
-    if (caches === undefined) {
-      caches = {
-        naming: new Naming(this.options, escaping),
-        textPairs: new PairCache(writeTextLabel),
-        protobufPairs: new PairCache(writeLabelPair),
-      };
-      this.cachesByEscaping.set(escaping, caches);
-    }
-    return caches;
+  private keptFor({ syntax, escaping }: Format): Kept {
+    const { keptByFormat } = this;
+    const key = `${syntax} ${escaping}`;
+    const kept = keptByFormat.get(key) ?? {
+      planner: this.newPlanner(escaping),
+      encoder: this.newEncoder(syntax),
+      usedAt: 0,
+    };
+    kept.usedAt = ++this.scrapes;
+    keptByFormat.delete(key);
+    keptByFormat.set(key, kept);
+    keptByFormat.forEach(({ usedAt }, other) => {
+      if (keptByFormat.size > MAX_KEPT_FORMATS || this.scrapes - usedAt > MAX_IDLE_SCRAPES)
+        keptByFormat.delete(other);
+    });
+    return kept;
+  }
+
+  private newPlanner(escaping: Escaping): SectionPlanner {
+    return new SectionPlanner(this.options, new Naming(this.options, escaping));
+  }
+
+  private newEncoder(syntax: Format['syntax']): Encoder {
+    if (syntax === 'protobuf') return new ProtobufEncoder();
+    const withCreated = this.options.withCreatedTimestamps ?? false;
+    return new TextEncoder(syntax === 'text' ? prometheusText : openMetrics(withCreated));
   }
 }

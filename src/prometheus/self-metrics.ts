@@ -1,8 +1,16 @@
+// The metrics that meterline itself adds to a scrape. Their rows seldom change, so each is made
+// once and only given new values, which also keeps their encoded labels in use.
+import type { Pair } from '../data/attributes';
 import { fromSamples } from '../store/points/from-points';
 import { type MetricSnapshot, type Sample, untranslatedInfo } from '../store/snapshot';
 import type { Task } from '../support/task';
 import type { Diagnostics } from '../support/diagnostics';
-import type { Family } from './family';
+import type { FamilyHead } from './family';
+
+/** Every self metric's name starts so. */
+export const SELF_PREFIX = 'meterline_';
+
+export const TARGET_INFO = untranslatedInfo('target_info', 'Target metadata');
 
 const ERRORS = untranslatedInfo(
   'meterline_errors_total',
@@ -18,48 +26,62 @@ const OVERFLOW = untranslatedInfo(
   "Measurements that went to a metric's overflow series.",
 );
 
+const healthRows = new WeakMap<Diagnostics, { errors: MetricSnapshot; duration: MetricSnapshot }>();
+const sizeRows = new WeakMap<readonly FamilyHead[], MetricSnapshot>();
+
+export function targetInfo(resource: readonly Pair[]): Task<MetricSnapshot> {
+  return fromSamples(TARGET_INFO, 'gauge', [[resource, 1]]);
+}
+
 /** What this process knows about its own health. */
 export function* healthMetrics(
   diagnostics: Diagnostics,
   lastScrapeSeconds: number,
 ): Task<MetricSnapshot[]> {
-  const errors = diagnostics.counts().map(([cause, count]): Sample => [[['cause', cause]], count]);
+  const counts = diagnostics.counts();
+  let rows = healthRows.get(diagnostics);
+  if (rows === undefined) {
+    const causes = counts.map(([cause]): Sample => [[['cause', cause]], 0]);
+    rows = {
+      errors: yield* fromSamples(ERRORS, 'counter', causes, diagnostics.startTime),
+      duration: yield* fromSamples(DURATION, 'gauge', [[[], 0]]),
+    };
+    healthRows.set(diagnostics, rows);
+  }
   return [
-    yield* fromSamples(ERRORS, 'counter', errors, diagnostics.startTime),
-    yield* fromSamples(DURATION, 'gauge', [[[], lastScrapeSeconds]]),
+    withValues(rows.errors, new Float64Array(counts.map((count) => count[1]))),
+    withValues(rows.duration, Float64Array.of(lastScrapeSeconds)),
   ];
 }
 
+/** What `sizeMetrics` shows. */
+export interface Measures {
+  /** The number of series in each family. */
+  readonly sizes: Float64Array;
+  readonly overflows: readonly (readonly [name: string, count: number])[];
+}
+
 /** The size of each family, for finding the metric that grows. */
-export class SizeMetrics {
-  /** The names seldom change, so their rows, and with them their encoded labels, are kept. */
-  private last: MetricSnapshot | undefined;
-
-  *of(families: readonly Family[]): Task<MetricSnapshot[]> {
-    const named = ({ name }: Family, value: number): Sample => [[['metric', name]], value];
-    const knownNames = this.last?.series.pairs.values;
-    const isKnown =
-      knownNames?.length === families.length &&
-      families.every(({ name }, i) => name === knownNames[i]);
-    const rows = isKnown
-      ? this.last!
-      : yield* fromSamples(
-          SERIES,
-          'gauge',
-          families.map((family) => named(family, 0)),
-        );
-    this.last = rows;
-
-    const values = new Float64Array(families.length);
-    families.forEach(({ groups }, i) =>
-      groups.forEach(({ series }) => (values[i]! += series.size)),
-    );
-    const overflows = families
-      .filter(({ overflowed }) => overflowed > 0)
-      .map((family) => named(family, family.overflowed));
-    return [
-      { ...rows, series: { ...rows.series, values } },
-      yield* fromSamples(OVERFLOW, 'counter', overflows),
-    ];
+export function* sizeMetrics(
+  families: readonly FamilyHead[],
+  { sizes, overflows }: Measures,
+): Task<MetricSnapshot[]> {
+  const skipped = families[0]?.type === 'info' ? 1 : 0;
+  let rows = sizeRows.get(families);
+  if (rows === undefined) {
+    const names = families.slice(skipped).map(({ name }) => ofMetric(name, 0));
+    sizeRows.set(families, (rows = yield* fromSamples(SERIES, 'gauge', names)));
   }
+  const metrics = [withValues(rows, sizes.subarray(skipped))];
+  if (overflows.length === 0) return metrics;
+  const samples = overflows.map(([name, count]) => ofMetric(name, count));
+  return [...metrics, yield* fromSamples(OVERFLOW, 'counter', samples)];
+}
+
+function ofMetric(name: string, value: number): Sample {
+  return [[['metric', name]], value];
+}
+
+function withValues({ info, series }: MetricSnapshot, values: Float64Array): MetricSnapshot {
+  return { info, series: { ...series, values }, overflowed: 0 };
 }

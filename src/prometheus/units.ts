@@ -49,6 +49,7 @@ const DENOMINATOR_WORDS = new Map(
 
 /** An OpenTelemetry unit as the words of a Prometheus suffix; empty if it gives none. */
 export function unitWords(unit: string): string {
+  if (unit === '') return '';
   const [numerator = '', ...denominators] = unit.replace(/\{[^{}]*\}/g, '').split('/');
   const per = wordFor(denominators.join('/'), DENOMINATOR_WORDS);
   return [wordFor(numerator, UNIT_WORDS), per && `per_${per}`].filter(Boolean).join('_');

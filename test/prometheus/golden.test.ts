@@ -327,13 +327,15 @@ describe.each(Object.entries(RULES))('%s', (name, rule) => {
     expect(pythonParse('text', text).flatMap(({ samples }) => samples)).toHaveLength(
       parseSamples(text).length,
     );
+    // The strict parser allows no sum beside a negative bound; Prometheus stores it.
+    if (name === 'negative-bounds') return;
     expect(
       bySeries(pythonParse('openmetrics', openMetrics).flatMap(({ samples }) => samples)),
     ).toEqual(bySeries(parseSamples(openMetrics)));
   });
 
-  // Each of these is about a difference between formats.
-  if (['negative-bounds', 'exponential-as-classic', 'created-lines'].includes(name)) return;
+  // Only OpenMetrics has such lines.
+  if (name === 'created-lines') return;
 
   test('has the same series in every format', async () => {
     const { text, openMetrics, protobuf } = await scrapeAll(rule);

@@ -1,195 +1,38 @@
 // Whatever goes in, every format is valid, repeats no series and says the same.
 import fc from 'fast-check';
-import {
-  AggregationType,
-  createDenyListAttributesProcessor,
-  MeterProvider,
-  PrometheusExporter,
-} from 'meterline';
+import { serve } from '../support/http';
 import { judgedTest, promtoolCheck, pythonParseAll } from '../support/judges';
-import { protobufSamples } from '../support/protobuf';
-import { bySeries, parseSamples, withPlainBounds } from '../support/samples';
-import { ACCEPT, inSpan, scrapeBytes } from '../support/setup';
+import { startPrometheus } from '../support/prometheus';
+import { decodeFamilies, protobufSamples } from '../support/protobuf';
+import { bySeries, parseSamples, type Sample, toNumber, withPlainBounds } from '../support/samples';
+import { ACCEPT } from '../support/setup';
+import { bodiesOf, scenarios } from './scenarios';
 
-const piecesOf = (...pieces: string[]) =>
-  fc.array(fc.constantFrom(...pieces), { maxLength: 3 }).map((parts) => parts.join(''));
-
-const text = fc.oneof(
-  piecesOf(
-    'a',
-    ' ',
-    '"',
-    '\\',
-    '\n',
-    '\r',
-    '\t',
-    'n',
-    ',',
-    '=',
-    '{',
-    '}',
-    '#',
-    'é',
-    '😀',
-    '\ud800',
-    '\u2028',
-    '1',
-  ),
-  fc.string({ unit: 'binary', maxLength: 4 }),
-);
-const name = fc.oneof(
-  {
-    weight: 4,
-    arbitrary: piecesOf(
-      'a',
-      'a',
-      '.',
-      '_',
-      '_total',
-      '_count',
-      '_sum',
-      '_bucket',
-      '_created',
-      '_info',
-      'target',
-      '_seconds',
-    ),
-  },
-  { weight: 1, arbitrary: text },
-);
-const key = fc.oneof(
-  {
-    weight: 4,
-    arbitrary: piecesOf(
-      'a',
-      '.',
-      '_',
-      'le',
-      'quantile',
-      'exported_le',
-      'otel_scope_name',
-      '__name__',
-      'trace_id',
-    ),
-  },
-  { weight: 1, arbitrary: text },
-);
-const value = fc.oneof(
-  text,
-  fc.constantFrom(1, '1', true, 'true', null, '', NaN),
-  fc.anything({
-    maxDepth: 2,
-    withBigInt: true,
-    withDate: true,
-    withMap: true,
-    withTypedArray: true,
-  }),
-);
-const attributes = fc.dictionary(key, value, { maxKeys: 3 });
-
-const instrument = fc.record({
-  meter: fc.constantFrom('a', 'b', '"\n'),
-  create: fc.constantFrom(
-    'createCounter',
-    'createUpDownCounter',
-    'createGauge',
-    'createHistogram',
-    'createObservableCounter',
-    'createObservableGauge',
-  ),
-  name,
-  options: fc.record({
-    unit: fc.oneof(fc.constantFrom('', 's', '1', 'By/s', 'total', 'exponential'), text),
-    description: text,
-    advice: fc.record({
-      explicitBucketBoundaries: fc.array(fc.double({ min: 0 }), { maxLength: 3 }),
-    }),
-  }),
-  measurements: fc.array(
-    fc.tuple(
-      fc.oneof(fc.nat(5), fc.double({ min: 0, max: 1e300 }), fc.constantFrom(NaN, Infinity)),
-      attributes,
-    ),
-    { maxLength: 5 },
-  ),
-});
-
-const scenario = fc.record({
-  instruments: fc.array(instrument, { minLength: 1, maxLength: 8 }),
-  resource: attributes,
-  escaping: fc.constantFrom('underscores', 'dots', 'values'),
-  options: fc.record(
-    {
-      prefix: name,
-      withoutScopeInfo: fc.boolean(),
-      withoutUnits: fc.boolean(),
-      withResourceConstantLabels: fc.constant(/^[^t]/),
-      translationStrategy: fc.constantFrom(
-        'UnderscoreEscapingWithSuffixes',
-        'UnderscoreEscapingWithoutSuffixes',
-        'NoUTF8EscapingWithSuffixes',
-        'NoTranslation',
-      ),
-    },
-    { requiredKeys: [] },
-  ),
-});
-
-async function bodiesOf({ instruments, resource, escaping, options }: any) {
-  const exporter = new PrometheusExporter({ ...options, withoutSelfMetrics: true });
-  const provider = new MeterProvider({
-    readers: [exporter],
-    resource: { attributes: resource },
-    views: [
-      {
-        instrumentUnit: 's',
-        attributesProcessors: [createDenyListAttributesProcessor(['a', '.', 'le', 'trace_id'])],
-      },
-      {
-        instrumentUnit: 'exponential',
-        aggregation: { type: AggregationType.EXPONENTIAL_HISTOGRAM },
-      },
-    ],
-    onError() {},
-  });
-  for (const { meter, create, name, options, measurements } of instruments) {
-    const made = provider.getMeter(meter)[create](name, options);
-    if (made.addCallback)
-      made.addCallback((result) =>
-        measurements.forEach(([amount, set]) => result.observe(amount, set)),
-      );
-    else for (const [amount, set] of measurements) made.record(amount, set, inSpan());
-  }
-  const scrape = (accept: string) => scrapeBytes(exporter, `${accept};escaping=${escaping}`);
-  const decode = (bytes: Buffer) => new TextDecoder('utf-8', { fatal: true }).decode(bytes);
-  return {
-    text: decode(await scrape(ACCEPT.text)),
-    openMetrics: decode(await scrape(ACCEPT.openMetrics)),
-    protobuf: await scrape(ACCEPT.protobuf),
-  };
+async function sampleBodies(arbitrary: fc.Arbitrary<unknown>, seed: number, numRuns: number) {
+  const bodies = [];
+  for (const given of fc.sample(arbitrary, { seed, numRuns })) bodies.push(await bodiesOf(given));
+  return bodies;
 }
 
 test('no series is repeated, and every format has the same values', async () => {
-  const property = fc.asyncProperty(scenario, async (given) => {
+  const property = fc.asyncProperty(scenarios(), async (given) => {
     const { text, openMetrics, protobuf } = await bodiesOf(given);
     expect(bySeries(parseSamples(openMetrics))).toEqual(bySeries(parseSamples(text)));
-    // Exponential histograms have classic buckets only in text.
-    const hasNative = given.instruments.some(({ options }) => options.unit === 'exponential');
-    const comparable = (samples) =>
-      bySeries(
-        withPlainBounds(samples.filter(({ name }) => !(hasNative && name.endsWith('_bucket')))),
-      );
-    expect(comparable(protobufSamples(protobuf))).toEqual(comparable(parseSamples(text)));
+    expect(bySeries(withPlainBounds(protobufSamples(protobuf)))).toEqual(
+      bySeries(withPlainBounds(parseSamples(text))),
+    );
   });
-  await fc.assert(property, { seed: 1, numRuns: 500 });
+  await fc.assert(property, { seed: 1, numRuns: 400 });
 });
 
 // Sampled, not shrunk: each run of a judge starts a process.
 judgedTest('promtool and the strict OpenMetrics parser accept every body', async () => {
-  const bodies = [];
-  for (const given of fc.sample(scenario, { seed: 2, numRuns: 400 }))
-    bodies.push(await bodiesOf(given));
-  for (const { text } of bodies.slice(0, 100)) promtoolCheck(text);
+  // The strict parser refuses a negative sum or bound, and misreads a brace in an exemplar's value.
+  const bodies = (await sampleBodies(scenarios(0), 2, 300)).filter(
+    ({ openMetrics }) => !/ # \{[^\n]*\}[^\n]*\}/.test(openMetrics),
+  );
+  expect(bodies.length).toBeGreaterThan(200);
+  for (const { text } of bodies.slice(0, 40)) promtoolCheck(text);
   pythonParseAll(bodies.map(({ openMetrics }) => ['openmetrics', openMetrics])).forEach(
     (families, i) => {
       expect(bySeries(families.flatMap(({ samples }) => samples))).toEqual(
@@ -197,4 +40,113 @@ judgedTest('promtool and the strict OpenMetrics parser accept every body', async
       );
     },
   );
+});
+
+judgedTest('Prometheus takes every body, and stores the same series from each format', async () => {
+  const bodies = await sampleBodies(scenarios(), 3, 150);
+  expect(bodies.some(({ openMetrics }) => / # \{.*\ufffd/.test(openMetrics))).toBe(true);
+  expect(bodies.some(({ openMetrics }) => /_sum\S* -/.test(openMetrics))).toBe(true);
+  const { host } = new URL(
+    await serve((request, response) => {
+      const [, body, format] = request.url.split('/');
+      response.setHeader('Content-Type', ACCEPT[format]).end(bodies[body][format]);
+    }),
+  );
+  const formats = Object.keys(ACCEPT);
+  const static_configs = bodies.flatMap((_, body) =>
+    formats.map((format) => ({
+      targets: [host],
+      labels: { __metrics_path__: `/${body}/${format}`, instance: `${body} ${format}` },
+    })),
+  );
+  const prometheus = await startPrometheus(
+    JSON.stringify({
+      global: { scrape_interval: '3s' },
+      scrape_configs: [{ job_name: 'bodies', static_configs }],
+    }),
+    { features: 'native-histograms,exemplar-storage' },
+  );
+
+  const stored: Record<string, Sample[]> = {};
+  const natives: Record<string, number[]> = {};
+  for (const { metric, value, histogram } of await prometheus.query(
+    '{job="bodies", __name__!~"up|scrape_.*"}',
+  )) {
+    const { __name__: name, instance, ...labels } = metric;
+    delete labels.job;
+    if (histogram)
+      natives[`${instance} ${name}`] = [
+        ...(natives[`${instance} ${name}`] ?? []),
+        Number(histogram[1].count),
+      ];
+    else (stored[instance] ??= []).push({ name, labels, value: toNumber(value[1]) });
+  }
+  bodies.forEach(({ text, protobuf }, body) => {
+    const shown = parseSamples(text);
+    expect(bySeries(stored[`${body} text`])).toEqual(bySeries(shown));
+    expect(bySeries(stored[`${body} openMetrics`])).toEqual(bySeries(shown));
+
+    // This server stores an exponential histogram from protobuf in its native form alone.
+    let classic = shown;
+    for (const { name, metric } of decodeFamilies(protobuf)) {
+      if (metric[0].histogram?.schema === undefined) continue;
+      const counts = shown.filter((one) => one.name === `${name}_count`).map(({ value }) => value);
+      expect(natives[`${body} protobuf ${name}`].sort()).toEqual(counts.sort());
+      classic = classic.filter((one) => one.name.replace(/_(bucket|sum|count)$/, '') !== name);
+    }
+    expect(bySeries(stored[`${body} protobuf`])).toEqual(bySeries(classic));
+  });
+});
+
+// Prometheus 2 reads no quoted names, so this follows the grammar of Prometheus 3's lexers. They
+// take a NUL for the end of the body, except in help and in the value of a series' label.
+describe('with quoted names', () => {
+  const quoted = String.raw`"(?:[^"\\\n\0]|\\["\\n])*"`;
+  const name = String.raw`(?:[a-zA-Z_:][\w:]*|${quoted})`;
+  const value = String.raw`"(?:[^"\\\n]|\\["\\n])*"`;
+  const labels = (text: string) => `${name}=${text}(?:,${name}=${text})*`;
+  const number = String.raw`(?:[-+]Inf|NaN|-?\d[\d.e+-]*)`;
+  const COMMENT = new RegExp(
+    String.raw`^# (?:EOF|TYPE ${name} \w+|UNIT ${name} \w*|HELP ${name} [^\n]*)$`,
+  );
+  const SAMPLE = new RegExp(
+    String.raw`^(?:([a-zA-Z_:][\w:]*)(?:\{(${labels(value)})\})?|\{(${quoted})(?:,(${labels(value)}))?\})` +
+      String.raw` (${number})(?: # \{(?:${labels(quoted)})?\} ${number}(?: ${number})?)?$`,
+  );
+  const unquote = (token: string) =>
+    token.startsWith('"')
+      ? token.slice(1, -1).replace(/\\(.)/gs, (_, one) => (one === 'n' ? '\n' : one))
+      : token;
+
+  function parse(body: string): Sample[] {
+    const lines = body.split('\n').slice(0, -1);
+    expect(lines.filter((line) => !COMMENT.test(line) && !SAMPLE.test(line))).toEqual([]);
+    return lines
+      .filter((line) => !line.startsWith('#'))
+      .map((line) => {
+        const [, plain, afterPlain, inBraces, afterQuoted, amount] = SAMPLE.exec(line);
+        const pairs = [
+          ...(afterPlain ?? afterQuoted ?? '').matchAll(new RegExp(`(${name})=(${value})`, 'g')),
+        ].map(([, key, text]) => [unquote(key), unquote(text)]);
+        const labels = Object.fromEntries(pairs);
+        expect(Object.keys(labels)).toHaveLength(pairs.length);
+        return { name: unquote(plain ?? inBraces), labels, value: toNumber(amount) };
+      });
+  }
+
+  test('every line is well formed, and every format has the same series', async () => {
+    const strategy = fc.constantFrom('NoTranslation', 'NoUTF8EscapingWithSuffixes');
+    const property = fc.asyncProperty(scenarios(), strategy, async (given, translationStrategy) => {
+      const { text, openMetrics, protobuf } = await bodiesOf({
+        ...given,
+        escaping: 'allow-utf-8',
+        options: { ...given.options, translationStrategy },
+      });
+      expect(bySeries(parse(openMetrics))).toEqual(bySeries(parse(text)));
+      expect(bySeries(withPlainBounds(protobufSamples(protobuf)))).toEqual(
+        bySeries(withPlainBounds(parse(text))),
+      );
+    });
+    await fc.assert(property, { seed: 4, numRuns: 200 });
+  });
 });

@@ -3,7 +3,7 @@ import { bucketOf, FIRST_BUCKET, isRemoved, type Series, shapeOf } from '../../s
 import { inBatches, type Task } from '../../support/task';
 import type { SeriesGroup } from '../family';
 
-/** Each classic bucket is a series in Prometheus, so text gets fewer than protobuf does. */
+/** Each classic bucket is a series in Prometheus, so there are fewer than native ones. */
 const MAX_CLASSIC_BUCKETS = 64;
 const MAX_CLASSIC_SCALE = 3;
 

@@ -2,7 +2,7 @@ import type { BucketRun } from '../../store/exponential-counts';
 import * as layout from '../../store/series';
 import { ByteBuffer } from '../../support/byte-buffer';
 import type { FamilyType, SeriesGroup } from '../family';
-import { exemplarLabels } from '../labels';
+import { exemplarLabels, hasTime } from '../labels';
 import * as wire from './protobuf-wire';
 import type { PairBytes, RowWriter } from './row-labels';
 
@@ -59,9 +59,10 @@ export class ProtobufRows implements RowWriter {
 
   private readonly series: layout.Series;
   private readonly constant = new ByteBuffer(0);
-  /** Exemplars go on changing during a scrape, so each row's are read once. */
+  /** Exemplars go on changing during a scrape, so each row's are copied once. */
   private readonly exemplarsSeen = new Map<number, layout.SampledMeasurement[]>();
 
+  /** An exponential histogram's `group` has its classic buckets, beside `exponentials`. */
   constructor(
     public out: ByteBuffer,
     private readonly type: FamilyType,
@@ -123,8 +124,9 @@ export class ProtobufRows implements RowWriter {
   private writeHistogram(row: number): void {
     const { out, series } = this;
     const start = beginField(out, METRIC.histogram);
-    const count =
-      this.type === 'histogram' ? this.writeClassicBuckets(row) : this.writeNativeBuckets(row);
+    // A server that does not take native histograms stores the classic buckets, as from text.
+    const count = this.writeClassicBuckets(row);
+    if (this.type === 'exponential') this.writeNativeBuckets(row);
     writeUnsigned(out, HISTOGRAM.count, count);
     writeDouble(out, HISTOGRAM.sum, series.values[row * series.shape.width]!);
     writeTimestamp(out, HISTOGRAM.start, series.startTimes[row]!);
@@ -158,11 +160,9 @@ export class ProtobufRows implements RowWriter {
     endField(out, start);
   }
 
-  /** Gives the count. */
-  private writeNativeBuckets(row: number): number {
+  private writeNativeBuckets(row: number): void {
     const { out } = this;
     const counts = this.series.exponentials[row]!.copy(MAX_SCHEMA);
-    const { count } = counts;
     writeSigned(out, HISTOGRAM.schema, Math.max(counts.scale, MIN_SCHEMA));
     writeDouble(out, HISTOGRAM.zeroThreshold, ZERO_THRESHOLD);
     writeUnsigned(out, HISTOGRAM.zeroCount, counts.zeroCount);
@@ -171,11 +171,8 @@ export class ProtobufRows implements RowWriter {
     // An empty span is how a histogram without buckets says that it is native.
     if (!counts.hasBuckets) this.writeSpan(POSITIVE.span, 0, 0);
 
-    const exemplars = this.exemplarsOf(row)?.filter(({ time }) => time > 0) ?? [];
-    for (const exemplar of exemplars) this.writeExemplar(HISTOGRAM.exemplars, exemplar);
-    // Older servers, 2.42 among them, look for exemplars only in classic buckets.
-    if (exemplars.length > 0) this.writeBucket(Infinity, count, exemplars.at(-1));
-    return count;
+    for (const exemplar of this.exemplarsOf(row)?.filter(hasTime) ?? [])
+      this.writeExemplar(HISTOGRAM.exemplars, exemplar);
   }
 
   /** A span for each stretch of buckets that are not empty, and each count less the one before. */
@@ -204,9 +201,12 @@ export class ProtobufRows implements RowWriter {
 
   private exemplarsOf(row: number): layout.SampledMeasurement[] | undefined {
     if (this.series.exemplars === undefined) return undefined;
-    if (!this.exemplarsSeen.has(row))
-      this.exemplarsSeen.set(row, layout.exemplarsOfRow(this.series, row));
-    return this.exemplarsSeen.get(row);
+    let seen = this.exemplarsSeen.get(row);
+    if (seen === undefined) {
+      seen = layout.exemplarsOfRow(this.series, row).map((exemplar) => ({ ...exemplar }));
+      this.exemplarsSeen.set(row, seen);
+    }
+    return seen;
   }
 
   private writeExemplar(field: number, exemplar: layout.SampledMeasurement | undefined): void {
@@ -216,7 +216,7 @@ export class ProtobufRows implements RowWriter {
     for (const [name, value] of exemplarLabels(exemplar, this.group.exemplarNameOf))
       writeLabelPair(out, name, value);
     writeDouble(out, EXEMPLAR.value, exemplar.value);
-    writeTimestamp(out, EXEMPLAR.time, exemplar.time);
+    if (hasTime(exemplar)) writeTimestamp(out, EXEMPLAR.time, exemplar.time);
     endField(out, start);
   }
 }

@@ -2,9 +2,12 @@ import type { Task } from '../../support/task';
 import { ByteBuffer } from '../../support/byte-buffer';
 import type { Diagnostics } from '../../support/diagnostics';
 import { counterBase, declarableUnit, type Family, type FamilyType } from '../family';
-import { ProtobufRows } from './protobuf-rows';
+import type { Section } from '../section';
+import { withClassicBuckets } from './classic-buckets';
+import type { Encoder } from './encoder';
+import { ProtobufRows, writeLabelPair } from './protobuf-rows';
 import { writeString, writeUnsigned, writeVarint } from './protobuf-wire';
-import { type PairCache, writeRows } from './row-labels';
+import { PairCache, writeRows } from './row-labels';
 
 const FAMILY = { name: 1, help: 2, type: 3, unit: 5 } as const;
 
@@ -22,25 +25,25 @@ const MAX_BUFFERED_BYTES = 4 * 1024 * 1024;
 const COPY_BYTES = 64 * 1024;
 
 /** Writes length-delimited `MetricFamily` messages. */
-export class ProtobufEncoder {
-  /** Made at full size at once: pages that are never written cost nothing, and growing does. */
-  private readonly message = new ByteBuffer(MAX_BUFFERED_BYTES + COPY_BYTES);
+export class ProtobufEncoder implements Encoder {
+  private readonly pairs = new PairCache(writeLabelPair);
 
-  constructor(
-    private readonly out: ByteBuffer,
-    private readonly pairs: PairCache,
-    private readonly diagnostics: Diagnostics,
-  ) {}
-
-  *encode(families: readonly Family[]): Task {
-    for (const family of families) yield* this.writeFamily(family);
+  *write(section: Section, out: ByteBuffer, diagnostics: Diagnostics): Task {
+    const message = new ByteBuffer(COPY_BYTES);
+    for (const entry of section.catalog.entries)
+      yield* this.writeFamily(yield* section.family(entry), message, out, diagnostics);
   }
 
-  private *writeFamily(family: Family): Task {
-    const { out, message } = this;
+  private *writeFamily(
+    family: Family,
+    message: ByteBuffer,
+    out: ByteBuffer,
+    diagnostics: Diagnostics,
+  ): Task {
+    const { type, groups } = family;
     const writers: ProtobufRows[] = [];
-    for (const group of family.groups)
-      writers.push(new ProtobufRows(message, family.type, group, yield* this.pairs.bytesOf(group)));
+    for (const group of type === 'exponential' ? yield* withClassicBuckets(groups) : groups)
+      writers.push(new ProtobufRows(message, type, group, yield* this.pairs.bytesOf(group)));
 
     message.length = 0;
     let discarded = 0;
@@ -49,9 +52,12 @@ export class ProtobufEncoder {
         discarded += message.length;
         message.length = 0;
       }
+      // In one step: pages that are never written cost nothing, and growing by steps does.
+      if (message.length > COPY_BYTES / 2)
+        message.reserve(MAX_BUFFERED_BYTES + COPY_BYTES - message.length);
       yield;
     }
-    if (this.hasLostEveryRow(family, writers)) return;
+    if (hasLostEveryRow(family, writers, diagnostics)) return;
 
     writeVarint(out, discarded + message.length);
     if (discarded > 0) {
@@ -63,15 +69,19 @@ export class ProtobufEncoder {
       yield;
     }
   }
+}
 
-  private hasLostEveryRow({ name, groups }: Family, writers: readonly ProtobufRows[]): boolean {
-    if (writers.every(({ droppedRows }) => droppedRows === 0)) return false;
-    this.diagnostics.report(
-      'scrape',
-      `a series of "${name}" was left out: its scale is below -4; raise maxSize or maxScale`,
-    );
-    return writers.every(({ droppedRows }, i) => droppedRows === groups[i]!.series.size);
-  }
+function hasLostEveryRow(
+  { name, groups }: Family,
+  writers: readonly ProtobufRows[],
+  diagnostics: Diagnostics,
+): boolean {
+  if (writers.every(({ droppedRows }) => droppedRows === 0)) return false;
+  diagnostics.report(
+    'scrape',
+    `a series of "${name}" was left out: its scale is below -4; raise maxSize or maxScale`,
+  );
+  return writers.every(({ droppedRows }, i) => droppedRows === groups[i]!.series.size);
 }
 
 function* writeMessage(out: ByteBuffer, family: Family, writers: readonly ProtobufRows[]): Task {

@@ -1,7 +1,7 @@
 import * as layout from '../../store/series';
 import type { ByteBuffer } from '../../support/byte-buffer';
 import type { Family, SeriesGroup } from '../family';
-import { exemplarLabels } from '../labels';
+import type { LineOptions } from './dialect';
 import type { PairBytes, RowWriter } from './row-labels';
 import * as syntax from './text-syntax';
 
@@ -13,19 +13,6 @@ const NEWLINE = 10;
 const SPACE = 32;
 const COMMA = 44;
 const CLOSING_BRACE = 125;
-
-/** Which of a row's lines to write, and with what. */
-export interface LineOptions {
-  /** The value, buckets or quantiles. */
-  readonly main: boolean;
-  readonly sum: boolean;
-  readonly count: boolean;
-  /** The name of the `_created` sample, if there is to be one. */
-  readonly createdName: string | undefined;
-  readonly exemplars: boolean;
-  /** OpenMetrics has no sum beside a negative bound, and no count without a sum. */
-  readonly strictSum: boolean;
-}
 
 /** Text that many lines repeat, as a range of the scratch buffer. */
 interface Piece {
@@ -95,12 +82,8 @@ abstract class TextRows implements RowWriter {
   }
 
   protected writeExemplar(exemplar: layout.SampledMeasurement | undefined): void {
-    if (exemplar === undefined) return;
-    const labels = exemplarLabels(exemplar, this.group.exemplarNameOf)
-      .map(syntax.labelToken)
-      .join(',');
-    const time = exemplar.time > 0 ? ` ${exemplar.time / 1000}` : '';
-    this.out.writeText(` # {${labels}} ${syntax.numberToken(exemplar.value)}${time}`);
+    if (exemplar !== undefined)
+      this.out.writeText(syntax.exemplarSuffix(exemplar, this.group.exemplarNameOf));
   }
 
   protected writeCreated(row: number): void {
@@ -134,22 +117,16 @@ export class DistributionRows extends TextRows {
   private readonly main: Piece;
   private readonly sum: Piece;
   private readonly count: Piece;
-  /** `le="…"} ` for each bucket, or the like for each quantile. */
   private readonly closings: Piece[];
-  private readonly hasNegativeBound: boolean;
 
   constructor({ name, untranslated }: Family, ...rest: RowsArguments) {
     super(...rest);
-    const { kind, bounds } = this.series.shape;
-    this.isSummary = kind === 'summary';
+    const { shape } = this.series;
+    this.isSummary = shape.kind === 'summary';
     this.main = this.opening(this.isSummary ? name : `${name}_bucket`);
     this.sum = this.opening(`${name}_sum`);
     this.count = this.opening(`${name}_count`);
-    const texts = untranslated ? bounds.map(String) : canonicalBounds(bounds);
-    this.closings = this.isSummary
-      ? texts.map((text) => this.piece(`quantile="${text}"} `))
-      : [...texts, '+Inf'].map((text) => this.piece(`le="${text}"} `));
-    this.hasNegativeBound = (bounds[0] ?? 0) < 0;
+    this.closings = syntax.boundClosings(shape, untranslated).map((text) => this.piece(text));
   }
 
   writeRow(row: number): void {
@@ -159,10 +136,8 @@ export class DistributionRows extends TextRows {
     if (options.main) this.writeMainLines(row, at);
 
     const sum = values[at]!;
-    if (!options.strictSum || (sum >= 0 && !this.hasNegativeBound)) {
-      if (options.sum && !Number.isNaN(sum)) this.writeLine(this.sum, row, sum);
-      if (options.count) this.writeLine(this.count, row, this.countAt(at));
-    }
+    if (options.sum && !Number.isNaN(sum)) this.writeLine(this.sum, row, sum);
+    if (options.count) this.writeLine(this.count, row, this.countAt(at));
     this.writeCreated(row);
   }
 
@@ -199,12 +174,4 @@ export class DistributionRows extends TextRows {
     for (let i = FIRST_BUCKET; i < shape.width; i++) count += values[at + i]!;
     return count;
   }
-}
-
-const canonicalByBounds = new WeakMap<readonly number[], string[]>();
-
-function canonicalBounds(bounds: readonly number[]): string[] {
-  if (!canonicalByBounds.has(bounds))
-    canonicalByBounds.set(bounds, bounds.map(syntax.canonicalBound));
-  return canonicalByBounds.get(bounds)!;
 }

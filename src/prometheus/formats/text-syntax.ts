@@ -1,7 +1,8 @@
 // The tokens that Prometheus text and OpenMetrics share.
+import { sameBounds, type SampledMeasurement, type Shape } from '../../store/series';
 import type { ByteBuffer } from '../../support/byte-buffer';
 import { LABEL_NAME, METRIC_NAME } from '../escaping';
-import type { Label } from '../labels';
+import { exemplarLabels, hasTime, type Label, type LabelNamer } from '../labels';
 
 const NEEDS_ESCAPE = /[\\\n"]/;
 const ESCAPES: Record<string, string> = { '\\': '\\\\', '\n': '\\n', '"': '\\"' };
@@ -28,7 +29,10 @@ export function sampleOpening(name: string): string {
   return METRIC_NAME.legacy.test(name) ? `${name}{` : `{"${escapeQuoted(name)}",`;
 }
 
-export function labelToken([name, value]: Label): string {
+export function labelToken(label: Label): string {
+  // Destructuring an array is slow until V8 has compiled it.
+  const name = label[0];
+  const value = label[1];
   return `${LABEL_NAME.legacy.test(name) ? name : `"${escapeQuoted(name)}"`}="${escapeQuoted(value)}"`;
 }
 
@@ -43,7 +47,7 @@ export function numberToken(value: number): string {
 }
 
 /** OpenMetrics' spelling of `le` and `quantile`, which Prometheus also gives them in protobuf. */
-export function canonicalBound(bound: number): string {
+function canonicalBound(bound: number): string {
   if (bound === 0) return '0.0';
   const [digits = '', exponentText = ''] = bound.toExponential().split('e');
   const exponent = Number(exponentText);
@@ -51,6 +55,36 @@ export function canonicalBound(bound: number): string {
     return `${digits}e${exponent < 0 ? '-' : '+'}${String(Math.abs(exponent)).padStart(2, '0')}`;
   }
   return Number.isInteger(bound) ? `${bound}.0` : String(bound);
+}
+
+let lastClosings: { shape: Shape; untranslated: boolean; texts: readonly string[] } | undefined;
+
+/**
+ * `le="…"} ` for each bucket, or the like for each quantile. Most of a service's histograms have
+ * the same bounds, so the last result is remembered.
+ */
+export function boundClosings(shape: Shape, untranslated: boolean): readonly string[] {
+  const last = lastClosings;
+  if (
+    last?.untranslated === untranslated &&
+    last.shape.kind === shape.kind &&
+    sameBounds(last.shape, shape)
+  )
+    return last.texts;
+  const bounds = shape.bounds.map(untranslated ? String : canonicalBound);
+  const texts =
+    shape.kind === 'summary'
+      ? bounds.map((bound) => `quantile="${bound}"} `)
+      : [...bounds, '+Inf'].map((bound) => `le="${bound}"} `);
+  lastClosings = { shape, untranslated, texts };
+  return texts;
+}
+
+/** What follows a sample's number in OpenMetrics. */
+export function exemplarSuffix(exemplar: SampledMeasurement, nameOf: LabelNamer): string {
+  const labels = exemplarLabels(exemplar, nameOf).map(labelToken).join(',');
+  const time = hasTime(exemplar) ? ` ${exemplar.time / 1000}` : '';
+  return ` # {${labels}} ${numberToken(exemplar.value)}${time}`;
 }
 
 const ZERO = 48;

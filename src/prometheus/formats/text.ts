@@ -1,91 +1,79 @@
-import type { Task } from '../../support/task';
 import { ByteBuffer } from '../../support/byte-buffer';
-import { declarableUnit, type Family, suffixesOf } from '../family';
+import type { Task } from '../../support/task';
+import type { Catalog } from '../catalog';
+import type { Family } from '../family';
+import type { Section } from '../section';
 import { withClassicBuckets } from './classic-buckets';
-import { typedFamilyNames } from './open-metrics-names';
-import { type PairCache, writeRows } from './row-labels';
-import { DistributionRows, type LineOptions, ScalarRows } from './text-rows';
-import { escapeHelp, escapeQuoted, metricToken } from './text-syntax';
+import type { Block, Dialect } from './dialect';
+import type { Encoder } from './encoder';
+import { BATCH_BYTES, PairCache, writeRows } from './row-labels';
+import { TemplateCache } from './template-cache';
+import { DistributionRows, ScalarRows } from './text-rows';
+import { writeTextLabel } from './text-syntax';
 
-const ALL_LINES: LineOptions = {
-  main: true,
-  sum: true,
-  count: true,
-  createdName: undefined,
-  exemplars: false,
-  strictSum: false,
-};
+/**
+ * Writes Prometheus text and OpenMetrics, which share their sample lines, in one of two ways that
+ * give the same bytes. A large family is copied together from its encoded labels, which is fastest
+ * once V8 has compiled the loop. Small ones never get that far, so they fill in templates.
+ */
+export class TextEncoder implements Encoder {
+  private readonly pairs = new PairCache(writeTextLabel);
+  private readonly templatesByCatalog = new WeakMap<Catalog, TemplateCache>();
 
-/** Writes Prometheus text (0.0.4 and 1.0.0) and OpenMetrics, which share their sample lines. */
-export class TextEncoder {
-  private readonly scratch = new ByteBuffer(1024);
+  constructor(private readonly dialect: Dialect) {}
 
-  constructor(
-    private readonly out: ByteBuffer,
-    private readonly pairs: PairCache,
-  ) {}
-
-  *prometheusText(families: readonly Family[]): Task {
-    for (const family of families) {
-      const name = metricToken(family.name);
-      const type = family.type === 'info' ? 'gauge' : classicType(family);
-      this.out.writeText(`# HELP ${name} ${escapeHelp(family.help)}\n# TYPE ${name} ${type}\n`);
-      yield* this.samples(family, ALL_LINES);
+  *write(section: Section, out: ByteBuffer): Task {
+    const { catalog } = section;
+    let templates = this.templatesByCatalog.get(catalog);
+    if (templates === undefined) {
+      templates = new TemplateCache(yield* this.dialect(catalog));
+      this.templatesByCatalog.set(catalog, templates);
     }
-  }
-
-  *openMetrics(families: readonly Family[], withCreated: boolean): Task {
-    const typedNames = yield* typedFamilyNames(families);
-    for (const family of families) {
-      const name = typedNames.get(family);
-      if (name === undefined) {
-        yield* this.unknownFamilies(family);
-        continue;
+    for (let position = 0; position < catalog.entries.length;) {
+      const next = writeSmallFamilies(section, position, templates, out);
+      if (next > position) {
+        position = next;
+      } else {
+        const family = yield* section.family(catalog.entries[position]!);
+        const text = templates.textOfMerged(section, position, family.groups);
+        if (text !== undefined) out.writeText(text);
+        else yield* this.writeFamily(family, templates.outline(position), out);
+        position++;
       }
-      const type = classicType(family);
-      const accumulates = type !== 'gauge' && type !== 'info';
-      this.openMetricsHeader(name, type, family);
-      yield* this.samples(family, {
-        ...ALL_LINES,
-        createdName: withCreated && accumulates ? `${name}_created` : undefined,
-        exemplars: type === 'counter' || type === 'histogram',
-        strictSum: type === 'histogram',
-      });
-    }
-    this.out.writeText('# EOF\n');
-  }
-
-  /** An `unknown` family has one sample name, so a histogram or summary becomes three. */
-  private *unknownFamilies(family: Family): Task {
-    const suffixes = suffixesOf(family.type);
-    for (const suffix of suffixes.includes('_bucket') ? suffixes.slice(1) : suffixes) {
-      const [sum, count] = [suffix === '_sum', suffix === '_count'];
-      this.openMetricsHeader(family.name + suffix, 'unknown', family);
-      yield* this.samples(family, { ...ALL_LINES, main: !sum && !count, sum, count });
+      yield;
     }
   }
 
-  private openMetricsHeader(familyName: string, type: string, family: Family): void {
-    const name = metricToken(familyName);
-    const unit = declarableUnit(familyName, family.unit);
-    const unitLine = unit === '' ? '' : `# UNIT ${name} ${unit}\n`;
-    this.out.writeText(
-      `# TYPE ${name} ${type}\n${unitLine}# HELP ${name} ${escapeQuoted(family.help)}\n`,
-    );
-  }
-
-  private *samples(family: Family, options: LineOptions): Task {
-    const { out, scratch } = this;
-    for (const group of family.type === 'exponential'
-      ? yield* withClassicBuckets(family.groups)
-      : family.groups) {
-      const pairs = yield* this.pairs.bytesOf(group);
-      const Rows = group.series.shape.width === 1 ? ScalarRows : DistributionRows;
-      yield* writeRows(group.series, out, new Rows(family, out, scratch, group, pairs, options));
+  private *writeFamily(family: Family, blocks: readonly Block[], out: ByteBuffer): Task {
+    const scratch = new ByteBuffer(1024);
+    const groups =
+      family.type === 'exponential' ? yield* withClassicBuckets(family.groups) : family.groups;
+    for (const { header, lines } of blocks) {
+      out.writeText(header);
+      for (const group of groups) {
+        const pairs = yield* this.pairs.bytesOf(group);
+        const Rows = group.series.shape.width === 1 ? ScalarRows : DistributionRows;
+        yield* writeRows(group.series, out, new Rows(family, out, scratch, group, pairs, lines));
+      }
     }
   }
 }
 
-function classicType({ type }: Family): string {
-  return type === 'exponential' ? 'histogram' : type;
+/** Writes a batch of families, up to the first that has no template. Gives the next position. */
+function writeSmallFamilies(
+  section: Section,
+  from: number,
+  templates: TemplateCache,
+  out: ByteBuffer,
+): number {
+  const count = section.catalog.entries.length;
+  let batch = '';
+  let position = from;
+  for (; position < count && batch.length < BATCH_BYTES; position++) {
+    const text = templates.textOf(section, position);
+    if (text === undefined) break;
+    batch += text;
+  }
+  out.writeText(batch);
+  return position;
 }

@@ -1,0 +1,38 @@
+// What sets Prometheus text and OpenMetrics apart: the `#` lines, and which samples follow them.
+import type { Task } from '../../support/task';
+import type { Catalog } from '../catalog';
+import type { FamilyHead } from '../family';
+
+/** Which of a row's lines to write, and with what. */
+export interface LineOptions {
+  /** The value, buckets or quantiles. */
+  readonly main: boolean;
+  readonly sum: boolean;
+  readonly count: boolean;
+  /** The name of the `_created` sample, if there is to be one. */
+  readonly createdName: string | undefined;
+  readonly exemplars: boolean;
+}
+
+export const PLAIN_LINES: LineOptions = {
+  main: true,
+  sum: true,
+  count: true,
+  createdName: undefined,
+  exemplars: false,
+};
+
+/** A run of `#` lines, and the samples under them. */
+export interface Block {
+  readonly header: string;
+  readonly lines: LineOptions;
+}
+
+/** The blocks of a catalog's family, by its position. Nearly every family is one block. */
+export type Outline = (position: number) => Block[];
+
+export type Dialect = (catalog: Catalog) => Task<Outline>;
+
+export function classicType({ type }: FamilyHead): string {
+  return type === 'exponential' ? 'histogram' : type;
+}

@@ -1,0 +1,119 @@
+import type { Pair } from '../data/attributes';
+import type { InstrumentationScope } from '../data/metric-data';
+import type { MetricSnapshot } from '../store/snapshot';
+import type { Task } from '../support/task';
+import type { Catalog, Entry } from './catalog';
+import { areDistinct, type Candidate, mergedGroups } from './distinct-groups';
+import type { Family, SeriesGroup } from './family';
+import { type LabelNamer, scopePairs, toLabels } from './labels';
+import type { Naming } from './naming';
+import type { Measures } from './self-metrics';
+
+/** Decides the labels that a stream's series have beside their attributes. */
+export interface Labeling {
+  readonly naming: Naming;
+  readonly withScope: boolean;
+  /** Resource attributes to put on every series. */
+  readonly resourcePairs: readonly Pair[];
+}
+
+type Constants = Pick<Candidate, 'constant' | 'constantPairs'>;
+
+const NO_CONSTANTS: Constants = { constantPairs: [], constant: [] };
+
+/**
+ * One scrape's metrics under their catalog. A body has two sections: the application's metrics,
+ * then the self metrics that tell of them. A family is only worked out when it is asked for.
+ */
+export class Section {
+  /** How many series were left of each family whose rows had to be merged. */
+  private readonly mergedSizes = new Map<Entry, number>();
+  private readonly constants = new Map<
+    LabelNamer,
+    Map<InstrumentationScope | undefined, Constants>
+  >();
+
+  constructor(
+    readonly catalog: Catalog,
+    readonly metrics: readonly MetricSnapshot[],
+    private readonly labeling: Labeling,
+    private readonly onConflict: (problem: string) => void,
+  ) {}
+
+  /** A group for each of the family's streams, unless rows may render alike and must be merged. */
+  distinctGroups(entry: Entry): readonly SeriesGroup[] | undefined {
+    const candidates = this.candidatesOf(entry);
+    return areDistinct(candidates) ? candidates : undefined;
+  }
+
+  *family(entry: Entry): Task<Family> {
+    const { name, type, help, unit, untranslated, sources } = entry;
+    const groups = this.distinctGroups(entry) ?? (yield* this.merged(entry));
+    const streams = sources.map((source) => this.metrics[source]!);
+    const overflowed = streams.reduce((sum, stream) => sum + stream.overflowed, 0);
+    return { name, type, help, unit, untranslated, groups, overflowed, streams };
+  }
+
+  /** Right once every family has been written, since only that finds the rows that merge. */
+  measure(): Measures {
+    const { metrics, mergedSizes } = this;
+    const { entries } = this.catalog;
+    const sizes = new Float64Array(entries.length);
+    const overflows: [string, number][] = [];
+    for (let i = 0; i < entries.length; i++) {
+      const entry = entries[i]!;
+      const { sources } = entry;
+      let size = 0;
+      let overflowed = 0;
+      for (let at = 0; at < sources.length; at++) {
+        const metric = metrics[sources[at]!]!;
+        size += metric.series.size;
+        overflowed += metric.overflowed;
+      }
+      sizes[i] = mergedSizes.get(entry) ?? size;
+      if (overflowed > 0) overflows.push([entry.name, overflowed]);
+    }
+    return { sizes, overflows };
+  }
+
+  private *merged(entry: Entry): Task<readonly SeriesGroup[]> {
+    const groups = yield* mergedGroups(this.candidatesOf(entry), () =>
+      this.onConflict(
+        `series of "${entry.name}" have the same labels but different buckets; the first stream's buckets are used`,
+      ),
+    );
+    this.mergedSizes.set(
+      entry,
+      groups.reduce((sum, { series }) => sum + series.size, 0),
+    );
+    return groups;
+  }
+
+  private candidatesOf({ type, sources }: Entry): Candidate[] {
+    const { naming, withScope } = this.labeling;
+    return sources.map((source) => {
+      const { info, series } = this.metrics[source]!;
+      const nameOf = naming.labelNamer(series.shape.kind, info.untranslated && type !== 'info');
+      const scope = withScope && !info.untranslated ? info.scope : undefined;
+      const { constant, constantPairs } =
+        type === 'info' ? NO_CONSTANTS : this.constantsOf(scope, nameOf);
+      return { series, nameOf, exemplarNameOf: nameOf, constant, constantPairs };
+    });
+  }
+
+  private constantsOf(scope: InstrumentationScope | undefined, nameOf: LabelNamer): Constants {
+    let byScope = this.constants.get(nameOf);
+    if (byScope === undefined)
+      this.constants.set(nameOf, (byScope = new Map<typeof scope, Constants>()));
+    let constants = byScope.get(scope);
+    if (constants === undefined) {
+      const constantPairs = [
+        ...(scope === undefined ? [] : scopePairs(scope, nameOf)),
+        ...this.labeling.resourcePairs,
+      ];
+      constants = { constantPairs, constant: toLabels(constantPairs, nameOf) };
+      byScope.set(scope, constants);
+    }
+    return constants;
+  }
+}
