@@ -65,7 +65,15 @@ const ROOMS = [
 
 module.exports = defineConfig(
   {
-    ignores: ['dist', '.cache', 'coverage', '**/.next', '**/next-env.d.ts', 'test/stacks/**/dist'],
+    ignores: [
+      'dist',
+      '.cache',
+      'coverage',
+      '**/.next',
+      '**/next-env.d.ts',
+      'test/stacks/**/dist',
+      'test/fixtures/cluster-released',
+    ],
   },
   js.configs.recommended,
   {

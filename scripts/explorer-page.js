@@ -12,7 +12,7 @@ function compile(file) {
     bundle: true,
     minify: true,
     write: false,
-    target: ['chrome111', 'firefox121', 'safari16.4'],
+    target: ['chrome123', 'firefox124', 'safari17.5'],
   });
   return outputFiles[0].text;
 }

@@ -1,5 +1,7 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import express, { type Express } from 'express';
 import { createMetrics, type CreateMetricsOptions, type Metrics } from 'meterline/express';
+import { createExplorer } from 'meterline/explorer';
 
 /** With this as its attribute type, an instrument takes no misspelt or missing key. */
 interface ByProduct {
@@ -15,6 +17,7 @@ export function createShop(options?: CreateMetricsOptions): { app: Express; metr
   const app = express();
   app.use(metrics.middleware);
   app.get('/metrics', metrics.handler);
+  app.get('/metrics/explore', createExplorer(metrics.exporter).handler);
 
   const products = new Map([
     ['tea', { price: 4.5, stock: 40 }],
@@ -53,6 +56,20 @@ export function createShop(options?: CreateMetricsOptions): { app: Express; metr
     orders.add(1, { product: request.params.product });
     orderValue.record(product.price);
     response.status(201).json(product);
+  });
+
+  app.post('/products/:product/deliveries', (request, response) => {
+    const product = products.get(request.params.product);
+    if (product === undefined) return response.status(404).json({ error: 'no such product' });
+    product.stock += 20;
+    response.status(201).json(product);
+  });
+
+  // Stands for a call to another service, which takes a while and sometimes fails.
+  app.get('/recommendations', async (_request, response) => {
+    await sleep(15 + 120 * Math.random() ** 3);
+    if (Math.random() < 0.05) return response.status(502).json({ error: 'try again' });
+    response.json([...products.keys()]);
   });
 
   return { app, metrics };

@@ -1,1 +1,46 @@
-export {};
+import { byId, fill } from './dom';
+import { DetailView } from './detail-view';
+import { MetricsView } from './metrics-view';
+import { type Ask, Poller } from './poller';
+import { ProblemsView } from './problems-view';
+import { ProcessView } from './process-view';
+import { RoutesView } from './routes-view';
+import { StatusView } from './status-view';
+import { setUpTheme } from './theme';
+import { Ticks } from './ticks';
+import { TrafficView } from './traffic-view';
+
+const ask: Ask = (change) => poller.ask(change);
+const ticks = new Ticks();
+const status = new StatusView((isPaused) => {
+  ticks.interrupt();
+  poller.setPaused(isPaused);
+});
+const detail = new DetailView(ask);
+const views = [
+  new TrafficView(),
+  new RoutesView(),
+  new ProcessView(),
+  new MetricsView(ask, (name) => detail.open(name)),
+  new ProblemsView(),
+  detail,
+];
+
+const poller = new Poller({
+  onAnswer(answer) {
+    const service = answer.service.replace(/^unknown_service(:.*)?$/, '') || location.host;
+    document.title = `${service} · meterline`;
+    fill(byId('service'), service);
+    byId('main').hidden = false;
+    status.showAnswered();
+    const tick = ticks.next(answer);
+    for (const view of views) view.show(answer, tick);
+  },
+  onFailure(reason) {
+    ticks.interrupt();
+    status.showFailed(reason);
+  },
+});
+
+setUpTheme(byId('theme'));
+detail.followAddress();

@@ -1,0 +1,86 @@
+export type Format = (value: number) => string;
+
+export const NO_VALUE = '–';
+
+const formatOf = (options: Intl.NumberFormatOptions): Format => {
+  const format = new Intl.NumberFormat('en', options);
+  return (value) => format.format(value);
+};
+
+const threeDigits = formatOf({ maximumSignificantDigits: 3 });
+const compact = formatOf({ maximumSignificantDigits: 3, notation: 'compact' });
+const scientific = formatOf({ maximumSignificantDigits: 3, notation: 'scientific' });
+const whole = formatOf({ maximumFractionDigits: 0 });
+const sixDigits = formatOf({ maximumSignificantDigits: 6 });
+
+const isExtreme = (size: number): boolean => size >= 1e15 || (size > 0 && size < 1e-6);
+
+/** Short enough for an axis or a headline. */
+export function brief(value: number): string {
+  const size = Math.abs(value);
+  if (isExtreme(size)) return scientific(value);
+  if (size >= 1e5) return compact(value);
+  return size >= 1000 ? whole(value) : threeDigits(value);
+}
+
+/** Every digit of a count, and enough of a fraction. */
+export function exact(value: number): string {
+  const size = Math.abs(value);
+  if (isExtreme(size) && Number.isFinite(size)) return String(value);
+  return size >= 1e5 ? whole(value) : sixDigits(value);
+}
+
+/** `units` go from the largest to the smallest. */
+function scaled(value: number, base: string, units: readonly [number, string][]): string {
+  // Rounded first, so that 999.9 ms is 1 s.
+  const size = Math.abs(Number(value.toPrecision(3)));
+  if (size === 0 || !Number.isFinite(size)) return `${brief(value)} ${base}`;
+  const [factor, name] = units.find(([least]) => size >= least) ?? units.at(-1)!;
+  return `${brief(value / factor)} ${name}`;
+}
+
+export const seconds: Format = (value) =>
+  scaled(value, 's', [
+    [1, 's'],
+    [1e-3, 'ms'],
+    [1e-6, 'µs'],
+  ]);
+
+export const bytes: Format = (value) =>
+  scaled(value, 'B', [
+    [1e12, 'TB'],
+    [1e9, 'GB'],
+    [1e6, 'MB'],
+    [1e3, 'kB'],
+    [1, 'B'],
+  ]);
+
+export const perSecond: Format = (value) => `${brief(value)}/s`;
+
+export const percent: Format = (share) => `${brief(share * 100)}%`;
+
+/** A bridged metric declares no unit, but its name ends with one. */
+export function formatForUnit({ name, unit }: { name: string; unit: string }): Format {
+  const word = unit || /_([a-z]+)$/.exec(name)?.[1];
+  if (word === 'milliseconds') return (value) => seconds(value / 1000);
+  return word === 'seconds' ? seconds : word === 'bytes' ? bytes : brief;
+}
+
+export function orDash(value: number | undefined, format: Format): string {
+  return value === undefined ? NO_VALUE : format(value);
+}
+
+export function counted(count: number, one: string, many = `${one}s`): string {
+  return `${exact(count)} ${count === 1 ? one : many}`;
+}
+
+export function clock(time: number): string {
+  return new Date(time).toLocaleTimeString('en', { hourCycle: 'h23' });
+}
+
+/** With the day, unless it is today. */
+export function moment(time: number): string {
+  const date = new Date(time);
+  if (date.toDateString() === new Date().toDateString()) return clock(time);
+  return `${date.toLocaleDateString('en', { month: 'short', day: 'numeric' })}, ${clock(time)}`;
+}

@@ -1,0 +1,136 @@
+import type { Overview, Requests, RouteTraffic } from '../protocol';
+import { quantile, QUANTILES, quantileText } from './distribution';
+import { byId, type Content, element, fill, say } from './dom';
+import { brief, exact, NO_VALUE, orDash, percent, seconds } from './format';
+import { type Column, type Order, Table } from './table';
+import type { Tick } from './ticks';
+import { sampleOfTraffic } from './traffic-view';
+import { type Amounts, MINUTE_MILLIS, Trends } from './trend';
+
+const FIRST_ROWS = 8;
+
+interface Row {
+  readonly route: RouteTraffic;
+  readonly rate: number | undefined;
+  /** Over the chosen span. */
+  readonly amounts: Amounts | undefined;
+}
+
+type RouteColumn = Omit<Column<Row>, 'sortKey'> & {
+  readonly sortValue: (row: Row) => string | number | undefined;
+};
+
+const COLUMNS: RouteColumn[] = [
+  {
+    title: 'Route',
+    className: 'grow',
+    cell: ({ route }) => nameOf(route),
+    sortValue: ({ route }) => `${route.route} ${route.method}`,
+  },
+  {
+    title: 'Per second',
+    className: 'number',
+    cell: ({ rate }) => orDash(rate, brief),
+    sortValue: ({ rate }) => rate,
+  },
+  {
+    title: 'Requests',
+    className: 'number',
+    cell: ({ amounts }) => orDash(amounts?.count, exact),
+    sortValue: ({ amounts }) => amounts?.count,
+  },
+  {
+    title: 'Errors',
+    className: 'number',
+    cell: ({ amounts }) => errorsOf(amounts),
+    sortValue: ({ amounts }) => amounts?.errors,
+  },
+  ...QUANTILES.map(({ label, rank }): RouteColumn => ({
+    title: label,
+    className: 'number',
+    cell: ({ amounts }) => quantileText(amounts?.distribution, rank, seconds),
+    sortValue: ({ amounts }) => quantile(amounts?.distribution, rank),
+  })),
+];
+
+/** The table of requests by route. */
+export class RoutesView {
+  private readonly trends = new Trends();
+  private readonly table: Table<Row, string>;
+  private order: Order<string> = { sort: 'Requests', isDescending: true };
+  private showsAll = false;
+  private requests: Requests | undefined;
+
+  constructor() {
+    this.table = new Table<Row, string>(byId('routes'), {
+      columns: COLUMNS.map((column) => ({ ...column, sortKey: column.title })),
+      idOf: ({ route }) => route.id,
+      sorting: {
+        first: this.order,
+        onSort: (order) => {
+          this.order = order;
+          this.render();
+        },
+      },
+    });
+    byId('route-span').addEventListener('change', () => this.render());
+    byId('all-routes').addEventListener('click', () => {
+      this.showsAll = !this.showsAll;
+      this.render();
+    });
+  }
+
+  show({ requests }: Overview, tick: Tick | undefined): void {
+    if (tick === undefined) return;
+    const { routes, routeCount } = (this.requests = requests);
+    const samples = routes.map((route) => [route.id, sampleOfTraffic(route)] as const);
+    this.trends.add(tick, samples, routes.length === routeCount);
+    this.render();
+  }
+
+  private render(): void {
+    const { routes, routeCount } = this.requests!;
+    const isRecent = byId<HTMLInputElement>('last-minute').checked;
+    const rows = routes.map((route): Row => {
+      const trend = this.trends.get(route.id)!;
+      const amounts = isRecent ? trend.over(MINUTE_MILLIS) : sampleOfTraffic(route);
+      return { route, rate: trend.rate, amounts };
+    });
+    this.table.show(sorted(rows, this.order).slice(0, this.showsAll ? undefined : FIRST_ROWS));
+
+    const notes = [
+      routeCount > routes.length
+        ? `The busiest ${routes.length} of ${exact(routeCount)} routes.`
+        : '',
+      isRecent ? 'As much of the last minute as this page has seen.' : '',
+      'Rates are over ten seconds. Latency is estimated from buckets.',
+    ];
+    fill(byId('route-note'), notes.join(' ').trim());
+    const action = this.showsAll ? 'Show fewer' : `Show all ${routes.length}`;
+    say(byId('all-routes'), routes.length > FIRST_ROWS ? action : '');
+  }
+}
+
+function sorted(rows: readonly Row[], { sort, isDescending }: Order<string>): Row[] {
+  const { sortValue } = COLUMNS.find(({ title }) => title === sort)!;
+  return rows.toSorted((a, b) => {
+    const [first = -1, second = -1] = [sortValue(a), sortValue(b)];
+    return first === second ? 0 : first < second === isDescending ? 1 : -1;
+  });
+}
+
+function nameOf({ method, route, isOverflow }: RouteTraffic): Content[] {
+  const missing = isOverflow ? 'over the series limit' : 'no route';
+  return [
+    element('span', 'method', method),
+    ' ',
+    route === '' ? element('span', 'muted', missing) : element('span', 'name', route),
+  ];
+}
+
+function errorsOf(amounts: Amounts | undefined): Content | Content[] {
+  if (amounts === undefined) return NO_VALUE;
+  const { errors, count } = amounts;
+  if (errors === 0) return element('span', 'muted', '0');
+  return [element('span', 'tag danger', percent(errors / count)), ' ', exact(errors)];
+}

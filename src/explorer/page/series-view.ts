@@ -1,0 +1,88 @@
+import type { MetricDetail, SeriesTotal } from '../protocol';
+import { isLevel } from './detail-chart';
+import { quantileText } from './distribution';
+import { byId, type Content, element, fill } from './dom';
+import { brief, exact, formatForUnit, NO_VALUE, orDash } from './format';
+import { tellingLabels } from './promql';
+import { type Column, Table } from './table';
+
+interface Row extends SeriesTotal {
+  readonly detail: MetricDetail;
+  readonly rate: number | undefined;
+  readonly isChosen: boolean;
+}
+
+const figure = (title: string, cell: (row: Row) => string): Column<Row> => ({
+  title,
+  className: 'number',
+  cell,
+});
+
+/** The largest series of a metric. Choosing one narrows the chart and the query to it. */
+export class SeriesView {
+  private table: Table<Row> | undefined;
+  private titles = '';
+
+  constructor(private readonly onChoose: (id: string) => void) {}
+
+  show(
+    detail: MetricDetail,
+    chosen: SeriesTotal | undefined,
+    rateOf: (id: string) => number | undefined,
+  ): void {
+    const { largest, matchCount } = detail;
+    const columns = [{ title: 'Labels', className: 'grow', cell: buttonOf }, ...figuresOf(detail)];
+    const titles = columns.map(({ title }) => title).join();
+    if (this.table === undefined || titles !== this.titles)
+      this.table = new Table(byId('series'), {
+        columns,
+        idOf: ({ id }) => id,
+        onPick: this.onChoose,
+      });
+    this.titles = titles;
+    this.table.show(
+      largest.map((one) => ({ ...one, detail, rate: rateOf(one.id), isChosen: one === chosen })),
+    );
+    const extent = largest.length < matchCount ? `The largest ${largest.length} of ` : '';
+    fill(byId('series-note'), matchCount === 0 ? 'None matches' : extent + exact(matchCount));
+  }
+}
+
+export function labelChips(detail: MetricDetail, series: SeriesTotal): Content[] {
+  const chips = tellingLabels(detail, series).flatMap(([name, value, isCut]) => [
+    element(
+      'span',
+      'chip',
+      element('span', 'muted', `${name}=`),
+      element('bdi', '', isCut ? `${value}…` : value),
+    ),
+    ' ',
+  ]);
+  return chips.length > 0 ? chips : [element('span', 'muted', 'no labels')];
+}
+
+function buttonOf(row: Row): HTMLElement {
+  const button = element('button', 'plain labels', ...labelChips(row.detail, row));
+  button.ariaPressed = String(row.isChosen);
+  return button;
+}
+
+function figuresOf(detail: MetricDetail): Column<Row>[] {
+  const value = (title: string): Column<Row> => figure(title, (row) => exact(Number(row.value)));
+  const rate = figure('Per second', (row) => orDash(row.rate, brief));
+  if (isLevel(detail)) return [value('Value')];
+  if (detail.type === 'counter') return [rate, value('Total')];
+  if (detail.type !== 'summary') {
+    const p95 = figure('p95', (row) =>
+      quantileText(row.distribution, 0.95, formatForUnit(row.detail)),
+    );
+    return [value('Count'), p95];
+  }
+  const quantiles = (detail.largest[0]?.quantiles ?? []).map(([rank]) =>
+    figure(`p${exact(rank * 100)}`, (row) => {
+      const found = row.quantiles?.find(([own]) => own === rank);
+      return found ? formatForUnit(row.detail)(Number(found[1])) : NO_VALUE;
+    }),
+  );
+  return [value('Count'), ...quantiles];
+}

@@ -1,0 +1,40 @@
+import { byId, fill, say } from './dom';
+import { moment } from './format';
+
+/** Says whether the figures are live, and if not, why. */
+export class StatusView {
+  private isPaused = false;
+  private answeredAt: number | undefined;
+  private failure: string | undefined;
+
+  constructor(onPause: (isPaused: boolean) => void) {
+    const button = byId('pause');
+    button.addEventListener('click', () => {
+      this.isPaused = !this.isPaused;
+      fill(button, this.isPaused ? 'Resume' : 'Pause');
+      this.render();
+      onPause(this.isPaused);
+    });
+  }
+
+  showAnswered(): void {
+    this.answeredAt = Date.now();
+    this.failure = undefined;
+    this.render();
+  }
+
+  showFailed(reason: string): void {
+    this.failure = reason;
+    this.render();
+  }
+
+  private render(): void {
+    const { failure, answeredAt, isPaused } = this;
+    const state = isPaused ? 'Paused' : failure === undefined ? 'Live' : 'Unreachable';
+    fill(byId('status'), state);
+    document.body.dataset.state = state.toLowerCase();
+    const age = answeredAt === undefined ? '' : ` These figures are from ${moment(answeredAt)}.`;
+    const text = failure === undefined ? '' : `${failure}${age}${isPaused ? '' : ' Still trying.'}`;
+    for (const notice of document.querySelectorAll<HTMLElement>('.notice')) say(notice, text);
+  }
+}

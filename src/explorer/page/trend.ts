@@ -1,0 +1,125 @@
+// Turns the totals of successive readings into increases, and never into a false one.
+import type { Distribution, Makeup } from '../protocol';
+import { combined, NO_DISTRIBUTION } from './distribution';
+import type { Tick } from './ticks';
+
+/** Rates and charts are averages over this time. */
+export const RATE_MILLIS = 10_000;
+export const MINUTE_MILLIS = 60_000;
+
+/** How long a new series may take to be seen, as when a worker is slow to save. */
+const MAX_DELAY_SECONDS = 30;
+
+export interface Amounts {
+  readonly count: number;
+  readonly errors: number;
+  readonly distribution: Distribution;
+}
+
+export interface Increase extends Amounts {
+  readonly seconds: number;
+}
+
+export interface Sample extends Amounts {
+  readonly makeup: Makeup;
+}
+
+const NOTHING: Amounts = { count: 0, errors: 0, distribution: NO_DISTRIBUTION };
+const NO_SERIES: Sample = { ...NOTHING, makeup: { series: 0, firstStart: 0, startSum: 0 } };
+
+/** The last minute of one total. */
+export class Trend {
+  private steps: { time: number; increase: Increase | undefined }[] = [];
+
+  /** `last` is what the total was before the first `add`, if that is known. */
+  constructor(private last?: Sample) {}
+
+  add({ time, previous }: Tick, sample: Sample): void {
+    const increase =
+      previous === undefined || this.last === undefined
+        ? undefined
+        : increaseOf(this.last, sample, previous, time);
+    this.last = sample;
+    this.steps = this.steps.filter((step) => step.time < time && step.time > time - MINUTE_MILLIS);
+    this.steps.push({ time, increase });
+  }
+
+  /** What has been seen of the last `millis`. */
+  over(millis: number): Increase | undefined {
+    const from = (this.steps.at(-1)?.time ?? 0) - millis;
+    let sum: Increase | undefined;
+    for (const { time, increase } of this.steps) {
+      if (time > from && increase !== undefined)
+        sum = {
+          ...plus(sum ?? NOTHING, increase, 1),
+          seconds: (sum?.seconds ?? 0) + increase.seconds,
+        };
+    }
+    return sum;
+  }
+
+  /** The latest average, or `undefined` where the line must break. */
+  get now(): Increase | undefined {
+    return this.steps.at(-1)?.increase && this.over(RATE_MILLIS);
+  }
+
+  get rate(): number | undefined {
+    const { now } = this;
+    return now && now.count / now.seconds;
+  }
+}
+
+/** The trends of the rows of a list, which may be cut short. */
+export class Trends {
+  private byId = new Map<string, Trend>();
+  private wasWhole = false;
+
+  /** A row that is new to a list that `isWhole` had counted nothing before. */
+  add(tick: Tick, samples: readonly (readonly [id: string, Sample])[], isWhole: boolean): void {
+    this.byId = new Map(
+      samples.map(([id, sample]) => {
+        const trend = this.byId.get(id) ?? new Trend(this.wasWhole ? NO_SERIES : undefined);
+        trend.add(tick, sample);
+        return [id, trend];
+      }),
+    );
+    this.wasWhole = isWhole;
+  }
+
+  get(id: string): Trend | undefined {
+    return this.byId.get(id);
+  }
+}
+
+function plus(a: Amounts, b: Amounts, sign: 1 | -1): Amounts {
+  return {
+    count: a.count + sign * b.count,
+    errors: a.errors + sign * b.errors,
+    distribution: combined(a.distribution, b.distribution, sign),
+  };
+}
+
+function increaseOf(
+  earlier: Sample,
+  later: Sample,
+  from: number,
+  to: number,
+): Increase | undefined {
+  const change = plus(later, earlier, -1);
+  const hasNotFallen = [change.count, change.errors, ...change.distribution.counts].every(
+    (amount) => amount >= 0 && amount < Infinity,
+  );
+  return hasNotFallen && hasOnlyGrown(earlier.makeup, later.makeup, from)
+    ? { ...change, seconds: (to - from) / 1000 }
+    : undefined;
+}
+
+/** Whether no series has gone or restarted, and none has come with a past of its own. */
+function hasOnlyGrown(earlier: Makeup, later: Makeup, since: number): boolean {
+  const newcomers = later.series - earlier.series;
+  const theirStarts = later.startSum - earlier.startSum;
+  if (newcomers < 0 || (earlier.series > 0 && later.firstStart !== earlier.firstStart))
+    return false;
+  if (theirStarts === 0) return true;
+  return newcomers > 0 && theirStarts / newcomers >= since / 1000 - MAX_DELAY_SECONDS;
+}
