@@ -20,47 +20,47 @@ import { ScrapeTarget } from './scrape-target';
 
 /** Serves a provider's metrics to Prometheus. Put it in `readers`; it collects on each scrape. */
 export class PrometheusExporter implements IMetricReader {
-  private readonly target: ScrapeTarget;
+  readonly #target: ScrapeTarget;
 
   /** Opens no socket. Throws a TypeError that names any invalid option. */
   constructor(options: PrometheusExporterOptions = {}) {
     rejectServerOptions('PrometheusExporter', options);
     checkOptions('PrometheusExporter', options, EXPORTER_RULES);
-    this.target = new ScrapeTarget(this, options);
+    this.#target = new ScrapeTarget(this, options);
   }
 
   /** Serves a scrape on Node's HTTP server or Express, whatever the path. Already bound. */
   readonly handler = (request: IncomingMessage, response: ServerResponse): void =>
     // Hono, and other servers that pass a web Request, send what their handler returns.
-    serveAny(this.target.endpoint, request, response) as void;
+    serveAny(this.#target.endpoint, request, response) as void;
 
   /** Serves a scrape as a web `Response` with a streamed body, whatever the path. Already bound. */
   readonly fetch: (request: Request) => Promise<Response> = (request, ...rest: unknown[]) =>
-    serveAny(this.target.endpoint, request, rest[0]) ?? failure();
+    serveAny(this.#target.endpoint, request, rest[0]) ?? failure();
 
   /** One scrape in text format 0.0.4. Rejects without a provider and after shutdown. */
   text(): Promise<string> {
-    return this.target.endpoint.text();
+    return this.#target.endpoint.text();
   }
 
   /** Starts a server of its own, which shutdown closes. Rejects if the address cannot be had. */
   listen(options: ListenOptions = {}): Promise<MetricsServer> {
-    return this.target.listen(options);
+    return this.#target.listen(options);
   }
 
   /** Collects this process's metrics as points, like {@link MetricReader.collect}. */
   collect(options?: TimeoutOptions): Promise<CollectionResult> {
-    return this.target.collector.collectForUser(options);
+    return this.#target.collector.collectForUser(options);
   }
 
   /** Called by the provider. Throws if the exporter already has one. */
   setMetricProducer(producer: MetricProducer): void {
-    this.target.collector.attach(producer);
+    this.#target.collector.attach(producer);
   }
 
   /** The aggregation where no view sets one. */
   selectAggregation(instrumentType: InstrumentType): AggregationOption {
-    return this.target.collector.selectAggregation(instrumentType);
+    return this.#target.collector.selectAggregation(instrumentType);
   }
 
   /** Always cumulative, as Prometheus needs. */
@@ -70,7 +70,7 @@ export class PrometheusExporter implements IMetricReader {
 
   /** The exporter's own cardinality limit, or 2000. Without one, the provider's applies. */
   selectCardinalityLimit(instrumentType: InstrumentType): number {
-    return this.target.collector.selectCardinalityLimit(instrumentType);
+    return this.#target.collector.selectCardinalityLimit(instrumentType);
   }
 
   /** Does nothing: Prometheus comes for the metrics. */
@@ -80,6 +80,6 @@ export class PrometheusExporter implements IMetricReader {
 
   /** Closes the servers that `listen` started. Later scrapes get status 503. */
   shutdown(options?: TimeoutOptions): Promise<void> {
-    return this.target.shutdown(options);
+    return this.#target.shutdown(options);
   }
 }

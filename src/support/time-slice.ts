@@ -3,8 +3,7 @@ import { performance } from 'node:perf_hooks';
 import type { Task } from './task';
 import { nextTurn } from './timers';
 
-/** Two of these can meet: work that I/O starts goes on in the same turn's immediates. */
-const MIN_SLICE_MILLIS = 0.5;
+const MIN_SLICE_MILLIS = 1;
 const MAX_SLICE_MILLIS = 10;
 
 /** A busy application gives up this share of its turns, so that scrapes still end in time. */
@@ -19,19 +18,29 @@ let pausedAt: number | undefined;
 /** Anything with an `AbortSignal`'s check. */
 export type Cancellation = Pick<AbortSignal, 'throwIfAborted'>;
 
-function closeSlice(): void {
+/** Our share, beyond the least slice, of the time that has passed since work paused. */
+function earnedMillis(): number {
   const busy = pausedAt === undefined ? 0 : performance.now() - pausedAt;
-  const share = Math.min(busy * SHARE_OF_BUSY_TURN, MAX_SLICE_MILLIS);
-  extraMillis = Math.max(share - MIN_SLICE_MILLIS, 0);
+  return Math.max(Math.min(busy * SHARE_OF_BUSY_TURN, MAX_SLICE_MILLIS) - MIN_SLICE_MILLIS, 0);
+}
+
+async function closeSlice(followsPause: boolean): Promise<void> {
+  await nextTurn();
+  // Immediates run straight after I/O, so work that I/O started has not let timers run yet.
+  if (!followsPause && pausedAt !== undefined && earnedMillis() === 0) await nextTurn();
+  extraMillis = earnedMillis();
   sliceEnd = sliceClosed = pausedAt = undefined;
+}
+
+function openSlice(followsPause: boolean): void {
+  sliceEnd = performance.now() + MIN_SLICE_MILLIS + extraMillis;
+  sliceClosed = closeSlice(followsPause);
 }
 
 /** Whether this turn's allowance is spent. The first call in a turn starts it. */
 export function shouldPause(): boolean {
-  const now = performance.now();
-  if (sliceEnd !== undefined) return now > sliceEnd;
-  sliceEnd = now + MIN_SLICE_MILLIS + extraMillis;
-  sliceClosed = nextTurn().then(closeSlice);
+  if (sliceEnd !== undefined) return performance.now() > sliceEnd;
+  openSlice(false);
   return false;
 }
 
@@ -49,7 +58,7 @@ export function widenSlice(): void {
 export async function pause(): Promise<void> {
   pausedAt = performance.now();
   await (sliceClosed ?? nextTurn());
-  shouldPause();
+  if (sliceEnd === undefined) openSlice(true);
 }
 
 /** Runs a task to its end, letting the event loop turn whenever the allowance is spent. */
