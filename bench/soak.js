@@ -1,5 +1,5 @@
 // npm run soak [-- --seconds 300]
-// Loads and mistreats the example shop on loopback while a real Prometheus scrapes it.
+// Loads, overloads and mistreats the example shop on loopback while a real Prometheus scrapes it.
 const assert = require('node:assert');
 const { spawn } = require('node:child_process');
 const { once } = require('node:events');
@@ -19,6 +19,10 @@ const SECONDS = Number(
 const MAX_REQUESTS = 5e6;
 const CLIENTS = 8;
 const MAX_GROWTH_BYTES = 3e6;
+const STEPS = 40;
+
+/** What the shop is told at which step of each half of the run. */
+const OVERLOADS = { 4: 'busyLoop', 9: 'relax', 12: 'fullPool', 17: 'relax' };
 
 async function startPrometheus(target, folder) {
   const probe = net.createServer().listen(0, '127.0.0.1');
@@ -88,12 +92,12 @@ function startMistreating(url, isRunning) {
 }
 
 async function soak(shop, prometheus, url) {
-  const end = Date.now() + SECONDS * 1000;
-  const isRunning = () => Date.now() < end;
-  const mistreating = startMistreating(url, isRunning);
   const memory = [];
-  while (isRunning()) {
-    await sleep((SECONDS * 1000) / 40);
+  const mistreating = startMistreating(url, () => memory.length < STEPS);
+  for (let step = 0; step < STEPS; step++) {
+    const overload = OVERLOADS[step % (STEPS / 2)];
+    if (overload !== undefined) await shop.call(overload);
+    await sleep((SECONDS * 1000) / STEPS);
     memory.push(await shop.call('memory'));
   }
   const sent = await mistreating;
@@ -112,6 +116,7 @@ async function soak(shop, prometheus, url) {
     visitSeries: await prometheus.value('count(soak_visits_total)'),
     activeRequests: await prometheus.value('sum(http_server_active_requests)'),
     scrapes: await prometheus.value('count_over_time(up[2h])'),
+    scrapesWhileOverloaded: await shop.call('scrapesWhileOverloaded'),
     lowestUp: await prometheus.value('min_over_time(up[2h])'),
     medianScrapeSeconds: await prometheus.value(
       'quantile_over_time(0.5, scrape_duration_seconds[2h])',
@@ -130,6 +135,8 @@ async function soak(shop, prometheus, url) {
   );
   assert.strictEqual(figures.activeRequests, 0, 'requests are still counted as active');
   assert.strictEqual(figures.lowestUp, 1, 'a scrape failed');
+  for (const [condition, scrapes] of Object.entries(figures.scrapesWhileOverloaded))
+    assert(scrapes > 0, `Prometheus never scraped during ${condition}`);
   assert(figures.scrapesCutOff > 0, 'no unread scrape was cut off');
   assert(quarter(3, 'held') - quarter(1, 'held') < MAX_GROWTH_BYTES, 'memory grew');
 }

@@ -1,8 +1,9 @@
 // The example shop with everything that can go wrong added: a label flood, hanging and throwing
-// callbacks, and a body too large for a socket's buffers.
+// callbacks, a body too large for a socket's buffers, and overload on demand.
 const { setTimeout: sleep } = require('node:timers/promises');
 const { createShop } = require('tsx/cjs/api').require('../../examples/shop/app.ts', __filename);
 const { memoryInUse, serve } = require('../measure');
+const { currentOverload, overloadMethods } = require('../overload');
 const { beSubject } = require('../subject');
 
 beSubject(async () => {
@@ -29,8 +30,16 @@ beSubject(async () => {
     callback: () => sleep(++calls % 20 === 0 ? 3000 : 0),
   });
 
-  const url = await serve(app);
+  const scrapesWhileOverloaded = { busyLoop: 0, fullPool: 0 };
+  const url = await serve((request, response) => {
+    const condition = currentOverload();
+    if (condition && request.headers['user-agent']?.startsWith('Prometheus/'))
+      scrapesWhileOverloaded[condition]++;
+    app(request, response);
+  });
   return {
+    ...overloadMethods,
+    scrapesWhileOverloaded: () => scrapesWhileOverloaded,
     url: () => url,
     memory: async () => ({ held: await memoryInUse(), resident: process.memoryUsage.rss() }),
   };

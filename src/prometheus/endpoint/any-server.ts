@@ -1,11 +1,20 @@
 // `handler` and `fetch` get mounted on frameworks that they were not made for. Where the arguments
 // hold a request that can be answered, it is; the rest gets status 500 and a report.
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Endpoint } from './endpoint';
-import { refuse } from './exchange';
+import { type Exchange, refuse } from './exchange';
 import { FetchExchange } from './fetch-exchange';
 import { NodeExchange } from './node-exchange';
-import { announceOwnRequest } from './scrape-signal';
+import { announceOwnRequest, type OwnRequestKind } from './scrape-signal';
+
+/** What answers the requests: the scrape endpoint, or the explorer. */
+export interface Responder {
+  /** Default: `'scrape'`. */
+  readonly kind?: OwnRequestKind;
+  /** Never rejects. */
+  serve(exchange: Exchange): Promise<void>;
+  /** Tells of a request that never reached `serve`, or was spoiled outside it. */
+  report(problem: string): void;
+}
 
 /** The members by which frameworks' arguments are told apart. */
 interface Argument {
@@ -23,41 +32,50 @@ interface Argument {
 
 type Given = Argument | null | undefined;
 
-const ENTRIES = 'use createMetrics().handler of meterline/fastify, meterline/koa or meterline/hono';
-const UNKNOWN_ARGUMENTS = `a scrape could not be answered: exporter.handler takes Node's request and response, and exporter.fetch a web Request; on a framework, ${ENTRIES}`;
-const ANSWERED_FIRST = `a scrape was lost because the framework answered before exporter.handler could; ${ENTRIES}`;
+const UNKNOWN_ARGUMENTS = "handler takes Node's request and response, and fetch a web Request";
+const ANSWERED_FIRST = 'the framework answered before the handler could';
 
 /** Gives a `Response`, unless the answer goes through a Node response among the arguments. */
 export function serveAny(
-  endpoint: Endpoint,
+  responder: Responder,
   first: unknown,
   second: unknown,
 ): Promise<Response> | undefined {
   const pair = takeOver(first as Given, second as Given);
   if (pair !== undefined) {
     const [request, response] = pair as [IncomingMessage, ServerResponse];
-    announceOwnRequest(request, 'scrape');
+    announceOwnRequest(request, responder.kind ?? 'scrape');
     const exchange = new NodeExchange(request, response);
-    failOtherAnswers(endpoint, exchange, response);
-    void endpoint.serve(exchange);
+    failOtherAnswers(responder, exchange, response);
+    void responder.serve(exchange);
     return undefined;
   }
   const request = webRequestIn(first as Given);
   if (request === undefined) {
-    endpoint.report(UNKNOWN_ARGUMENTS);
+    reportMisuse(responder, UNKNOWN_ARGUMENTS);
     return failure();
   }
-  announceOwnRequest(request, 'scrape');
+  announceOwnRequest(request, responder.kind ?? 'scrape');
   const exchange = new FetchExchange(request);
-  void endpoint.serve(exchange);
+  void responder.serve(exchange);
   return exchange.response;
 }
 
-/** For a caller that must be given a `Response` when there is no scrape to put in it. */
+/** For a caller that must be given a `Response` when there is nothing to put in it. */
 export function failure(): Promise<Response> {
   const exchange = new FetchExchange(new Request('http://localhost/'));
-  refuse(exchange, 500, 'The scrape failed');
+  refuse(exchange, 500, 'The handler was called wrongly');
   return exchange.response;
+}
+
+function reportMisuse(responder: Responder, reason: string): void {
+  const [what, member] =
+    responder.kind === 'explorer'
+      ? ['a request to the explorer', 'explorer']
+      : ['a scrape', 'handler'];
+  responder.report(
+    `${what} failed: ${reason}; on a framework, mount createMetrics().${member} of meterline/fastify, meterline/koa or meterline/hono`,
+  );
 }
 
 function webRequestIn(first: Given): Request | undefined {
@@ -87,14 +105,14 @@ function isNodeResponse(candidate: Given): boolean {
  * sends its own: an empty success, or 404. Any other status, such as a timeout's, is meant.
  */
 function failOtherAnswers(
-  endpoint: Endpoint,
+  responder: Responder,
   exchange: NodeExchange,
   response: ServerResponse,
 ): void {
   const writeHead = Reflect.get(response, 'writeHead') as (...all: unknown[]) => ServerResponse;
   response.writeHead = (status: number, ...rest: unknown[]): ServerResponse => {
     const isMistaken = !exchange.isAnswering && (status < 300 || status === 404);
-    if (isMistaken) endpoint.report(ANSWERED_FIRST);
+    if (isMistaken) reportMisuse(responder, ANSWERED_FIRST);
     return writeHead.call(response, isMistaken ? 500 : status, ...rest);
   };
 }

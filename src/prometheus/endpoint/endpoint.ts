@@ -8,6 +8,7 @@ import { acceptsGzip, DEFAULT_FORMAT, type Format, negotiateFormat } from '../ne
 import type { Exposition } from '../exposition';
 import type { Renderer } from '../renderer';
 import type { CollectRequest } from '../../sdk/collection/source';
+import type { Responder } from './any-server';
 import { type Exchange, refuse } from './exchange';
 import { Transfer } from './transfer';
 
@@ -32,7 +33,7 @@ const MAX_TIMEOUT_MILLIS = 120_000;
 const MIN_MARGIN_MILLIS = 250;
 
 /** The one scrape implementation behind every way of serving. */
-export class Endpoint {
+export class Endpoint implements Responder {
   lastScrapeSeconds = 0;
   /** How long the last complete scrape took once it had collected. */
   private lastSendMillis: number | undefined;
@@ -62,12 +63,10 @@ export class Endpoint {
     return text;
   }
 
-  /** Tells of a scrape that never reached `serve`, or was spoiled outside it. */
   report(problem: string): void {
     this.source.diagnostics()?.report('scrape', problem);
   }
 
-  /** Never rejects. */
   async serve(exchange: Exchange): Promise<void> {
     const diagnostics = this.source.diagnostics();
     try {

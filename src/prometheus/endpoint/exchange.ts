@@ -1,6 +1,8 @@
 /** One request and its response, whatever server they belong to. */
 export interface Exchange {
   readonly method: string;
+  /** Whole, or from the path on. */
+  readonly url: string;
   /** Set where the server drops `Content-Encoding`, so that a compressed body could not be read. */
   readonly losesEncoding?: boolean;
   /** Whether the response has been ended, which other code that holds it can do too. */

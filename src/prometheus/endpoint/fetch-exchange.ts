@@ -27,6 +27,10 @@ export class FetchExchange implements Exchange {
     });
   }
 
+  get url(): string {
+    return this.request.url;
+  }
+
   header(name: string): string | undefined {
     return this.headers.get(name) ?? undefined;
   }

@@ -16,6 +16,10 @@ export class NodeExchange implements Exchange {
     this.method = request.method ?? 'GET';
   }
 
+  get url(): string {
+    return this.request.url ?? '';
+  }
+
   get isEnded(): boolean {
     return this.response.writableEnded;
   }

@@ -1,0 +1,57 @@
+// Scrapes of 10,000 histogram series while the application is overloaded.
+const { checkTotal, curl, median } = require('../measure');
+const { entry, row } = require('../rows');
+const { inTurns } = require('../turns');
+
+const ROUNDS = 3;
+const GZIP = ['Accept-Encoding: gzip'];
+
+/** Gives each library's median time for each of `scrapes`, which maps a figure to its headers. */
+function timed(libraries, condition, options, scrapes) {
+  const warm = new Set();
+  return inTurns({
+    file: 'overload',
+    libraries,
+    options,
+    rounds: ROUNDS,
+    async sample(subject) {
+      if (!warm.has(subject)) await curl(await subject.call('change'), GZIP);
+      warm.add(subject);
+      const millis = {};
+      for (const [figure, headers] of Object.entries(scrapes)) {
+        const url = await subject.call('change');
+        await subject.call(condition);
+        millis[figure] = (await curl(url, headers)).millis;
+        await subject.call('relax');
+      }
+      return millis;
+    },
+    async summarize(subject, samples) {
+      await checkTotal(...(await subject.call('result')));
+      const typical = (figure) => [figure, median(samples.map((sample) => sample[figure]))];
+      return Object.fromEntries(Object.keys(scrapes).map(typical));
+    },
+  });
+}
+
+async function overloaded(libraries, { condition }) {
+  const figures = await timed(libraries, condition, {}, { plain: [], gzip: GZIP });
+  const clustered = ['meterline', 'prom-client'];
+  const inCluster = await timed(clustered, condition, { workers: 2 }, { cluster: GZIP });
+  for (const library of clustered) Object.assign(figures[library], inCluster[library]);
+  return figures;
+}
+
+const under = (title, condition) =>
+  entry(
+    overloaded,
+    { condition },
+    ['prom-client', '@prometheus-io/client'],
+    [
+      row(`${title}: plain scrape`, 'plain'),
+      row(`${title}: gzip scrape`, 'gzip'),
+      row(`${title}: gzip scrape of 2 workers`, 'cluster'),
+    ],
+  );
+
+module.exports = [under('Turns of 75 ms', 'busyLoop'), under('Full thread pool', 'fullPool')];
