@@ -74,7 +74,7 @@ async function lead(name, count) {
     const registry = new (require(name).AggregatorRegistry)();
     const handler = async (request, response) => {
       response.setHeader('Content-Type', registry.contentType);
-      response.end(await registry.clusterMetrics());
+      response.end(await registry.clusterMetrics().catch(() => void (response.statusCode = 500)));
     };
     primaryUrl = await serve(compressing(handler));
   }

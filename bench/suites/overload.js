@@ -21,7 +21,11 @@ function timed(libraries, condition, options, scrapes) {
       for (const [figure, headers] of Object.entries(scrapes)) {
         const url = await subject.call('change');
         await subject.call(condition);
-        millis[figure] = (await curl(url, headers)).millis;
+        millis[figure] = await curl(url, headers).then(
+          (answer) => answer.millis,
+          // prom-client gives its workers five seconds. A peer that fails has no figure.
+          (error) => (subject.library === 'meterline' ? Promise.reject(error) : Infinity),
+        );
         await subject.call('relax');
       }
       return millis;
@@ -38,7 +42,8 @@ async function overloaded(libraries, { condition }) {
   const figures = await timed(libraries, condition, {}, { plain: [], gzip: GZIP });
   const clustered = ['meterline', 'prom-client'];
   const inCluster = await timed(clustered, condition, { workers: 2 }, { cluster: GZIP });
-  for (const library of clustered) Object.assign(figures[library], inCluster[library]);
+  for (const library of clustered)
+    figures[library] = { ...figures[library], ...inCluster[library] };
   return figures;
 }
 
@@ -46,7 +51,7 @@ const under = (title, condition) =>
   entry(
     overloaded,
     { condition },
-    ['prom-client', '@prometheus-io/client'],
+    ['@prometheus-io/client'],
     [
       row(`${title}: plain scrape`, 'plain'),
       row(`${title}: gzip scrape`, 'gzip'),

@@ -20,9 +20,10 @@ export function nextTurn(): Promise<void> {
   return realScheduler.yield.call(scheduler);
 }
 
-/** Waits in real time, and holds the process meanwhile. */
-export function sleep(millis: number): Promise<void> {
-  return realScheduler.wait.call(scheduler, millis);
+/** Waits in real time. Unlike the other timers, it holds the process unless told not to. */
+export function sleep(millis: number, { holdsProcess = true }: TimerOptions = {}): Promise<void> {
+  const options = { ref: holdsProcess, signal: undefined };
+  return realScheduler.wait.call(scheduler, millis, options);
 }
 
 /** `setTimeout`, on the clock that is installed now. */
