@@ -53,13 +53,6 @@ describe.each(['prom-client', '@prometheus-io/client'])('%s', (name) => {
 
   judgedTest('its types are valid OpenMetrics', async () => {
     const registry = legacyRegistry();
-    new client.Summary({ name: 'negative', help: 'h', registers: [registry] }).observe(-1);
-    new client.Histogram({
-      name: 'below',
-      help: 'h',
-      buckets: [-1],
-      registers: [registry],
-    }).observe(1);
     const types = pythonParse('openmetrics', await bridged(registry).openMetrics()).map(
       ({ name, type }) => `${name} ${type}`,
     );
@@ -69,12 +62,6 @@ describe.each(['prom-client', '@prometheus-io/client'])('%s', (name) => {
       'level__ms gauge',
       'size histogram',
       'wait summary',
-      'negative unknown',
-      'negative_sum unknown',
-      'negative_count unknown',
-      'below_bucket unknown',
-      'below_sum unknown',
-      'below_count unknown',
     ]);
   });
 

@@ -1,0 +1,156 @@
+import type { Agent, OutgoingHttpHeaders } from 'node:http';
+import { DEFAULT_FORMAT, type Format, negotiateFormat } from '../prometheus/negotiation';
+import type { Encoder } from '../support/chunks';
+import { Deadline, TimeoutError } from '../support/deadline';
+import { codeOf } from '../support/diagnostics';
+import { gzipped } from '../support/gzip';
+import { after, sleep } from '../support/timers';
+import type { Delivery, Destination } from './destination';
+import { type Answer, GatewayRequest } from './gateway-request';
+import { GroupAddress } from './group-address';
+import type { PushgatewayExporterOptions } from './pushgateway-options';
+
+const PROTOBUF =
+  'application/vnd.google.protobuf;proto=io.prometheus.client.MetricFamily;encoding=delimited';
+
+const FIRST_RETRY_MILLIS = 50;
+const MAX_RETRY_MILLIS = 1000;
+const MAX_REASON_LENGTH = 1000;
+
+/** How long a request that was given up on may yet be answered. */
+const STRAGGLER_MILLIS = 10_000;
+
+const PASSING_STATUSES = [408, 429, 500, 502, 503, 504];
+const PASSING_CODES =
+  /^E(CONN\w+|PIPE|TIMEDOUT|AI_AGAIN|NOTFOUND|(HOST|NET)(UNREACH|DOWN)|ADDRNOTAVAIL|[MN]FILE)$/;
+
+interface Failure {
+  readonly reason: string;
+  /** The least wait before another try; `Infinity` if none could help. */
+  readonly retryMillis: number;
+  readonly cause?: unknown;
+}
+
+/** One group on a Pushgateway. */
+export class Pushgateway implements Destination {
+  readonly subject: string;
+  readonly format: Format;
+  private readonly address: GroupAddress;
+  private readonly agent: Agent | undefined;
+  private readonly method: string;
+  private readonly compresses: boolean;
+  /** Sent whole and given up on, so the gateway may yet act on it. */
+  private straggler: GatewayRequest | undefined;
+
+  constructor(options: PushgatewayExporterOptions) {
+    this.address = new GroupAddress(options);
+    this.subject = `the request to the Pushgateway at ${this.address.url.origin}`;
+    this.format = options.format === 'protobuf' ? negotiateFormat(PROTOBUF) : DEFAULT_FORMAT;
+    this.agent = options.agent;
+    this.method = options.mode === 'add' ? 'POST' : 'PUT';
+    this.compresses = options.compression === 'gzip';
+  }
+
+  isTakenName(name: string): boolean {
+    return /^(push_(failure_)?time_seconds$|pushgateway_(build_info$|http_))/.test(name);
+  }
+
+  isTakenLabel(name: string): boolean {
+    return this.address.labelNames.includes(name);
+  }
+
+  send(encode: Encoder, delivery: Delivery): Promise<void> {
+    const headers = {
+      'Content-Type': this.format.contentType,
+      ...(this.compresses && { 'Content-Encoding': 'gzip' }),
+    };
+    const body = this.compresses ? gzipped(encode) : encode;
+    return this.untilAccepted(this.method, headers, body, delivery);
+  }
+
+  delete(delivery: Delivery): Promise<void> {
+    return this.untilAccepted('DELETE', {}, undefined, delivery);
+  }
+
+  /** Stops waiting for an answer that nobody needs any more. */
+  dropStraggler(): void {
+    this.straggler?.abort();
+    this.straggler = undefined;
+  }
+
+  private async untilAccepted(
+    method: string,
+    bodyHeaders: OutgoingHttpHeaders,
+    body: Encoder | undefined,
+    delivery: Delivery,
+  ): Promise<void> {
+    const { address, agent } = this;
+    const { deadline, isAwaited } = delivery;
+    // Without an agent of the user's, no connection outlives its request.
+    const closing = agent === undefined && { Connection: 'close' };
+    const options = { method, agent, headers: { ...closing, ...address.headers, ...bodyHeaders } };
+    await this.awaitStraggler(deadline);
+
+    for (let backoff = FIRST_RETRY_MILLIS; ; backoff = Math.min(2 * backoff, MAX_RETRY_MILLIS)) {
+      if (deadline.remainingMillis === 0) throw new TimeoutError();
+      const request = new GatewayRequest(address.url, options, body);
+      if (!isAwaited) request.unref();
+      const failure = await this.outcomeOf(request, deadline);
+      if (failure === undefined) return;
+      const { reason, retryMillis, cause } = failure;
+      // Jobs that a scheduler started together should not come back together.
+      const wait = Math.max(retryMillis, backoff * (0.5 + Math.random() / 2));
+      if (wait >= deadline.remainingMillis)
+        throw new Error(`${this.subject} failed: ${reason}`, cause === undefined ? {} : { cause });
+      delivery.setback = reason;
+      const waited = isAwaited ? sleep(wait) : new Promise<void>((resolve) => after(wait, resolve));
+      await deadline.race(waited, this.subject);
+    }
+  }
+
+  /** Gives `undefined` if the gateway accepted, and rejects only at the deadline. */
+  private async outcomeOf(
+    request: GatewayRequest,
+    deadline: Deadline,
+  ): Promise<Failure | undefined> {
+    try {
+      const answer = await deadline.race(request.answer, this.subject);
+      request.abort();
+      return answer.status < 300 ? undefined : this.refusal(answer);
+    } catch (error) {
+      if (!(error instanceof TimeoutError)) return connectionFailure(error as Error);
+      if (request.isSent) {
+        this.straggler = request;
+        request.unref();
+        after(STRAGGLER_MILLIS, () => request.abort());
+      } else request.abort();
+      throw error;
+    }
+  }
+
+  /** Lets an older request land first, if it does so within half of the time. */
+  private async awaitStraggler({ remainingMillis }: Deadline): Promise<void> {
+    if (this.straggler === undefined) return;
+    const patience = new Deadline(remainingMillis / 2, false);
+    await patience.race(this.straggler.answer, this.subject).catch(() => undefined);
+    this.dropStraggler();
+  }
+
+  private refusal({ status, text, retryAfter }: Answer): Failure {
+    const explanation =
+      status < 400
+        ? 'redirects are not followed, since they can lead to another group; correct url'
+        : this.address.withoutSecrets(text).trim().slice(0, MAX_REASON_LENGTH);
+    return {
+      reason: explanation === '' ? `status ${status}` : `status ${status}: ${explanation}`,
+      retryMillis: PASSING_STATUSES.includes(status) ? Number(retryAfter) * 1000 || 0 : Infinity,
+    };
+  }
+}
+
+function connectionFailure(error: Error): Failure {
+  const code = codeOf(error) ?? '';
+  // The error for a host with several addresses has no message.
+  const reason = error.message || code;
+  return { reason, retryMillis: PASSING_CODES.test(code) ? 0 : Infinity, cause: error };
+}

@@ -1,0 +1,134 @@
+import { performance } from 'node:perf_hooks';
+import type { TimeoutOptions } from '../data/metric-data';
+import { expositionOf } from '../prometheus/exposition';
+import { Renderer } from '../prometheus/renderer';
+import { withoutTracing } from '../sdk/api-globals';
+import { Collector } from '../sdk/collection/collector';
+import type { MetricReader } from '../sdk/readers/metric-reader';
+import type { Encoder } from '../support/chunks';
+import { Deadline, MAX_TIMER_MILLIS, TimeoutError } from '../support/deadline';
+import { Serial } from '../support/serial';
+import { every, type Timer } from '../support/timers';
+import type { Delivery, Destination } from './destination';
+import type { JobExporterOptions } from './job-options';
+
+const DEFAULT_TIMEOUT_MILLIS = 10_000;
+
+/** Ends before a caller's own timeout, whose error would not say what went wrong. */
+const SHARE_OF_CALLERS_TIME = 0.9;
+
+type Work = (delivery: Delivery) => Promise<void>;
+
+/** Decides when a reader's metrics go to their destination: one delivery at a time, in order. */
+export class Sender {
+  private readonly collector: Collector;
+  private readonly renderer: Renderer;
+  private readonly deliveries = new Serial();
+  private timer: Timer | undefined;
+  /** The deadlines of the latest delivery that the timer began, and of the latest collection. */
+  private timed: Deadline | undefined;
+  private collecting: Deadline | undefined;
+  /** How many sendings were asked for, and how many of them an accepted collection came after. */
+  private asked = 0;
+  private served = 0;
+  private lastSeconds = 0;
+
+  constructor(
+    reader: MetricReader,
+    private readonly options: JobExporterOptions,
+    private readonly destination: Destination,
+  ) {
+    this.collector = Collector.of(reader)!;
+    this.renderer = new Renderer({
+      ...options,
+      isTakenName: (name) => this.isTakenName(name),
+      isTakenLabel: (name) => destination.isTakenLabel(name),
+    });
+  }
+
+  /** Call once the reader has a provider. */
+  start(): void {
+    const { intervalMillis = Infinity } = this.options;
+    if (this.collector.isDisabled || intervalMillis > MAX_TIMER_MILLIS) return;
+    this.timer = every(intervalMillis, () => this.sendTimed());
+  }
+
+  /** Resolves once the destination has everything that was recorded before the call. */
+  flush(options: TimeoutOptions): Promise<void> {
+    return this.runAwaited(options, this.sending());
+  }
+
+  /** Stops the timer and flushes, or does `last` instead, after all that is under way. */
+  async stop(options: TimeoutOptions, last: Work = this.sending()): Promise<void> {
+    this.timer?.cancel();
+    if (this.collector.isOpen) await this.runAwaited(options, last);
+  }
+
+  private sendTimed(): void {
+    if (this.deliveries.isBusy) return;
+    this.timed = new Deadline(this.options.timeoutMillis ?? DEFAULT_TIMEOUT_MILLIS, false);
+    this.run({ deadline: this.timed, isAwaited: false }, this.sending()).catch((error: unknown) =>
+      this.collector.diagnostics.report('export', 'sending on the timer failed', error),
+    );
+  }
+
+  private async runAwaited({ timeoutMillis }: TimeoutOptions, work: Work): Promise<void> {
+    if (this.collector.isDisabled) return;
+    const own = this.options.timeoutMillis;
+    const millis =
+      timeoutMillis === undefined
+        ? (own ?? DEFAULT_TIMEOUT_MILLIS)
+        : Math.min(timeoutMillis * SHARE_OF_CALLERS_TIME, own ?? Infinity);
+    // What is under way must leave time for this, which has newer values.
+    this.timed?.shorten(millis / 2);
+    this.collecting?.shorten(millis / 4);
+    await this.run({ deadline: new Deadline(millis), isAwaited: true }, work);
+  }
+
+  /** Rejects at the deadline. Work that is still running then keeps its place in the order. */
+  private async run(delivery: Delivery, work: Work): Promise<void> {
+    const { deadline } = delivery;
+    const { subject } = this.destination;
+    const done = this.deliveries.run(async () => {
+      if (deadline.remainingMillis === 0) throw new TimeoutError();
+      await work(delivery);
+    });
+    try {
+      await deadline.race(done, subject);
+    } catch (error) {
+      if (!(error instanceof TimeoutError)) throw error;
+      const earlier = delivery.setback === undefined ? '' : `, after ${delivery.setback}`;
+      throw new TimeoutError(`${subject} timed out${earlier}`);
+    }
+  }
+
+  /** Of those that wait together, the first to succeed serves them all. */
+  private sending(): Work {
+    const ticket = ++this.asked;
+    return async (delivery) => {
+      if (ticket <= this.served) return;
+      const { asked } = this;
+      await this.collectAndSend(delivery);
+      this.served = asked;
+    };
+  }
+
+  private async collectAndSend(delivery: Delivery): Promise<void> {
+    const { collector, renderer, destination } = this;
+    const start = performance.now();
+    const deadline = (this.collecting = new Deadline(delivery.deadline.remainingMillis / 2, false));
+    const exposition = await expositionOf(collector, { deadline }, () => this.lastSeconds);
+    const encode: Encoder = (out) => renderer.render(exposition, destination.format, out);
+    await withoutTracing(() => destination.send(encode, delivery));
+    this.lastSeconds = (performance.now() - start) / 1000;
+  }
+
+  private isTakenName(name: string): boolean {
+    if (!this.destination.isTakenName(name)) return false;
+    this.collector.diagnostics.notice(
+      'conflict',
+      `${this.destination.subject}: names that the receiver uses itself get "exported_" before them`,
+    );
+    return true;
+  }
+}
