@@ -22,7 +22,23 @@ export enum AggregationType {
 }
 
 /** An aggregation with its settings, for a view or a reader's selector. */
-export type AggregationOption =
+export type AggregationOption = Aggregation | WithoutBoundaries;
+
+/**
+ * Explicit buckets that keep their advised or default bounds. The official SDK's type has no place
+ * for that, and only with `type` this wide do our views and readers fit that SDK.
+ */
+interface WithoutBoundaries {
+  type: number;
+  options?: {
+    boundaries?: number[];
+    recordMinMax?: boolean;
+    maxSize?: undefined;
+    maxScale?: undefined;
+  };
+}
+
+type Aggregation =
   | { type: AggregationType.DEFAULT }
   | { type: AggregationType.DROP }
   | { type: AggregationType.SUM }
@@ -31,7 +47,7 @@ export type AggregationOption =
       type: AggregationType.EXPLICIT_BUCKET_HISTOGRAM;
       options?: {
         /** Upper bounds of the buckets. They are sorted; repeats and infinities are left out. */
-        boundaries?: number[];
+        boundaries: number[];
         /** Default: true. */
         recordMinMax?: boolean;
       };
@@ -69,7 +85,7 @@ const aType: Rule = {
   accepts: 'a member of AggregationType',
 };
 
-export function checkAggregation(owner: string, aggregation: AggregationOption): void {
+export function checkAggregation(owner: string, aggregation: Aggregation): void {
   checkOptions<{ type: unknown; options?: unknown }>(owner, aggregation, {
     type: required(aType),
     options: anObject,
@@ -90,7 +106,7 @@ export function checkAggregation(owner: string, aggregation: AggregationOption):
 }
 
 /** Observations are states, not events, so a histogram of them means nothing. */
-export function suits(aggregation: AggregationOption, type: InstrumentType): boolean {
+export function suits(aggregation: Aggregation, type: InstrumentType): boolean {
   const isHistogram =
     aggregation.type === AggregationType.EXPLICIT_BUCKET_HISTOGRAM ||
     aggregation.type === AggregationType.EXPONENTIAL_HISTOGRAM;
@@ -99,7 +115,7 @@ export function suits(aggregation: AggregationOption, type: InstrumentType): boo
 
 /** The columns of a stream, or `undefined` if it is dropped. */
 export function shapeFor(
-  aggregation: AggregationOption,
+  aggregation: Aggregation,
   instrument: InstrumentDescriptor,
   advisedBounds: readonly number[] | undefined,
 ): Shape | undefined {

@@ -27,6 +27,8 @@ export class CallbackRound {
   readonly pending: Promise<void>[] = [];
   readonly failed = new Set<Callback>();
   readonly callbacksOf = new Map<InstrumentDescriptor, [SdkObservable, Callback][]>();
+
+  constructor(readonly isPeek: boolean) {}
 }
 
 /** Runs a provider's callbacks for one reader, each isolated from the others. */
@@ -48,9 +50,10 @@ export class CallbackRunner {
   *open(
     isWanted: (instrument: InstrumentDescriptor) => boolean,
     deadline: Deadline,
+    isPeek: boolean,
   ): Task<CallbackRound> {
     this.openRounds++;
-    const round = new CallbackRound();
+    const round = new CallbackRound(isPeek);
     for (const callback of [...this.registry.all]) {
       const instruments = [...callback.instruments].filter(({ descriptor }) =>
         isWanted(descriptor),
@@ -98,6 +101,7 @@ export class CallbackRunner {
   private start(callback: Callback, round: CallbackRound, deadline: Deadline): void {
     const { breaker, extents } = this.stateOf(callback);
     const observations: Observations = new Map();
+    const tell = round.isPeek ? 'notice' : 'report';
     let isOpen = true;
     const succeed = (): void => {
       isOpen = false;
@@ -110,12 +114,12 @@ export class CallbackRunner {
       observations.clear();
       round.failed.add(callback);
       round.errors.push(error);
-      this.diagnostics.report('callback', `${callback.subject} failed`, error);
+      this.diagnostics[tell]('callback', `${callback.subject} failed`, error);
     };
     const observe = (instrument: SdkObservable, value: unknown, attributes?: Attributes): void => {
       if (!isOpen) return;
       if (!callback.instruments.has(instrument)) {
-        this.diagnostics.report(
+        this.diagnostics[tell](
           'measurement',
           `${callback.subject} observed an instrument that it was not added with`,
         );

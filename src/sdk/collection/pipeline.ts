@@ -78,10 +78,10 @@ export class Pipeline implements MetricProducer {
   }
 
   /** The first half of a collection: runs the callbacks. The round must be given to `read`. */
-  async runCallbacks(deadline: Deadline): Promise<CallbackRound> {
+  async runCallbacks(deadline: Deadline, isPeek = false): Promise<CallbackRound> {
     attachLateMeters();
     const round = await runSliced(
-      this.runner.open((instrument) => this.observedInstruments.has(instrument), deadline),
+      this.runner.open((instrument) => this.observedInstruments.has(instrument), deadline, isPeek),
     );
     await Promise.all(round.pending);
     return round;

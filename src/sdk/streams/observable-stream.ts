@@ -41,7 +41,11 @@ export class ObservableStream {
     this.isDelta = plan.info.temporality === AggregationTemporality.DELTA;
     this.relabeling = relabelingOf(plan);
     this.resets = RemovedTotals.for(plan);
-    this.previous = new PreviousTotals(plan.shape, this.isDelta || this.resets !== undefined);
+    this.previous = new PreviousTotals(
+      plan.shape,
+      this.isDelta || this.resets !== undefined,
+      this.resets,
+    );
     this.last = { info: plan.info, series: this.previous.table.view(), overflowed: 0 };
   }
 
@@ -69,6 +73,7 @@ export class ObservableStream {
   }
 
   private *cumulative(observed: Series, isComplete: boolean): Task<Shown> {
+    if (this.resets !== undefined) yield* this.resets.sweep();
     const table = yield* this.applyView(observed);
     const series = table.view();
     const resets: [before: Series, row: number][] = [];

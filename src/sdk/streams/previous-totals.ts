@@ -2,6 +2,7 @@ import { fold, matchRows } from '../../store/fold';
 import type { Series, Shape } from '../../store/series';
 import { SeriesTable } from '../../store/series-table';
 import type { Task } from '../../support/task';
+import type { RemovedTotals } from './removed-totals';
 
 /** How many vanished series keep their last total, so that a return is not counted twice. */
 const MAX_ABSENT_SERIES = 2000;
@@ -14,6 +15,7 @@ export class PreviousTotals {
   constructor(
     shape: Shape,
     private readonly keepsAbsent: boolean,
+    private readonly removedTotals?: RemovedTotals,
   ) {
     this.table = new SeriesTable(shape);
   }
@@ -29,12 +31,22 @@ export class PreviousTotals {
   ): Task {
     const before = this.table.view();
     const stillPresent = new Uint8Array(before.rowCount);
+    let absent = before.size;
     yield* matchRows(current.view(), this.table, (row, earlierRow) => {
       if (earlierRow < 0) return;
       stillPresent[earlierRow] = 1;
+      absent--;
       compare(row, before, earlierRow);
     });
     if (this.keepsAbsent || !isComplete) {
+      if (this.removedTotals !== undefined && absent > MAX_ABSENT_SERIES) {
+        // A vanished series that another member shows is kept beyond the limit, or their sum would fall.
+        const isShown = yield* this.removedTotals.shownRows(before);
+        yield* fold(before, current, {
+          only: (row) => stillPresent[row] === 0 && isShown[row] === 1,
+        });
+        isShown.forEach((flag, row) => (stillPresent[row]! |= flag));
+      }
       // Older rows come last, so they are the first to be forgotten.
       const limit = Math.max(current.size + MAX_ABSENT_SERIES, isComplete ? 0 : before.size);
       yield* fold(before, current, {

@@ -137,6 +137,7 @@ export class SyncStream {
   /** A peek leaves series' ages and the sampling of exemplars as they are. */
   *snapshot(now: number, isPeek: boolean): Task<MetricSnapshot> {
     if (this.expires && !isPeek) yield* this.expire(now);
+    if (this.removedTotals !== undefined) yield* this.removedTotals.sweep();
     while (this.compactFurther()) yield;
     if (!isPeek) this.sampler?.restart();
     const removedTotals = this.removedTotals?.copy();
