@@ -1,7 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Sizes } from './measurement';
 
 /** Counts the bytes of a request's and a response's body as they pass. */
-export class BodySizes {
+export class BodySizes implements Sizes {
   private received: number;
   private sent = 0;
 
@@ -11,9 +12,8 @@ export class BodySizes {
   ) {
     this.received = request.readableLength;
     // Listening for data would start the stream flowing before the application is ready.
-    if (!request.complete) tap(request, 'push', (bytes) => (this.received += bytes));
-    tap(response, 'write', (bytes) => (this.sent += bytes));
-    tap(response, 'end', (bytes) => (this.sent += bytes));
+    if (!request.complete) tap(request, ['push'], (bytes) => (this.received += bytes));
+    tap(response, ['write', 'end'], (bytes) => (this.sent += bytes));
   }
 
   get requestBytes(): number {
@@ -31,18 +31,30 @@ export class BodySizes {
   }
 }
 
+export function byteLengthOf(chunk: unknown, encoding?: unknown): number {
+  if (ArrayBuffer.isView(chunk)) return chunk.byteLength;
+  return typeof chunk === 'string' ? Buffer.byteLength(chunk, encoding as BufferEncoding) : 0;
+}
+
+/** Counts a chunk once, though on HTTP/2 and in simulated responses `end` hands it to `write`. */
 function tap<Target extends object>(
   target: Target,
-  method: keyof Target,
+  methods: (keyof Target)[],
   onBytes: (bytes: number) => void,
 ): void {
-  const original = target[method] as (...args: unknown[]) => unknown;
-  Reflect.set(target, method, function (this: unknown, ...args: unknown[]): unknown {
-    const result = original.apply(this, args);
-    const [chunk, encoding] = args;
-    if (ArrayBuffer.isView(chunk)) onBytes(chunk.byteLength);
-    else if (typeof chunk === 'string')
-      onBytes(Buffer.byteLength(chunk, encoding as BufferEncoding | undefined));
-    return result;
-  });
+  let passing: unknown;
+  for (const method of methods) {
+    const original = target[method] as (...args: unknown[]) => unknown;
+    Reflect.set(target, method, function (this: unknown, ...args: unknown[]): unknown {
+      const [chunk, encoding] = args;
+      // Before the call, in which a simulated response may finish.
+      if (chunk !== passing) onBytes(byteLengthOf(chunk, encoding));
+      passing = chunk;
+      try {
+        return original.apply(this, args);
+      } finally {
+        passing = undefined;
+      }
+    });
+  }
 }

@@ -1,50 +1,62 @@
 import { CLUSTER_RULES, type ClusterExporterOptions } from '../cluster/cluster-options';
+import { createExplorer } from '../explorer/explorer';
 import { processMetrics } from '../prom-client/process-metrics';
 import { PrometheusExporter } from '../prometheus/exporter';
 import { EXPORTER_RULES } from '../prometheus/exporter-options';
+import { type Caller, safeOnAnyServer } from '../requests/mounting';
 import { REQUEST_RULES, type RequestOptions } from '../requests/options';
-import type { Meter } from '../sdk/instruments/types';
-import { MeterProvider, type MeterProviderOptions, PROVIDER_RULES } from '../sdk/meter-provider';
+import type { Page } from '../requests/own-pages';
+import { MeterProvider, PROVIDER_RULES } from '../sdk/meter-provider';
 import { aBoolean, aName, checkOptions, pickOptions, type Rules } from '../support/options';
+import { globalWiring, type Wiring } from './global-wiring';
+import type { Core, SetupOptions } from './types';
 
-/** The options of every `createMetrics`, but for those of requests. */
-export interface SetupOptions extends MeterProviderOptions, Partial<ClusterExporterOptions> {
-  meterName?: string;
-  processMetrics?: boolean;
+interface Setup<Options> {
+  readonly core: Core;
+  readonly requestOptions: Options;
+  /** Gives the scrape handler and the explorer in the form of `serve`, which is one caller's. */
+  readonly handlersFor: <Args extends unknown[], Result>(
+    caller: Caller,
+    serve: (page: Page, ...args: Args) => Result,
+  ) => Record<'handler' | 'explorer', (...args: Args) => Result>;
 }
 
-/** What every `createMetrics` gives, whatever the framework. */
-export interface Core {
-  readonly meter: Meter;
-  readonly provider: MeterProvider;
-  readonly exporter: PrometheusExporter;
-  readonly shutdown: () => Promise<void>;
-}
-
-const RULES: Rules<SetupOptions & RequestOptions<unknown, unknown>> = {
+const RULES: Rules<SetupOptions> = {
   ...PROVIDER_RULES,
   ...CLUSTER_RULES,
-  ...REQUEST_RULES,
   directory: aName,
   meterName: aName,
   processMetrics: aBoolean,
+  global: aBoolean,
 };
 
 /** Checks all options, wires a provider to an exporter, and hands the request options back. */
-export function setUp<Request, Response>(
-  options: SetupOptions & RequestOptions<Request, Response>,
-): { core: Core; requestOptions: RequestOptions<Request, Response> } {
-  checkOptions('createMetrics', options, RULES);
-  const exporter = exporterFor(options);
-  const provider = new MeterProvider({
-    ...pickOptions(options, PROVIDER_RULES),
-    readers: [exporter, ...(options.readers ?? [])],
-  });
+export function setUp<Options extends RequestOptions<never, never>>(
+  options: SetupOptions & Options,
+  requestRules = REQUEST_RULES as Rules<Options>,
+): Setup<Options> {
+  checkOptions<SetupOptions>('createMetrics', options, { ...RULES, ...requestRules });
+  const { provider, exporter, explorer } = options.global
+    ? globalWiring((Provider) => wire(options, Provider))
+    : wire(options, MeterProvider);
   const meter = provider.getMeter(options.meterName ?? 'app');
   return {
     core: { meter, provider, exporter, shutdown: () => provider.shutdown() },
-    requestOptions: pickOptions<RequestOptions<Request, Response>>(options, REQUEST_RULES),
+    requestOptions: pickOptions<Options>(options, requestRules),
+    handlersFor: (caller, serve) => ({
+      handler: safeOnAnyServer(caller, serve, exporter, provider.diagnostics),
+      explorer: safeOnAnyServer(caller, serve, explorer, provider.diagnostics),
+    }),
   };
+}
+
+function wire(options: SetupOptions, Provider: typeof MeterProvider): Wiring {
+  const exporter = exporterFor(options);
+  const provider = new Provider({
+    ...pickOptions(options, PROVIDER_RULES),
+    readers: [exporter, ...(options.readers ?? [])],
+  });
+  return { provider, exporter, explorer: createExplorer(exporter) };
 }
 
 function exporterFor(options: SetupOptions): PrometheusExporter {

@@ -136,7 +136,7 @@ describe.each(VERSIONS)('Express %s', (_, express) => {
     );
     for (const path of ['/health', '/']) await send(path);
     expect(await recorded(1)).toEqual([
-      [{ ...BASE, 'url.scheme': undefined, 'http.response.status_code': 200, plan: 'pro' }, 1],
+      [{ ...BASE, 'http.response.status_code': 200, plan: 'pro' }, 1],
     ]);
   });
 

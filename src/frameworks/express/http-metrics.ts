@@ -1,13 +1,13 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { MeterProvider as ApiMeterProvider } from '@opentelemetry/api';
 import type { Framework } from '../../requests/framework';
+import { measureNodeRequest } from '../../requests/node-request';
 import { RequestRecorder } from '../../requests/request-recorder';
 import type { HttpMetricsOptions, HttpRequest } from './http-options';
 import { RouteTracker } from './route-tracker';
 
 const EXPRESS: Framework<HttpRequest> = {
   scopeName: 'meterline/express',
-  follow: (request) => RouteTracker.of(request),
   forwardedScheme: (request) => (request as { protocol?: string }).protocol,
 };
 
@@ -33,7 +33,8 @@ export function httpMetrics(
 ): Middleware {
   const recorder = new RequestRecorder(EXPRESS, provider, options);
   return function httpMetrics(request, response, next) {
-    recorder.begin(request as HttpRequest, response);
+    const tracker = RouteTracker.of(request, response, httpMetrics);
+    measureNodeRequest(recorder, request, response, tracker, request as HttpRequest, response);
     next();
   };
 }

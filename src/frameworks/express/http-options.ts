@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Attributes } from '../../data/attributes';
+import type { RequestSettings } from '../../requests/options';
 
 /** What hooks can rely on. Annotate a hook's parameter with Express's own type to get the rest. */
 export interface HttpRequest extends IncomingMessage {
@@ -12,15 +13,9 @@ export interface HttpRequest extends IncomingMessage {
 }
 
 /** Options of {@link httpMetrics}. A hook that throws is reported and the request goes on. */
-export interface HttpMetricsOptions {
+export interface HttpMetricsOptions extends RequestSettings {
   /** Asked as the request arrives. `true` leaves it unmeasured. */
   skip?(request: HttpRequest, response: ServerResponse): boolean;
   /** Asked once the response is over. Adds to the histograms' attributes, or overrides them. */
   attributes?(request: HttpRequest, response: ServerResponse): Attributes | undefined;
-  /** Adds histograms of request and response body sizes. Default: false. */
-  bodySizes?: boolean;
-  /** Also measures requests that a meterline `handler` serves. Default: false. */
-  countScrapes?: boolean;
-  /** Other methods become `_OTHER`. Default: `OTEL_INSTRUMENTATION_HTTP_KNOWN_METHODS`, else the standard ones. */
-  knownMethods?: string[];
 }

@@ -1,5 +1,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Http2ServerResponse, ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
+
+/** A response was `sent` whole, or the client `left` before that, or the server `cut` it off. */
+export type Ending = 'sent' | 'left' | 'cut';
+
+const HTTP2_NO_ERROR = 0;
+const HTTP2_INTERNAL_ERROR = 2;
 
 const queuedBySocket = new WeakMap<Socket, Set<() => void>>();
 
@@ -7,12 +14,65 @@ const queuedBySocket = new WeakMap<Socket, Set<() => void>>();
 export function onResponseOver(
   request: IncomingMessage,
   response: ServerResponse,
-  listener: () => void,
+  listener: (ending: Ending) => void,
 ): void {
   const { socket } = response;
-  if (socket && !socket.destroyed) response.on('close', listener);
-  else if (response.closed || request.socket.destroyed) listener();
-  else onQueuedResponseOver(request.socket, response, listener);
+  // Kept, because a request that is destroyed as a stream lets go of its socket.
+  const connection = (request.socket as Socket | null) ?? socket ?? undefined;
+  const stream = request.httpVersionMajor === 2 ? http2StreamOf(response) : undefined;
+  const over = (): void =>
+    listener(stream === undefined ? http1Ending(response, connection) : http2Ending(stream));
+
+  if (stream !== undefined) {
+    // The response to a cancelled HEAD request emits nothing itself.
+    if (stream.destroyed) over();
+    else stream.on('close', over);
+  } else if (socket && !socket.destroyed) {
+    if (socket === connection) response.on('close', over);
+    else onSimulatedResponseOver(response, listener);
+  } else if (response.closed || connection?.destroyed) {
+    over();
+  } else if (typeof connection?.once === 'function') {
+    onQueuedResponseOver(connection, response, over);
+  } else {
+    onSimulatedResponseOver(response, listener);
+  }
+}
+
+function http2StreamOf(response: object): ServerHttp2Stream | undefined {
+  return (response as Partial<Http2ServerResponse>).stream;
+}
+
+function http1Ending(response: ServerResponse, socket: Socket | undefined): Ending {
+  const error: NodeJS.ErrnoException | null | undefined = socket?.errored;
+  // Node also calls a response finished when its last write has failed.
+  if (response.writableFinished && !error) return 'sent';
+  return !response.errored && (socket?.readableEnded || error?.syscall) ? 'left' : 'cut';
+}
+
+/** Node ends a stream that was reset, so being finished says little. */
+function http2Ending(stream: ServerHttp2Stream): Ending {
+  const isWhole =
+    stream.sentTrailers !== undefined ||
+    (stream.headersSent && stream.rstCode === HTTP2_NO_ERROR && stream.writableFinished);
+  if (isWhole && !stream.aborted) return 'sent';
+  return stream.rstCode === HTTP2_INTERNAL_ERROR ? 'cut' : 'left';
+}
+
+/** Adapters for Lambda and for tests have no connection. Of their responses, only events are true. */
+function onSimulatedResponseOver(
+  response: ServerResponse,
+  listener: (ending: Ending) => void,
+): void {
+  let isOver = false;
+  const end = (ending: Ending): void => {
+    if (isOver) return;
+    isOver = true;
+    listener(ending);
+  };
+  if (response.writableEnded) end('sent');
+  response.on('finish', () => end('sent'));
+  response.on('close', () => end('cut'));
 }
 
 /** A pipelined response that still waits for the socket hears nothing when the socket closes. */

@@ -1,14 +1,26 @@
 /** The requests that meterline itself answers, which request metrics treat apart. */
 export type OwnRequestKind = 'scrape' | 'explorer';
 
-/** Request middleware stores a listener under this key. Every copy of meterline shares it. */
-export const ON_OWN_REQUEST = Symbol.for('meterline.onOwnRequest');
+/** What request metrics leave on a request. Every copy of meterline relies on this shape. */
+export interface RequestWatcher {
+  readonly provider: object;
+  onOwnRequest(kind: OwnRequestKind): void;
+  /** Offers a route from further in, for a request that the watcher finds none for. */
+  offerRoute(find: (status: number | undefined) => string | undefined): void;
+}
 
-export interface OwnRequestAware {
-  [ON_OWN_REQUEST]?: (kind: OwnRequestKind) => void;
+export const WATCHERS = Symbol.for('meterline.requestWatchers');
+
+export interface Watched {
+  [WATCHERS]?: readonly RequestWatcher[];
 }
 
 /** Called by our handlers before they collect, with Node's request or a web `Request`. */
 export function announceOwnRequest(request: object, kind: OwnRequestKind): void {
-  (request as OwnRequestAware)[ON_OWN_REQUEST]?.(kind);
+  for (const watcher of (request as Watched)[WATCHERS] ?? []) watcher.onOwnRequest(kind);
+}
+
+/** For a web `Request` that stands for Node's request. */
+export function shareWatchers(from: object, to: object): void {
+  (to as Watched)[WATCHERS] = (from as Watched)[WATCHERS];
 }

@@ -1,0 +1,60 @@
+import type { MeterProvider as ApiMeterProvider } from '@opentelemetry/api';
+import type {
+  FastifyPluginCallback,
+  FastifyReply,
+  FastifyRequest,
+  onRequestHookHandler,
+} from 'fastify';
+import type { Attributes } from '../../data/attributes';
+import type { Framework } from '../../requests/framework';
+import { measureNodeRequest } from '../../requests/node-request';
+import type { RequestSettings } from '../../requests/options';
+import { RequestRecorder } from '../../requests/request-recorder';
+import { runFirst } from './hook-order';
+
+/** Options of {@link httpMetrics}. A hook that throws is reported and the request goes on. */
+export interface HttpMetricsOptions extends RequestSettings {
+  /** Asked as the request arrives, before the app's hooks. `true` leaves it unmeasured. */
+  skip?(request: FastifyRequest, reply: FastifyReply): boolean;
+  /** Asked once the response is over. Adds to the histograms' attributes, or overrides them. */
+  attributes?(request: FastifyRequest, reply: FastifyReply): Attributes | undefined;
+}
+
+const FASTIFY: Framework<FastifyRequest> = {
+  scopeName: 'meterline/fastify',
+  forwardedScheme: (request) => request.protocol,
+};
+
+/** What `fastify-plugin` would set, so that the hook is the app's and not only the plugin's. */
+const PLUGIN_MARKS = {
+  [Symbol.for('skip-override')]: true,
+  [Symbol.for('fastify.display-name')]: 'meterline',
+  [Symbol.for('plugin-meta')]: { name: 'meterline', fastify: '>=5' },
+};
+
+/**
+ * A plugin that measures requests by OpenTelemetry's HTTP conventions. It serves nothing.
+ *
+ * @example
+ * ```ts
+ * await app.register(httpMetrics(provider, { skip: (request) => request.url === '/health' }));
+ * ```
+ */
+export function httpMetrics(
+  provider: ApiMeterProvider,
+  options: HttpMetricsOptions = {},
+): FastifyPluginCallback {
+  const recorder = new RequestRecorder(FASTIFY, provider, options);
+  const onRequest: onRequestHookHandler = (request, reply, done) => {
+    // Read now, since `reply.callNotFound()` takes the route away.
+    const route = request.routeOptions.url;
+    measureNodeRequest(recorder, request.raw, reply.raw, route, request, reply);
+    done();
+  };
+  const plugin: FastifyPluginCallback = (app, _, done) => {
+    app.addHook('onRequest', onRequest);
+    app.after(() => runFirst(app, onRequest));
+    done();
+  };
+  return Object.assign(plugin, PLUGIN_MARKS);
+}

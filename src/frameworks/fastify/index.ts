@@ -1,0 +1,5 @@
+export { createMetrics } from './create-metrics';
+export { httpMetrics } from './http-metrics';
+
+export type { CreateMetricsOptions, Metrics } from './create-metrics';
+export type { HttpMetricsOptions } from './http-metrics';

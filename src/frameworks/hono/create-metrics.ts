@@ -1,0 +1,43 @@
+import type { Context, MiddlewareHandler } from 'hono';
+import { fetchPage, type Page } from '../../requests/own-pages';
+import { setUp } from '../../setup/set-up';
+import type { Core, SetupOptions } from '../../setup/types';
+import { httpMetrics, type HttpMetricsOptions } from './http-metrics';
+
+/** The options of the provider, the exporter and the middleware, side by side. */
+export interface CreateMetricsOptions extends SetupOptions, HttpMetricsOptions {}
+
+/** What {@link createMetrics} sets up. */
+export interface Metrics extends Core {
+  /** Measures requests: `app.use(metrics.middleware)`. */
+  readonly middleware: MiddlewareHandler;
+  /** Serves scrapes: `app.get('/metrics', metrics.handler)`. */
+  readonly handler: (context: Context) => Promise<Response>;
+  /** Serves the explorer: `app.get('/metrics/explore', metrics.explorer)`. */
+  readonly explorer: (context: Context) => Promise<Response>;
+}
+
+/**
+ * The usual set-up in one call: a provider, an exporter, request metrics and process metrics.
+ *
+ * @example
+ * ```ts
+ * const metrics = createMetrics();
+ * app.use(metrics.middleware);
+ * app.get('/metrics', metrics.handler);
+ * ```
+ */
+export function createMetrics(options: CreateMetricsOptions = {}): Metrics {
+  const { core, requestOptions, handlersFor } = setUp<HttpMetricsOptions>(options);
+  return {
+    middleware: httpMetrics(core.provider, requestOptions),
+    ...handlersFor('hono', serve),
+    ...core,
+  };
+}
+
+async function serve(page: Page, context: Context): Promise<Response> {
+  const response = await fetchPage(page, context.req.raw);
+  // Adds the headers that middleware has set so far.
+  return context.newResponse(response.body, response);
+}

@@ -1,0 +1,42 @@
+import type { MeterProvider as ApiMeterProvider } from '@opentelemetry/api';
+import type { Context, Middleware } from 'koa';
+import type { Attributes } from '../../data/attributes';
+import type { Framework } from '../../requests/framework';
+import { measureNodeRequest } from '../../requests/node-request';
+import type { RequestSettings } from '../../requests/options';
+import { RequestRecorder } from '../../requests/request-recorder';
+import { RouteTracker } from './route-tracker';
+
+/** Options of {@link httpMetrics}. A hook that throws is reported and the request goes on. */
+export interface HttpMetricsOptions extends RequestSettings {
+  /** Asked as the request arrives. `true` leaves it unmeasured. */
+  skip?(context: Context): boolean;
+  /** Asked once the response is over. Adds to the histograms' attributes, or overrides them. */
+  attributes?(context: Context): Attributes | undefined;
+}
+
+const KOA: Framework<Context> = {
+  scopeName: 'meterline/koa',
+  forwardedScheme: (context) => context.protocol,
+};
+
+/**
+ * Measures requests by OpenTelemetry's HTTP conventions, with the routes of `@koa/router`. Mount it
+ * before your routers. It serves nothing.
+ *
+ * @example
+ * ```ts
+ * app.use(httpMetrics(provider, { skip: (ctx) => ctx.path === '/health' }));
+ * ```
+ */
+export function httpMetrics(
+  provider: ApiMeterProvider,
+  options: HttpMetricsOptions = {},
+): Middleware {
+  const recorder = new RequestRecorder<Context, undefined>(KOA, provider, options);
+  return function httpMetrics(context, next) {
+    const tracker = RouteTracker.of(context);
+    measureNodeRequest(recorder, context.req, context.res, tracker, context, undefined);
+    return next();
+  };
+}

@@ -1,0 +1,80 @@
+import type { Attributes, Histogram, Meter, UpDownCounter } from '@opentelemetry/api';
+import { SECONDS_BOUNDS } from '../sdk/aggregation';
+import { KEPT_AT_LIMIT, NEVER_EXPIRES } from '../sdk/descriptor';
+
+export const STANDARD_METHODS = [
+  'CONNECT',
+  'DELETE',
+  'GET',
+  'HEAD',
+  'OPTIONS',
+  'PATCH',
+  'POST',
+  'PUT',
+  'QUERY',
+  'TRACE',
+];
+const SIZE_BOUNDS = [0, 100, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8];
+
+/** Their values are few, and rates of traffic and errors rest on them. */
+const KEPT = {
+  [KEPT_AT_LIMIT]: [
+    'http.request.method',
+    'url.scheme',
+    'network.protocol.version',
+    'http.response.status_code',
+    'error.type',
+    'streaming',
+  ],
+};
+
+export type Scheme = 'http' | 'https';
+
+/** What is known of a request as it arrives. These are the attributes of active requests. */
+export interface Arrival extends Attributes {
+  readonly 'http.request.method': string;
+  readonly 'url.scheme': Scheme;
+}
+
+/** The instruments of OpenTelemetry's conventions for HTTP servers. */
+export class RequestInstruments {
+  readonly duration: Histogram;
+  readonly active: UpDownCounter;
+  readonly sizes: { readonly request: Histogram; readonly response: Histogram } | undefined;
+  private readonly arrivals: ReadonlyMap<string | undefined, Record<Scheme, Arrival>>;
+  private readonly otherArrivals = arrivalsOf('_OTHER');
+
+  constructor(meter: Meter, knownMethods: readonly string[], withSizes: boolean) {
+    this.arrivals = new Map(knownMethods.map((method) => [method, arrivalsOf(method)]));
+    this.duration = meter.createHistogram('http.server.request.duration', {
+      description: 'Duration of HTTP server requests.',
+      unit: 's',
+      advice: { explicitBucketBoundaries: SECONDS_BOUNDS },
+      ...KEPT,
+    });
+    this.active = meter.createUpDownCounter('http.server.active_requests', {
+      description: 'Number of active HTTP server requests.',
+      unit: '{request}',
+      ...{ ...KEPT, [NEVER_EXPIRES]: true },
+    });
+    const size = (side: string): Histogram =>
+      meter.createHistogram(`http.server.${side}.body.size`, {
+        description: `Size of HTTP server ${side} bodies.`,
+        unit: 'By',
+        advice: { explicitBucketBoundaries: SIZE_BOUNDS },
+        ...KEPT,
+      });
+    this.sizes = withSizes ? { request: size('request'), response: size('response') } : undefined;
+  }
+
+  arrival(method: string | undefined, scheme: Scheme): Arrival {
+    return (this.arrivals.get(method) ?? this.otherArrivals)[scheme];
+  }
+}
+
+function arrivalsOf(method: string): Record<Scheme, Arrival> {
+  return {
+    http: { 'http.request.method': method, 'url.scheme': 'http' },
+    https: { 'http.request.method': method, 'url.scheme': 'https' },
+  };
+}

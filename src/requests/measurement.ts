@@ -1,0 +1,111 @@
+import { performance } from 'node:perf_hooks';
+import type { Attributes } from '@opentelemetry/api';
+import type { Ending } from '../prometheus/endpoint/response-over';
+import type { OwnRequestKind, RequestWatcher } from '../prometheus/endpoint/scrape-signal';
+import type { RouteSource } from './framework';
+import type { Hooks } from './hooks';
+import type { Arrival, RequestInstruments } from './instruments';
+
+/** How a request went, on whatever server. */
+export interface Outcome {
+  readonly ending: Ending;
+  /** Missing if none was sent. */
+  readonly status: number | undefined;
+  readonly protocolVersion: string | undefined;
+  readonly isStream: boolean;
+  readonly sizes: Sizes | undefined;
+}
+
+export interface Sizes {
+  /** Missing if it cannot be known. */
+  readonly requestBytes: number | undefined;
+  readonly responseBytes: number;
+}
+
+/** What all measurements of one middleware share. */
+export interface Recording<Request, Response> {
+  readonly provider: object;
+  readonly instruments: RequestInstruments;
+  readonly hooks: Hooks<Request, Response>;
+  readonly countsScrapes: boolean;
+}
+
+/** The types of body that go on until the client has had enough. */
+export const STREAM_TYPE = /^\s*(?:text\/event-stream|multipart\/x-mixed-replace)/i;
+
+/** One request, from its arrival until it is recorded. */
+export class Measurement<Request, Response> implements RequestWatcher {
+  /** Recorded, or found to be a request that does not count. */
+  isOver = false;
+  private readonly start = performance.now();
+  private isActive = false;
+  private innerRoute: ((status: number | undefined) => string | undefined) | undefined = undefined;
+
+  constructor(
+    private readonly recording: Recording<Request, Response>,
+    private readonly arrival: Arrival,
+    private readonly route: RouteSource<Request>,
+    private readonly request: Request,
+    /** For the `attributes` hook. A web `Response` is set once there is one. */
+    public response: Response,
+  ) {}
+
+  get provider(): object {
+    return this.recording.provider;
+  }
+
+  /** Counts the request as active until it ends. */
+  activate(): void {
+    this.isActive = true;
+    this.recording.instruments.active.add(1, this.arrival);
+  }
+
+  /** A scrape is dropped before it collects, or it would always find itself active. */
+  onOwnRequest(kind: OwnRequestKind): void {
+    if (kind !== 'scrape' || !this.recording.countsScrapes) this.drop();
+  }
+
+  offerRoute(find: (status: number | undefined) => string | undefined): void {
+    const earlier = this.innerRoute;
+    this.innerRoute = (status) => earlier?.(status) ?? find(status);
+  }
+
+  /** Records the request. Only the first call counts. */
+  end(outcome: Outcome): void {
+    if (this.isOver) return;
+    const seconds = (performance.now() - this.start) / 1000;
+    this.drop();
+    const { duration, sizes } = this.recording.instruments;
+    const attributes = this.attributesOf(outcome);
+    duration.record(seconds, attributes);
+    if (sizes === undefined || outcome.sizes === undefined) return;
+    const { requestBytes, responseBytes } = outcome.sizes;
+    if (requestBytes !== undefined) sizes.request.record(requestBytes, attributes);
+    sizes.response.record(responseBytes, attributes);
+  }
+
+  private drop(): void {
+    if (this.isActive) this.recording.instruments.active.add(-1, this.arrival);
+    this.isActive = false;
+    this.isOver = true;
+  }
+
+  private attributesOf({ ending, status, protocolVersion, isStream }: Outcome): Attributes {
+    const { hooks } = this.recording;
+    const route = hooks.route(this.route, this.request, status) ?? this.innerRoute?.(status);
+    const given = hooks.attributes(this.request, this.response);
+    const streams = isStream || given?.streaming === true;
+    const attributes: Attributes = {
+      'http.request.method': this.arrival['http.request.method'],
+      'url.scheme': this.arrival['url.scheme'],
+    };
+    // Set only when present: not every SDK takes `undefined` for absent.
+    if (protocolVersion !== undefined) attributes['network.protocol.version'] = protocolVersion;
+    if (status !== undefined) attributes['http.response.status_code'] = status;
+    if (ending === 'cut' || (ending === 'left' && !streams)) attributes['error.type'] = 'aborted';
+    else if (status !== undefined && status >= 500) attributes['error.type'] = String(status);
+    if (route !== undefined) attributes['http.route'] = route;
+    if (streams) attributes.streaming = true;
+    return given === undefined ? attributes : { ...attributes, ...given };
+  }
+}

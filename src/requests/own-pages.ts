@@ -1,0 +1,67 @@
+// Serves what meterline answers itself, scrapes and the explorer, through a framework's own reply.
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { Readable } from 'node:stream';
+import { onResponseOver } from '../prometheus/endpoint/response-over';
+import { shareWatchers } from '../prometheus/endpoint/scrape-signal';
+
+/** The exporter or the explorer. */
+export interface Page {
+  /** Serves it on Node's HTTP server, whatever the path. */
+  readonly handler: (request: IncomingMessage, response: ServerResponse) => void;
+  /** Serves it as a web `Response`, whatever the path. */
+  readonly fetch: (request: Request) => Promise<Response>;
+}
+
+export interface NodeReply {
+  readonly status: number;
+  readonly headers: Record<string, string>;
+  readonly body: Readable | undefined;
+}
+
+/** A `Request` cannot have these. Any other method that is refused does as well. */
+const FORBIDDEN_METHODS = /^(CONNECT|TRACE|TRACK)$/;
+
+export function serveOnNode(page: Page, request: IncomingMessage, response: ServerResponse): void {
+  return page.handler(request, response);
+}
+
+/** A client that has left is not the application's error, so that does not reject. */
+export async function fetchPage(page: Page, request: Request): Promise<Response> {
+  try {
+    return await page.fetch(request);
+  } catch (error) {
+    if (request.signal.aborted) return new Response(null, { status: 503 });
+    throw error;
+  }
+}
+
+/** For a framework that sends replies itself, after its hooks. `vary` is that header so far. */
+export async function replyWithPage(
+  page: Page,
+  incoming: IncomingMessage,
+  outgoing: ServerResponse,
+  vary: unknown,
+): Promise<NodeReply> {
+  const response = await fetchPage(page, webRequestOf(incoming, outgoing));
+  const headers = Object.fromEntries(response.headers);
+  if (vary && headers.vary) headers.vary = [vary, headers.vary].join(', ');
+  // The body may fail before the framework listens, or after it has stopped.
+  const body = response.body && Readable.fromWeb(response.body).on('error', () => undefined);
+  return { status: response.status, headers, body: body ?? undefined };
+}
+
+function webRequestOf(incoming: IncomingMessage, outgoing: ServerResponse): Request {
+  const { url = '/', method = 'GET' } = incoming;
+  const client = new AbortController();
+  const request = new Request(`http://localhost${url.startsWith('/') ? url : '/'}`, {
+    method: FORBIDDEN_METHODS.test(method) ? 'POST' : method,
+    headers: Object.entries(incoming.headers)
+      .filter(([name, value]) => !name.startsWith(':') && value !== undefined)
+      .map(([name, value]) => [name, String(value)]),
+    signal: client.signal,
+  });
+  shareWatchers(incoming, request);
+  // Also keeps the request alive, without which its signal would stop following this one.
+  onResponseOver(incoming, outgoing, () => request.signal.aborted || client.abort());
+  return request;
+}

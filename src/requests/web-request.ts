@@ -1,0 +1,127 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Ending } from '../prometheus/endpoint/response-over';
+import { type Watched, WATCHERS } from '../prometheus/endpoint/scrape-signal';
+import type { RouteSource } from './framework';
+import { type Measurement, STREAM_TYPE } from './measurement';
+import type { RequestRecorder } from './request-recorder';
+import { type BodyListener, followBody } from './web-body';
+
+/** What `@hono/node-server` hands a web handler beside the `Request`. */
+export interface NodeBindings {
+  readonly incoming: IncomingMessage;
+  readonly outgoing: ServerResponse;
+}
+
+/** Node's own request and response tell more than a `Response` does, and cost less to follow. */
+export function hasNodeBindings(env: unknown): env is NodeBindings {
+  const { incoming, outgoing } = (env ?? {}) as Partial<NodeBindings>;
+  return typeof outgoing?.getHeader === 'function' && incoming?.headers !== undefined;
+}
+
+/**
+ * Runs `respond`, follows its response to the end of the body, and records the request. Gives the
+ * response to send in its place. `hookRequest` is what the hooks are given.
+ */
+export async function measureWebRequest<HookRequest, Other>(
+  recorder: RequestRecorder<HookRequest, Response | undefined | Other>,
+  request: Request,
+  route: RouteSource<HookRequest>,
+  hookRequest: HookRequest,
+  respond: () => Response | undefined | Promise<Response | undefined>,
+): Promise<Response | undefined> {
+  const scheme = request.url.startsWith('https:') ? 'https' : 'http';
+  const arrival = recorder.instruments.arrival(request.method, scheme);
+  const measurement = recorder.begin(request, arrival, route, hookRequest, undefined);
+  if (measurement === undefined) return respond();
+
+  const exchange = new WebExchange(request, measurement);
+  try {
+    const responding = respond();
+    exchange.watchClient();
+    return await exchange.follow(await responding);
+  } catch (error) {
+    exchange.answer(statusOfThrown(error));
+    throw error;
+  } finally {
+    // The same `Request` may be sent again.
+    const watched = request as Watched;
+    watched[WATCHERS] = watched[WATCHERS]?.filter((watcher) => watcher !== measurement);
+  }
+}
+
+class WebExchange<HookRequest, Other> implements BodyListener {
+  private readonly isHandshake: boolean;
+  private status: number | undefined = undefined;
+  private isStream = false;
+  private responseBytes = 0;
+  private readonly onAbort = (): void => this.onOver('left');
+
+  constructor(
+    private readonly request: Request,
+    private readonly measurement: Measurement<HookRequest, Response | undefined | Other>,
+  ) {
+    this.isHandshake = request.headers.get('upgrade')?.toLowerCase() === 'websocket';
+    if (!this.isHandshake) measurement.activate();
+  }
+
+  watchClient(): void {
+    if (this.isHandshake) return;
+    if (this.request.signal.aborted) this.onAbort();
+    else this.request.signal.addEventListener('abort', this.onAbort);
+  }
+
+  follow(response: Response | undefined): Response | undefined | Promise<Response> {
+    if (typeof response?.status !== 'number') {
+      // Only a handshake may go without a response. Else the server answers for the handler.
+      this.answer(this.isHandshake ? 101 : 500);
+      return response;
+    }
+    this.measurement.response = response;
+    this.status = response.status;
+    this.isStream = STREAM_TYPE.test(response.headers.get('content-type') ?? '');
+    const sendsBody = !this.isHandshake && this.request.method !== 'HEAD';
+    if (sendsBody && !this.measurement.isOver && response.body?.locked === false)
+      return followBody(response, this);
+    this.answer(response.status);
+    return response;
+  }
+
+  /** Ends a request whose response has no body to follow. */
+  answer(status: number): void {
+    this.status = status;
+    // Servers disagree on the status that stands for an accepted handshake.
+    if (!this.isHandshake || status >= 300) this.onOver('sent');
+  }
+
+  onBytes(bytes: number): void {
+    this.responseBytes += bytes;
+  }
+
+  onOver(ending: Ending): void {
+    const { request, status, isStream, responseBytes } = this;
+    request.signal.removeEventListener('abort', this.onAbort);
+    const sizes = {
+      responseBytes,
+      get requestBytes() {
+        return requestBytesOf(request);
+      },
+    };
+    this.measurement.end({ ending, status, protocolVersion: undefined, isStream, sizes });
+  }
+}
+
+/** Until the body has been read, its declared length is only a claim. */
+function requestBytesOf(request: Request): number | undefined {
+  const declared = request.headers.get('content-length');
+  if (request.body === null || declared === '0') return 0;
+  return declared !== null && request.bodyUsed ? Number(declared) : undefined;
+}
+
+/** Next.js throws to redirect and to refuse, with the status last in a digest. Others throw a `Response`. */
+function statusOfThrown(thrown: unknown): number {
+  if (thrown instanceof Response) return thrown.status;
+  const { digest } = (thrown ?? {}) as { digest?: unknown };
+  if (digest === 'NEXT_NOT_FOUND') return 404;
+  const status = typeof digest === 'string' ? /^NEXT_.*;(\d{3});?$/s.exec(digest)?.[1] : undefined;
+  return Number(status ?? 500);
+}

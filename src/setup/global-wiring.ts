@@ -1,0 +1,49 @@
+import { globalMeterProvider } from '../sdk/api-globals';
+import type { TimeoutOptions } from '../data/metric-data';
+import type { PrometheusExporter } from '../prometheus/exporter';
+import type { Page } from '../requests/own-pages';
+import { MeterProvider } from '../sdk/meter-provider';
+
+/** What all `global` calls share. Every copy of meterline relies on this shape. */
+export interface Wiring {
+  readonly provider: MeterProvider;
+  readonly exporter: PrometheusExporter;
+  readonly explorer: Page;
+}
+
+const SHARED = Symbol.for('meterline.globalMetrics');
+
+const globals = globalThis as { [SHARED]?: Wiring };
+
+/** The process's one wiring. If there is none, `wire` makes it, with a provider of the given class. */
+export function globalWiring(wire: (Provider: typeof MeterProvider) => Wiring): Wiring {
+  if (globals[SHARED] !== undefined) return globals[SHARED];
+  const wiring = (globals[SHARED] = wire(GlobalProvider));
+  register(wiring.provider);
+  return wiring;
+}
+
+/** Gives the globals up as soon as it is told to shut down. */
+class GlobalProvider extends MeterProvider {
+  override shutdown(options?: TimeoutOptions): Promise<void> {
+    if (globals[SHARED]?.provider === this) delete globals[SHARED];
+    if (globalMeterProvider() === this) api().metrics.disable();
+    return super.shutdown(options);
+  }
+}
+
+function register(provider: MeterProvider): void {
+  const report = (reason: string): void =>
+    provider.diagnostics.report(
+      'configuration',
+      `createMetrics: the API's global meter provider was left as it is, because ${reason}`,
+    );
+  if (globalMeterProvider() !== undefined) report('another SDK has set it');
+  else if (!api().metrics.setGlobalMeterProvider(provider))
+    report('another version of @opentelemetry/api is in use');
+}
+
+function api(): typeof import('@opentelemetry/api') {
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded only when wanted
+  return require('@opentelemetry/api') as typeof import('@opentelemetry/api');
+}
