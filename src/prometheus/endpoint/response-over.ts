@@ -47,7 +47,9 @@ function http1Ending(response: ServerResponse, socket: Socket | undefined): Endi
   const error: NodeJS.ErrnoException | null | undefined = socket?.errored;
   // Node also calls a response finished when its last write has failed.
   if (response.writableFinished && !error) return 'sent';
-  return !response.errored && (socket?.readableEnded || error?.syscall) ? 'left' : 'cut';
+  // A response that is destroyed hands its error on to the socket.
+  const wasReset = error?.syscall !== undefined && error !== response.errored;
+  return socket?.readableEnded || wasReset ? 'left' : 'cut';
 }
 
 /** Node ends a stream that was reset, so being finished says little. */
