@@ -150,10 +150,8 @@ test('the observers stop with their last reader, and start again with the next',
       const original = PerformanceObserver.prototype[method];
       PerformanceObserver.prototype[method] = function (options) { observing += step; original.call(this, options); };
     }
-    const intervals = new Set();
     require('node:async_hooks').createHook({
-      init: (id, type, _, timer) => type === 'Timeout' && timer._repeat && intervals.add(id),
-      before: (id) => intervals.has(id) && ticks++,
+      init: (id, type, _, timer) => type === 'Timeout' && timer._idleTimeout === 20 && ticks++,
     }).enable();
     const state = async () => { ticks = 0; await sleep(60); await sleep(1); return [observing, ticks > 0]; };
     const [one, other] = [open(), require('meterline/express').createMetrics()];
@@ -194,6 +192,15 @@ test('observers that no reader has used for ten minutes stop, and show no lag', 
     }
     return shown;`);
   expect(shown).toEqual([true, true, false, true]);
+});
+
+test('a fake clock that was installed first is given no endless timer', async () => {
+  const output = await runScript(`
+    const clock = require('@sinonjs/fake-timers').install();
+    const metrics = require('meterline/express').createMetrics();
+    clock.runAll();
+    metrics.exporter.text().then((body) => console.log(body.includes('nodejs_eventloop_lag_seconds')));`);
+  expect(output).toBe('true');
 });
 
 test('a prefix goes before every name as it is', async () => {

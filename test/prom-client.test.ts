@@ -107,6 +107,28 @@ describe.each(['prom-client', '@prometheus-io/client'])('%s', (name) => {
     expect([hangs.mock.calls.length, problems.length]).toEqual([1, 2]);
   });
 
+  test('a registry that is bridged twice counts once', async () => {
+    const registry = legacyRegistry();
+    const metricProducers = [promClientProducer(registry), promClientProducer(registry)];
+    expect(totalOf(await bridged(registry, { metricProducers }).exporter.text(), 'requests')).toBe(
+      2,
+    );
+  });
+
+  test('a metric that has half moved, with other help, is added up and counts no error', async () => {
+    const { exporter, meter } = bridged(legacyRegistry(), {
+      prefix: '',
+      withoutScopeInfo: true,
+      withoutSelfMetrics: false,
+    });
+    meter.createCounter('errors_total', { description: 'Moved.' }).add(5, { team: 0 });
+    await exporter.text();
+    const body = await exporter.text();
+    expect([totalOf(body, 'errors_total'), totalOf(body, 'meterline_errors_total')]).toEqual([
+      6, 0,
+    ]);
+  });
+
   test('a PeriodicReader gets points, a summary as three metrics', async () => {
     const exporter = new InMemoryMetricExporter();
     await providerWith({
@@ -161,6 +183,14 @@ judgedTest(
     expect([require('prom-client').register.getMetricsAsArray(), problems]).toEqual([[], []]);
   },
 );
+
+test("an AggregatorRegistry, whose workers' metrics the bridge cannot see, is reported once", async () => {
+  const registry = new (require('prom-client').AggregatorRegistry)();
+  const { exporter, problems } = bridged(registry, { withoutSelfMetrics: false });
+  await exporter.text();
+  expect(totalOf(await exporter.text(), 'meterline_errors_total')).toBe(1);
+  expect(problems).toEqual([expect.stringContaining('use ClusterExporter')]);
+});
 
 test('process metrics give way to a registry that has them too, and count once', async () => {
   const { Counter, Registry } = require('prom-client');

@@ -22,6 +22,9 @@ interface Metric {
   get(): Reading | Promise<Reading>;
 }
 
+/** One for each registry, so that a reader that is given it twice counts it once. */
+const producers = new WeakMap<PromClientRegistry, RegistryProducer>();
+
 /**
  * Makes a prom-client registry a producer, for a reader's `metricProducers`. On a Prometheus
  * endpoint its metrics keep their names and labels: they get no prefix, suffix or scope label.
@@ -37,12 +40,15 @@ export function promClientProducer(registry: PromClientRegistry): MetricProducer
     { registry },
     { registry: required(withMethods('a prom-client registry', 'getMetricsAsArray')) },
   );
-  return new RegistryProducer(registry);
+  let producer = producers.get(registry);
+  if (producer === undefined) producers.set(registry, (producer = new RegistryProducer(registry)));
+  return producer;
 }
 
 class RegistryProducer implements SnapshotProducer {
   private readonly breakers = new WeakMap<Metric, CircuitBreaker>();
   private readonly conversions = new Serial();
+  private hasBeenRead = false;
 
   constructor(
     // No public method gives the default labels without also collecting every metric at once.
@@ -58,9 +64,21 @@ class RegistryProducer implements SnapshotProducer {
   /** Reads each metric by itself, so that one `collect` that throws or hangs costs only its own. */
   async [PRODUCE_SNAPSHOTS](options: TimeoutOptions): Promise<Produced> {
     const deadline = new Deadline(options.timeoutMillis ?? Infinity, false);
-    const errors: unknown[] = [];
+    const errors: unknown[] = this.hasBeenRead ? [] : this.misuses();
+    this.hasBeenRead = true;
     const snapshots = await Promise.all(await runSliced(this.startReading(deadline, errors)));
     return { metrics: snapshots.filter((snapshot) => snapshot !== undefined), errors };
+  }
+
+  /** Told at the first reading only, since it would be the same at each. */
+  private misuses(): Error[] {
+    const { registry } = this;
+    if (!('clusterMetrics' in registry) || registry.getMetricsAsArray().length > 0) return [];
+    return [
+      new Error(
+        "an AggregatorRegistry has no metrics of its own; bridge each worker's registry, and use ClusterExporter",
+      ),
+    ];
   }
 
   private *startReading(

@@ -103,8 +103,7 @@ export class Pushgateway implements Destination {
       if (wait >= deadline.remainingMillis)
         throw new Error(`${this.subject} failed: ${reason}`, cause === undefined ? {} : { cause });
       delivery.setback = reason;
-      const waited = isAwaited ? sleep(wait) : new Promise<void>((resolve) => after(wait, resolve));
-      await deadline.race(waited, this.subject);
+      await deadline.race(sleep(wait, { holdsProcess: isAwaited }), this.subject);
     }
   }
 

@@ -1,10 +1,7 @@
 import { performance } from 'node:perf_hooks';
-import timers from 'node:timers';
+import { sleep } from '../../support/timers';
 import { DelayWindow } from './delay-window';
 import type { FamilyWriter } from './family-writer';
-
-// Taken now: a test's fake clock must neither drive the sampling nor wait for its end.
-const { setInterval, clearInterval } = timers;
 
 /** A block is measured short by up to this. Waking more often would cost an idle process too much. */
 const INTERVAL_MILLIS = 20;
@@ -17,13 +14,17 @@ const INTERVAL_MILLIS = 20;
  */
 export class EventLoopLag {
   private readonly window = new DelayWindow();
-  private readonly timer = setInterval(() => this.sample(), INTERVAL_MILLIS).unref();
   /** Unknown while the main module is still loading, which is no lag of a loop yet to start. */
   private sampledAt = performance.nodeTiming.loopStart < 0 ? undefined : performance.now();
   private latest = 0;
+  private isStopped = false;
+
+  constructor() {
+    void this.keepSampling();
+  }
 
   stop(): void {
-    clearInterval(this.timer);
+    this.isStopped = true;
   }
 
   write(out: FamilyWriter): void {
@@ -43,11 +44,15 @@ export class EventLoopLag {
     gauge('_p99', 'The 99th percentile of the recorded event loop delays.', p99);
   }
 
-  private sample(): void {
-    const now = performance.now();
-    this.latest = this.overdueAt(now);
-    this.sampledAt = now;
-    this.window.add(this.latest, now);
+  /** In real time: a test's fake clock must neither drive the sampling nor wait for its end. */
+  private async keepSampling(): Promise<void> {
+    while (!this.isStopped) {
+      await sleep(INTERVAL_MILLIS, { holdsProcess: false });
+      const now = performance.now();
+      this.latest = this.overdueAt(now);
+      this.sampledAt = now;
+      this.window.add(this.latest, now);
+    }
   }
 
   private overdueAt(now: number): number {
