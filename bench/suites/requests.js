@@ -1,19 +1,70 @@
-// What request metrics cost.
+// What request metrics cost: the server's CPU time for a request, and the throughput that is kept.
 const assert = require('node:assert');
+const { once } = require('node:events');
+const net = require('node:net');
 const { median, run } = require('../measure');
 const { entry, row } = require('../rows');
-const { inTurns } = require('../turns');
+const { inTurns, medianOfRuns } = require('../turns');
 
-function express(libraries) {
-  const connections = 32;
-  const warmUpRounds = 3;
+const CONNECTIONS = 32;
+
+/** Sends `each` requests, one after another, on every connection. Each reply is one packet. */
+function load(url, each) {
+  const { hostname, port, host, pathname } = new URL(url);
+  const request = `GET ${pathname} HTTP/1.1\r\nHost: ${host}\r\nAccept: */*\r\n\r\n`;
+  const connect = async () => {
+    const socket = net.connect(Number(port), hostname).setEncoding('latin1');
+    let left = each;
+    socket.on('data', (reply) => {
+      if (!/^HTTP\/1.1 200 .*"42"}$/s.test(reply)) socket.destroy(new Error(`got ${reply}`));
+      else if (--left > 0) socket.write(request);
+      else socket.end();
+    });
+    socket.write(request);
+    await once(socket, 'close');
+  };
+  return Promise.all(Array.from({ length: CONNECTIONS }, connect));
+}
+
+/** Many short turns, each compared with the bare app's next to it, see past a machine's drift. */
+function addedCpu(libraries, options) {
+  const [warmUpRounds, rounds, each] = [8, 28, 32];
+  const requests = CONNECTIONS * each;
+  return medianOfRuns(3, () =>
+    inTurns({
+      file: 'requests',
+      libraries: ['bare', ...libraries],
+      options,
+      rounds,
+      async sample(subject) {
+        const url = await subject.call('url');
+        const before = await subject.call('cpuMillis');
+        await load(url, each);
+        return (1000 * ((await subject.call('cpuMillis')) - before)) / requests;
+      },
+      async summarize(subject, micros, { bare }) {
+        if (subject.library !== 'bare')
+          assert.strictEqual(await subject.call('counted'), rounds * requests, subject.library);
+        const added = micros.map((one, i) => one - bare[i]);
+        return {
+          added: median(added.slice(warmUpRounds)),
+          bare: subject.library === 'meterline' ? median(bare.slice(warmUpRounds)) : undefined,
+        };
+      },
+    }),
+  );
+}
+
+function throughputKept(libraries, options) {
+  const warmUpRounds = 2;
   return inTurns({
-    file: 'express',
+    file: 'requests',
     libraries: ['bare', ...libraries],
-    rounds: warmUpRounds + 21,
+    options,
+    rounds: warmUpRounds + 13,
     async sample(subject) {
-      const url = new URL('/users/42', await subject.call('url')).href;
-      const { stdout } = await run('wrk', ['-t1', `-c${connections}`, '-d1s', url]);
+      const url = await subject.call('url');
+      const { stdout } = await run('wrk', ['-t1', `-c${CONNECTIONS}`, '-d1s', url]);
       return {
         requests: Number(/(\d+) requests in/.exec(stdout)[1]),
         rate: Number(/Requests\/sec:\s+([\d.]+)/.exec(stdout)[1]),
@@ -21,31 +72,38 @@ function express(libraries) {
     },
     async summarize(subject, runs, { bare }) {
       if (subject.library !== 'bare') {
-        const body = await (await fetch(await subject.call('url'))).text();
-        const counted = [...body.matchAll(/^http_\w+_seconds_count\S* (\d+)$/gm)].reduce(
-          (sum, [, count]) => sum + Number(count),
-          0,
-        );
-        const uncounted = counted - runs.reduce((sum, { requests }) => sum + requests, 0);
+        const sent = runs.reduce((sum, { requests }) => sum + requests, 0);
+        const extra = (await subject.call('counted')) - sent;
         // wrk does not count the requests that are under way when a run ends.
-        assert(
-          uncounted >= 0 && uncounted <= connections * runs.length,
-          `${subject.library} miscounted`,
-        );
+        assert(extra >= 0 && extra <= CONNECTIONS * runs.length, `${subject.library} miscounted`);
       }
       const kept = runs.map(({ rate }, i) => (100 * rate) / bare[i].rate);
-      return {
-        kept: median(kept.slice(warmUpRounds)),
-        rate: median(runs.slice(warmUpRounds).map(({ rate }) => rate)),
-      };
+      return { kept: median(kept.slice(warmUpRounds)) };
     },
   });
 }
 
-module.exports = [
+const cost = (name, options, peer) =>
   entry(
-    express,
-    {},
+    addedCpu,
+    options,
+    [peer],
+    [
+      row(`${name}: CPU added to a request`, 'added', { unit: 'µs' }),
+      row(`${name}: a request without metrics`, 'bare', { unit: 'µs', noRatio: true }),
+    ],
+  );
+
+module.exports = [
+  cost('Express', { framework: 'express' }, 'express-prom-bundle'),
+  cost('Fastify', { framework: 'fastify' }, 'fastify-metrics'),
+  cost('Hono', { framework: 'hono' }, '@hono/prometheus'),
+  cost('Hono through fetch alone', { framework: 'hono', fetchAlone: true }, '@hono/prometheus'),
+  cost('Koa', { framework: 'koa' }, 'prom-client'),
+  cost('node:http', { framework: 'http' }, 'prom-client'),
+  entry(
+    throughputKept,
+    { framework: 'express' },
     ['express-prom-bundle'],
     [row('Express throughput kept', 'kept', { unit: '%' })],
   ),

@@ -21,8 +21,17 @@ export interface NodeReply {
 /** A `Request` cannot have these. Any other method that is refused does as well. */
 const FORBIDDEN_METHODS = /^(CONNECT|TRACE|TRACK)$/;
 
-export function serveOnNode(page: Page, request: IncomingMessage, response: ServerResponse): void {
-  return page.handler(request, response);
+/**
+ * A page's handler in one framework's form. Arguments that do not `fit` mean that it is mounted on
+ * another framework, which the page's own handler copes with.
+ */
+export function handlerOf<Args extends unknown[], Result>(
+  page: Page,
+  fits: (...args: Args) => boolean,
+  serve: (page: Page, ...args: Args) => Result,
+): (...args: Args) => Result {
+  const serveAnyone = page.handler as (...args: unknown[]) => Result;
+  return (...args) => (fits(...args) ? serve(page, ...args) : serveAnyone(...args));
 }
 
 /** A client that has left is not the application's error, so that does not reject. */

@@ -1,5 +1,6 @@
 import type { MeterProvider as ApiMeterProvider } from '@opentelemetry/api';
 import { type Watched, WATCHERS } from '../prometheus/endpoint/scrape-signal';
+import { diagnosticsOf } from '../sdk/meter-provider';
 import { Diagnostics } from '../support/diagnostics';
 import { Environment } from '../support/environment';
 import { checkOptions, required, withMethods } from '../support/options';
@@ -31,7 +32,7 @@ export class RequestRecorder<Request, Response> implements Recording<Request, Re
       { provider: required(withMethods('a MeterProvider', 'getMeter')) },
     );
     checkOptions('httpMetrics', options, REQUEST_RULES);
-    const diagnostics = diagnosticsOf(provider);
+    const diagnostics = diagnosticsOf(provider) ?? new Diagnostics();
     this.hooks = new Hooks({ ...options }, diagnostics);
     this.countsScrapes = options.countScrapes === true;
     this.instruments = new RequestInstruments(
@@ -66,10 +67,4 @@ export class RequestRecorder<Request, Response> implements Recording<Request, Re
       watchers === undefined ? [measurement] : [...watchers, measurement];
     return measurement;
   }
-}
-
-/** Not by `instanceof`: the provider may be from another copy of meterline. */
-function diagnosticsOf(provider: object): Diagnostics {
-  const { diagnostics } = provider as { diagnostics?: Diagnostics };
-  return typeof diagnostics?.report === 'function' ? diagnostics : new Diagnostics();
 }

@@ -2,7 +2,7 @@ import { globalMeterProvider } from '../sdk/api-globals';
 import type { TimeoutOptions } from '../data/metric-data';
 import type { PrometheusExporter } from '../prometheus/exporter';
 import type { Page } from '../requests/own-pages';
-import { MeterProvider } from '../sdk/meter-provider';
+import { diagnosticsOf, MeterProvider } from '../sdk/meter-provider';
 
 /** What all `global` calls share. Every copy of meterline relies on this shape. */
 export interface Wiring {
@@ -34,7 +34,7 @@ class GlobalProvider extends MeterProvider {
 
 function register(provider: MeterProvider): void {
   const report = (reason: string): void =>
-    provider.diagnostics.report(
+    diagnosticsOf(provider)?.report(
       'configuration',
       `createMetrics: the API's global meter provider was left as it is, because ${reason}`,
     );

@@ -3,7 +3,6 @@ import { createExplorer } from '../explorer/explorer';
 import { processMetrics } from '../prom-client/process-metrics';
 import { PrometheusExporter } from '../prometheus/exporter';
 import { EXPORTER_RULES } from '../prometheus/exporter-options';
-import { type Caller, safeOnAnyServer } from '../requests/mounting';
 import { REQUEST_RULES, type RequestOptions } from '../requests/options';
 import type { Page } from '../requests/own-pages';
 import { MeterProvider, PROVIDER_RULES } from '../sdk/meter-provider';
@@ -14,11 +13,7 @@ import type { Core, SetupOptions } from './types';
 interface Setup<Options> {
   readonly core: Core;
   readonly requestOptions: Options;
-  /** Gives the scrape handler and the explorer in the form of `serve`, which is one caller's. */
-  readonly handlersFor: <Args extends unknown[], Result>(
-    caller: Caller,
-    serve: (page: Page, ...args: Args) => Result,
-  ) => Record<'handler' | 'explorer', (...args: Args) => Result>;
+  readonly explorer: Page;
 }
 
 const RULES: Rules<SetupOptions> = {
@@ -43,10 +38,7 @@ export function setUp<Options extends RequestOptions<never, never>>(
   return {
     core: { meter, provider, exporter, shutdown: () => provider.shutdown() },
     requestOptions: pickOptions<Options>(options, requestRules),
-    handlersFor: (caller, serve) => ({
-      handler: safeOnAnyServer(caller, serve, exporter, provider.diagnostics),
-      explorer: safeOnAnyServer(caller, serve, explorer, provider.diagnostics),
-    }),
+    explorer,
   };
 }
 

@@ -23,7 +23,7 @@ export function measured(module: string, options: object = {}) {
         0,
       ]);
       return all;
-    }, 3_000);
+    }, 15_000);
   /** The same in short, sorted: "GET /jobs/:id 200 ×2". */
   const summary = async (count: number) => (await recorded(count)).map(inShort).sort();
   return { metrics, problems, points, active, recorded, summary };

@@ -1,5 +1,4 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { serveOnNode } from '../../requests/own-pages';
 import { setUp } from '../../setup/set-up';
 import type { Core, SetupOptions } from '../../setup/types';
 import { httpMetrics, type Middleware } from './http-metrics';
@@ -29,11 +28,11 @@ export interface Metrics extends Core {
  * ```
  */
 export function createMetrics(options: CreateMetricsOptions = {}): Metrics {
-  const { core, requestOptions, handlersFor } = setUp<HttpMetricsOptions>(options);
+  const { core, requestOptions, explorer } = setUp<HttpMetricsOptions>(options);
   return {
     middleware: httpMetrics(core.provider, requestOptions),
     handler: core.exporter.handler,
-    explorer: handlersFor('node', serveOnNode).explorer,
+    explorer: explorer.handler,
     ...core,
   };
 }

@@ -5,7 +5,7 @@ import type {
   RawServerBase,
   RouteGenericInterface,
 } from 'fastify';
-import { type Page, replyWithPage } from '../../requests/own-pages';
+import { handlerOf, type Page, replyWithPage } from '../../requests/own-pages';
 import { setUp } from '../../setup/set-up';
 import type { Core, SetupOptions } from '../../setup/types';
 import { httpMetrics, type HttpMetricsOptions } from './http-metrics';
@@ -40,12 +40,17 @@ export interface Metrics extends Core {
  * ```
  */
 export function createMetrics(options: CreateMetricsOptions = {}): Metrics {
-  const { core, requestOptions, handlersFor } = setUp<HttpMetricsOptions>(options);
+  const { core, requestOptions, explorer } = setUp<HttpMetricsOptions>(options);
   return {
     plugin: httpMetrics(core.provider, requestOptions),
-    ...(handlersFor('fastify', serve) as Record<'handler' | 'explorer', Handler>),
+    handler: handlerOf(core.exporter, isFastify, serve) as Handler,
+    explorer: handlerOf(explorer, isFastify, serve) as Handler,
     ...core,
   };
+}
+
+function isFastify(_: FastifyRequest, reply: FastifyReply | undefined): boolean {
+  return typeof reply?.hijack === 'function';
 }
 
 async function serve(page: Page, request: FastifyRequest, reply: FastifyReply): Promise<unknown> {

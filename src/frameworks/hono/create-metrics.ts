@@ -1,5 +1,5 @@
 import type { Context, MiddlewareHandler } from 'hono';
-import { fetchPage, type Page } from '../../requests/own-pages';
+import { fetchPage, handlerOf, type Page } from '../../requests/own-pages';
 import { setUp } from '../../setup/set-up';
 import type { Core, SetupOptions } from '../../setup/types';
 import { httpMetrics, type HttpMetricsOptions } from './http-metrics';
@@ -28,12 +28,17 @@ export interface Metrics extends Core {
  * ```
  */
 export function createMetrics(options: CreateMetricsOptions = {}): Metrics {
-  const { core, requestOptions, handlersFor } = setUp<HttpMetricsOptions>(options);
+  const { core, requestOptions, explorer } = setUp<HttpMetricsOptions>(options);
   return {
     middleware: httpMetrics(core.provider, requestOptions),
-    ...handlersFor('hono', serve),
+    handler: handlerOf(core.exporter, isHono, serve),
+    explorer: handlerOf(explorer, isHono, serve),
     ...core,
   };
+}
+
+function isHono(context: Context): boolean {
+  return typeof context.newResponse === 'function';
 }
 
 async function serve(page: Page, context: Context): Promise<Response> {

@@ -1,6 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Explorer } from '../../explorer/explorer';
-import { serveOnNode } from '../../requests/own-pages';
 import { setUp } from '../../setup/set-up';
 import type { Core, SetupOptions } from '../../setup/types';
 import { HTTP_RULES, httpMetrics } from './http-metrics';
@@ -32,15 +31,12 @@ export interface Metrics extends Core, Wrappers {
  * ```
  */
 export function createMetrics(options: CreateMetricsOptions = {}): Metrics {
-  const { core, requestOptions, handlersFor } = setUp<HttpMetricsOptions>(options, HTTP_RULES);
+  const { core, requestOptions, explorer } = setUp<HttpMetricsOptions>(options, HTTP_RULES);
   return {
     ...httpMetrics(core.provider, requestOptions),
     handler: core.exporter.handler,
     fetch: core.exporter.fetch,
-    explorer: {
-      handler: handlersFor('node', serveOnNode).explorer,
-      fetch: handlersFor('web', (page, request: Request) => page.fetch(request)).explorer,
-    },
+    explorer,
     ...core,
   };
 }

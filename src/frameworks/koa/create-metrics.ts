@@ -1,5 +1,5 @@
 import type { Middleware, ParameterizedContext } from 'koa';
-import { type Page, replyWithPage } from '../../requests/own-pages';
+import { handlerOf, type Page, replyWithPage } from '../../requests/own-pages';
 import { setUp } from '../../setup/set-up';
 import type { Core, SetupOptions } from '../../setup/types';
 import { httpMetrics, type HttpMetricsOptions } from './http-metrics';
@@ -28,12 +28,17 @@ export interface Metrics extends Core {
  * ```
  */
 export function createMetrics(options: CreateMetricsOptions = {}): Metrics {
-  const { core, requestOptions, handlersFor } = setUp<HttpMetricsOptions>(options);
+  const { core, requestOptions, explorer } = setUp<HttpMetricsOptions>(options);
   return {
     middleware: httpMetrics(core.provider, requestOptions),
-    ...handlersFor('koa', serve),
+    handler: handlerOf(core.exporter, isKoa, serve),
+    explorer: handlerOf(explorer, isKoa, serve),
     ...core,
   };
+}
+
+function isKoa(context: ParameterizedContext): boolean {
+  return typeof context.onerror === 'function';
 }
 
 async function serve(page: Page, context: ParameterizedContext): Promise<void> {
