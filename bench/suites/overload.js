@@ -21,11 +21,7 @@ function timed(libraries, condition, options, scrapes) {
       for (const [figure, headers] of Object.entries(scrapes)) {
         const url = await subject.call('change');
         await subject.call(condition);
-        millis[figure] = await curl(url, headers).then(
-          (answer) => answer.millis,
-          // prom-client gives its workers five seconds. A peer that fails has no figure.
-          (error) => (subject.library === 'meterline' ? Promise.reject(error) : Infinity),
-        );
+        millis[figure] = (await curl(url, headers)).millis;
         await subject.call('relax');
       }
       return millis;
@@ -40,11 +36,13 @@ function timed(libraries, condition, options, scrapes) {
 
 async function overloaded(libraries, { condition }) {
   const figures = await timed(libraries, condition, {}, { plain: [], gzip: GZIP });
-  const clustered = ['meterline', 'prom-client'];
-  const inCluster = await timed(clustered, condition, { workers: 2 }, { cluster: GZIP });
-  for (const library of clustered)
-    figures[library] = { ...figures[library], ...inCluster[library] };
-  return figures;
+  const inCluster = (library) => timed([library], condition, { workers: 2 }, { cluster: GZIP });
+  Object.assign(figures.meterline, (await inCluster('meterline')).meterline);
+  // prom-client gives its workers five seconds, and then fails the scrape.
+  const peer = await inCluster('prom-client').catch(({ message }) =>
+    console.error(`prom-client's cluster has no figure: ${message.trim()}`),
+  );
+  return { ...figures, ...peer };
 }
 
 const under = (title, condition) =>
