@@ -15,7 +15,7 @@ const CONDITIONS = {
     }
   },
   fullPool(isOn) {
-    const hash = () => new Promise((done) => pbkdf2('a', 'b', 30_000, 64, 'sha512', done));
+    const hash = () => new Promise((done) => pbkdf2('a', 'b', 10_000, 64, 'sha512', done));
     const keepHashing = async () => {
       while (isOn()) await hash();
     };
