@@ -6,9 +6,12 @@ import { inBatches, type Task } from '../support/task';
 import { archivedAt, isShown } from './ages';
 import type { StoredMetric } from './records';
 
-/** Past the cardinality limit, a metric's room grows to no more than these. */
-const MAX_ROOM_IN_LIMITS = 32;
+/** The most series that a metric has room for, unless the members' own limit is near or above it. */
 const MAX_ROOM = 100_000;
+
+/** A metric's labels may take this much for each series of its room, and at least the minimum. */
+const BYTES_PER_SERIES = 4096;
+const MIN_BYTES = 32 * 2 ** 20;
 
 interface Context {
   /** The room that the metric had before. */
@@ -35,22 +38,26 @@ export function* fitted(
   table: SeriesTable,
   context: Context,
 ): Task<Fitted> {
-  const { limit, ttlMillis } = info;
   const { now } = context;
-  const cap = Math.min(limit * MAX_ROOM_IN_LIMITS, MAX_ROOM);
-  const together = limit < cap ? yield* countHeldTogether(table, context) : 0;
-  const room = Math.max(limit, Math.min(Math.max(context.room, together), cap));
+  const least = info.limit === Infinity ? MAX_ROOM : info.limit;
+  const wanted = Math.max(context.room, yield* countHeldTogether(table, context));
+  const room = Math.max(least, Math.min(wanted, Math.max(MAX_ROOM, 2 * info.limit)));
 
   const all = table.view();
-  const excess = sizeWithoutOverflow(table) - room;
+  let bytes = 0;
+  yield* inBatches(all.rowCount, (from, to) => (bytes += labelBytes(all, from, to)));
+  const excess = {
+    series: sizeWithoutOverflow(table) - room,
+    bytes: bytes - Math.max(MIN_BYTES, room * BYTES_PER_SERIES),
+  };
   let kept = table;
   let hasFolded = false;
-  if (excess > 0) {
+  if (excess.series > 0 || excess.bytes > 0) {
     const evicted = yield* oldestUnused(table, excess, context);
     kept = table.blank();
     yield* fold(all, kept, { only: (row) => !evicted.has(row) });
     for (const row of evicted) {
-      if (!isShown(all, row, ttlMillis, now)) continue;
+      if (!isShown(all, row, info.ttlMillis, now)) continue;
       mergeRow(kept, kept.overflowRow(now), all, row);
       hasFolded = true;
       yield;
@@ -73,7 +80,7 @@ function* countHeldTogether(table: SeriesTable, { inUse, since, now }: Context):
 /** A row that anyone else shows too is never evicted, since that series would fall. */
 function* oldestUnused(
   table: SeriesTable,
-  count: number,
+  excess: { readonly series: number; readonly bytes: number },
   { inUse, siblings }: Context,
 ): Task<Set<number>> {
   const pinned = new Set([table.findOverflowRow()]);
@@ -82,7 +89,8 @@ function* oldestUnused(
     yield* matchRows(series, table, (row, found) => shows(row) && pinned.add(found));
 
   // Rows that were archived together share a time, so there are few times to sort.
-  const { rowCount, lastSeen } = table.view();
+  const all = table.view();
+  const { rowCount, lastSeen } = all;
   const rowsByTime = new Map<number, number[]>();
   yield* inBatches(rowCount, (from, to) => {
     for (let row = from; row < to; row++) {
@@ -93,13 +101,24 @@ function* oldestUnused(
     }
   });
   const oldest = new Set<number>();
+  let bytes = 0;
   for (const time of Float64Array.from(rowsByTime.keys()).sort()) {
-    const rows = rowsByTime.get(time)!.reverse();
-    yield* inBatches(Math.min(rows.length, count - oldest.size), (from, to) =>
-      rows.slice(from, to).forEach((row) => oldest.add(row)),
-    );
+    for (const row of rowsByTime.get(time)!.reverse()) {
+      if (oldest.size >= excess.series && bytes >= excess.bytes) return oldest;
+      oldest.add(row);
+      bytes += labelBytes(all, row, row + 1);
+      yield;
+    }
   }
   return oldest;
+}
+
+/** Of a range of rows. Stored values are text. */
+function labelBytes({ pairs, starts, members }: Series, from: number, to: number): number {
+  let bytes = 0;
+  for (let at = starts[from]!; at < starts[to]!; at++)
+    bytes += pairs.keys[members[at]!]!.length + (pairs.values[members[at]!] as string).length;
+  return bytes;
 }
 
 function sizeWithoutOverflow(table: SeriesTable): number {

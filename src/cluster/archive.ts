@@ -63,8 +63,11 @@ export function* archivedMetrics(
   for (const metric of rules.totalsOf(newestFirst(departed)))
     yield* add(metric, arriving(metric, now, wasScraped), 0);
   const step = stepBetween(archive.header.writtenAt, clocks);
-  for (const metric of rules.totalsOf([archive]))
-    yield* add(metric, [carriedOver(metric.series, step, now, wasScraped)], metric.info.limit);
+  for (const metric of rules.totalsOf([archive])) {
+    const { info, series } = metric;
+    const room = info.limit === Infinity ? series.size : info.limit;
+    yield* add(metric, [carriedOver(series, step, now, wasScraped)], room);
+  }
 
   const since = Math.min(...departed.map(({ header }) => header.startedAt));
   const results: Fitted[] = [];

@@ -5,7 +5,6 @@ import { linkSync } from 'node:fs';
 import { codeOf, type Diagnostics } from '../support/diagnostics';
 import { Serial } from '../support/serial';
 import { runNow, type Task } from '../support/task';
-import { runSliced } from '../support/time-slice';
 import { hasUnseenRows } from './ages';
 import { archivedMetrics } from './archive';
 import { encode } from './codec';
@@ -16,9 +15,10 @@ import { readClocks } from './host';
 import type { MergeRules } from './merge-rules';
 import type { Reader, State } from './reader';
 import type { ArchiveHeader, MemberRecord } from './records';
+import { runExtra } from './run-extra';
 
 /** How many departed members may wait to be archived before an exiting process does it. */
-const MAX_WAITING_AT_EXIT = 8;
+const MAX_WAITING_AT_EXIT = 2;
 
 /** Clears departed members out of the directory. Its methods report failures and do not throw. */
 export class Archiver {
@@ -35,18 +35,18 @@ export class Archiver {
   /** `dead` must have been found dead before `state` was read. */
   tidy(state: State, dead: ReadonlySet<string>, wasScraped: boolean): Promise<void> {
     const task = this.reporting(this.absorb(state, dead, 'arch', wasScraped));
-    return this.tidying.run(() => runSliced(task));
+    return this.tidying.run(() => runExtra(task));
   }
 
   /** `tidy` for when there is no scrape. */
   async archive(dead: ReadonlySet<string>): Promise<void> {
     const task = this.reporting(this.readAndAbsorb(dead, 'arch'));
-    if (dead.size > 0) await this.tidying.run(() => runSliced(task));
+    if (dead.size > 0) await this.tidying.run(() => runExtra(task));
   }
 
   /** Deletes the files of those who died before their first save, which needs no reading. */
   removeEmpty(dead: ReadonlySet<string>): Promise<void> {
-    return runSliced(this.reporting(this.removeWithoutRecord(dead)));
+    return runExtra(this.reporting(this.removeWithoutRecord(dead)));
   }
 
   /** In a crash loop, no process may live long enough to archive in any other way. */

@@ -18,16 +18,16 @@ import { Directory } from './directory';
  * ```
  */
 export class ClusterExporter extends PrometheusExporter {
-  private readonly clusterOptions: ClusterExporterOptions;
-  private readonly directory: Directory;
+  readonly #options: ClusterExporterOptions;
+  readonly #directory: Directory;
 
   /** Throws if an option is invalid, or if the directory cannot be kept to this user. */
   constructor(options: ClusterExporterOptions) {
     rejectServerOptions('ClusterExporter', options);
     checkOptions('ClusterExporter', options, CLUSTER_RULES);
     super(pickOptions(options, EXPORTER_RULES));
-    this.clusterOptions = { ...options };
-    this.directory = new Directory(options.directory);
+    this.#options = { ...options };
+    this.#directory = new Directory(options.directory);
     ScrapeTarget.of(this)!.collector.keepsRemovedTotals = true;
   }
 
@@ -37,7 +37,7 @@ export class ClusterExporter extends PrometheusExporter {
     const target = ScrapeTarget.of(this)!;
     if (target.collector.isDisabled) return;
     const own = { collector: target.collector, health: () => target.ownHealth() };
-    const cluster = new Cluster(this.directory, own, this.clusterOptions);
+    const cluster = new Cluster(this.#directory, own, this.#options);
     target.readFrom(cluster, (options) => cluster.leave(options?.timeoutMillis));
   }
 }

@@ -5,7 +5,6 @@ import type { Collection, CollectRequest, SnapshotSource } from '../sdk/collecti
 import { keepTotalsShownBy } from '../sdk/streams/removed-totals';
 import { Deadline } from '../support/deadline';
 import type { Diagnostics } from '../support/diagnostics';
-import { runSliced } from '../support/time-slice';
 import { Archiver } from './archiver';
 import type { ClusterExporterOptions } from './cluster-options';
 import { Departures } from './departures';
@@ -16,6 +15,7 @@ import { commonResource, MergedView } from './merged-view';
 import { Peers, type Liveness } from './peers';
 import { Reader, type State } from './reader';
 import type { MemberRecord } from './records';
+import { runExtra } from './run-extra';
 import { ShownSeries } from './shown-series';
 
 const MEMBERS = untranslatedInfo(
@@ -80,7 +80,7 @@ export class Cluster implements SnapshotSource {
       [...livenessById].filter(([, liveness]) => liveness === 'dead').map(([id]) => id),
     );
     signal?.throwIfAborted();
-    const state = await runSliced(this.reader.read());
+    const state = await runExtra(this.reader.read());
     const hasLeft = (id: string): boolean =>
       dead.has(id) || state.listing.members.get(id)?.has('last') === true;
     const recordsWhere = (left: boolean): MemberRecord[] =>
@@ -88,7 +88,7 @@ export class Cluster implements SnapshotSource {
 
     const present = recordsWhere(false);
     const view = new MergedView(this.rules, this.diagnostics);
-    const merged = await runSliced(view.merge(present, recordsWhere(true), state.archive), signal);
+    const merged = await runExtra(view.merge(present, recordsWhere(true), state.archive), signal);
     await this.archiver.tidy(state, dead, !isPeek);
     return {
       resource: commonResource(present),

@@ -59,8 +59,7 @@ export class Directory {
   }
 
   has(id: string, ending: Ending): boolean {
-    // On a shared volume, another user may have put something else in the subdirectory's place.
-    if (this.path !== this.given) this.ensure();
+    this.recheckSubdirectory();
     return existsSync(this.fileOf(id, ending));
   }
 
@@ -73,6 +72,7 @@ export class Directory {
   }
 
   list(): Listing {
+    this.recheckSubdirectory();
     const members = new Map<string, Set<Ending>>();
     const generations: number[] = [];
     const foreignNames: string[] = [];
@@ -96,6 +96,11 @@ export class Directory {
       yield;
     }
     remove(this.fileOf(id, 'sock'));
+  }
+
+  /** On a shared volume, another user may have put something else in its place. */
+  private recheckSubdirectory(): void {
+    if (this.path !== this.given) this.ensure();
   }
 
   private checkLength(): void {

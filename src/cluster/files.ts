@@ -1,10 +1,25 @@
 // Files are read and written by synchronous calls, a piece between two yields. Asynchronous calls
 // would queue behind the application's work in the thread pool, and each cost a turn of the loop.
-import { closeSync, fstatSync, openSync, readSync, unlinkSync, writeSync } from 'node:fs';
+import {
+  close,
+  closeSync,
+  constants,
+  existsSync,
+  fstatSync,
+  openSync,
+  readSync,
+  renameSync,
+  unlinkSync,
+  writeSync,
+} from 'node:fs';
 import { codeOf } from '../support/diagnostics';
 import type { Task } from '../support/task';
 
 const READ_BYTES = 256 * 1024;
+
+/** How many dropped files may wait for a full thread pool to free them. */
+const MAX_FREEING = 4;
+let freeing = 0;
 
 /** The task must be run to its end, or the file stays open. */
 export function* readWhole(path: string): Task<Buffer> {
@@ -47,7 +62,7 @@ export function* writeThrough(
     }
     publish();
   } finally {
-    remove(draft);
+    if (existsSync(draft)) remove(draft);
   }
 }
 
@@ -67,16 +82,38 @@ export function* holds(path: string, pieces: readonly Buffer[]): Task<boolean> {
   return rest.length === 0;
 }
 
-/** Gives `undefined` if `work` finds a file missing. */
-export function unlessMissing<Result>(work: () => Result): Result | undefined {
-  try {
-    return work();
-  } catch (error) {
-    if (codeOf(error) === 'ENOENT') return undefined;
-    throw error;
-  }
+export function replace(draft: string, path: string): void {
+  freeingLater(path, () => renameSync(draft, path));
 }
 
 export function remove(path: string): void {
-  unlessMissing(() => unlinkSync(path));
+  try {
+    freeingLater(path, () => unlinkSync(path));
+  } catch (error) {
+    if (codeOf(error) !== 'ENOENT') throw error;
+  }
+}
+
+/**
+ * Freeing a file takes about a millisecond a megabyte. If it is open while it is dropped, that
+ * happens when it is closed, which the thread pool can do without anyone waiting.
+ */
+function freeingLater(path: string, drop: () => void): void {
+  const descriptor = freeing < MAX_FREEING ? openIfPossible(path) : undefined;
+  try {
+    drop();
+  } finally {
+    if (descriptor !== undefined) {
+      freeing++;
+      close(descriptor, () => freeing--);
+    }
+  }
+}
+
+function openIfPossible(path: string): number | undefined {
+  try {
+    return openSync(path, constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOFOLLOW);
+  } catch {
+    return undefined;
+  }
 }

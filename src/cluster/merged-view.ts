@@ -117,10 +117,7 @@ export class MergedView {
     const name = nameKey(metric);
     const known = this.newest.get(name) ?? { owner: member, metrics: [] };
     this.newest.set(name, known);
-    if (known.owner === member) {
-      known.metrics.push(metric);
-      return;
-    }
+    if (known.owner === member) known.metrics.push(metric);
     const agreesOnType = known.metrics.some(({ series }) => series.shape.kind === shape.kind);
     const newestShape = this.groups.get(this.keyOf(metric))?.table.shape ?? shape;
     if (agreesOnType && sameBounds(newestShape, shape)) return;

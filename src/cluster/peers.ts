@@ -142,11 +142,10 @@ export function createPeerServer(member: Responder): Server {
       }
       if (data.includes(GAVE_UP)) member.noteUnseen();
     };
-    socket
-      .unref()
-      .setEncoding('latin1')
-      .on('data', onData)
-      .on('end', () => isAnswering || socket.destroy())
-      .on('error', () => undefined);
+    const onEnd = (): void => {
+      if (!isAnswering) socket.destroy();
+      else if (!socket.writableEnded && !request.includes(PEEK)) member.noteUnseen();
+    };
+    socket.unref().setEncoding('latin1').on('data', onData).on('end', onEnd).on('error', onEnd);
   }).unref();
 }

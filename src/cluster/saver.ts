@@ -1,17 +1,17 @@
-import { renameSync, utimesSync } from 'node:fs';
+import { utimesSync } from 'node:fs';
 import { NO_NUMBERS } from '../store/columns';
 import type { MetricSnapshot, Snapshot } from '../store/snapshot';
 import { runNow, type Task } from '../support/task';
 import { checkedPairs } from '../prometheus/labels';
 import type { Collected } from '../sdk/collection/collector';
 import { Serial } from '../support/serial';
-import { runSliced } from '../support/time-slice';
 import { encode } from './codec';
 import type { Directory } from './directory';
-import { holds, writeThrough } from './files';
+import { holds, replace, writeThrough } from './files';
 import { filePieces } from './frames';
 import { processIdentity } from './host';
 import { type MemberHeader, type Origin, type StoredMetric, textPairs } from './records';
+import { runExtra } from './run-extra';
 
 /** Writes one member's snapshots: each whole or not at all, and never an older over a newer. */
 export class Saver {
@@ -50,7 +50,7 @@ export class Saver {
       const snapshot = this.waiting ?? offered;
       this.waiting = undefined;
       if (this.hasLeft || (ending === 'snap' && snapshot.sequence <= this.savedSequence)) return;
-      await runSliced(this.write(snapshot, slot, 'tmp', ending));
+      await runExtra(this.write(snapshot, slot, 'tmp', ending));
       this.savedSequence = snapshot.sequence;
       this.hasLeft = ending === 'last';
     });
@@ -95,7 +95,7 @@ export class Saver {
       return;
     }
     const draft = this.directory.fileOf(this.id, draftEnding);
-    yield* writeThrough(draft, 'w', pieces, () => renameSync(draft, path));
+    yield* writeThrough(draft, 'w', pieces, () => replace(draft, path));
     this.savedChecksum = checksum;
     this.savedBytes = pieces.reduce((sum, { length }) => sum + length, 0);
   }

@@ -7,7 +7,6 @@ import type { Diagnostics } from '../support/diagnostics';
 import type { Task } from '../support/task';
 import { isShown, nowIn } from './ages';
 import { type Directory, recordEnding } from './directory';
-import { unlessMissing } from './files';
 import type { MergeRules } from './merge-rules';
 import { readIfWhole } from './reader';
 import type { Archive, Stored } from './records';
@@ -76,7 +75,7 @@ export class ShownSeries {
   private files(): File[] {
     const { members, generations } = this.directory.list();
     const file = (path: string, isArchive: boolean): File[] => {
-      const stats = unlessMissing(() => statSync(path));
+      const stats = statSync(path, { throwIfNoEntry: false });
       return [{ path, isArchive, version: [path, stats?.ino, stats?.size, stats?.ctimeMs].join() }];
     };
     return [

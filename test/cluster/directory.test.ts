@@ -19,12 +19,7 @@ import { runScript } from '../support/processes';
 import { totalOf } from '../support/samples';
 import { ACCEPT, scrapeBytes } from '../support/setup';
 import { eventually } from '../support/waiting';
-import { localMember } from './members';
-
-const filesEnding = (directory: string, ending: string) =>
-  readdirSync(directory)
-    .filter((name) => name.endsWith(ending))
-    .map((name) => join(directory, name));
+import { filesEnding, localMember } from './members';
 
 async function countingMember(directory: string, amount: number) {
   const member = await localMember(directory);

@@ -7,22 +7,11 @@ import { decodeFamilies } from '../support/protobuf';
 import { samplesOf, totalOf } from '../support/samples';
 import { ACCEPT, inSpan, scrapeBytes, SPAN } from '../support/setup';
 import { deferred, sleep } from '../support/waiting';
-import { localMember } from './members';
+import { localMember, members, valuesBy } from './members';
 
 const bounds = (...explicitBucketBoundaries: number[]) => ({
   advice: { explicitBucketBoundaries },
 });
-const valuesBy = (label: string, body: string, name: string) =>
-  Object.fromEntries(
-    samplesOf(body, name).map(({ labels, value }) => [labels[label] ?? 'none', value]),
-  );
-
-async function members(count: number, options = {}, providerOptions = {}) {
-  const directory = temporaryFolder();
-  const all = [];
-  while (all.length < count) all.push(await localMember(directory, options, providerOptions));
-  return all;
-}
 
 test('gauges carry a worker label unless they are merged', async () => {
   const all = await members(3, { mergeGauges: { 'g.sum': 'sum', 'g.min': 'min', 'g.max': 'max' } });

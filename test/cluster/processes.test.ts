@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { temporaryFolder } from '../support/cleanup';
 import { seededRandom } from '../support/random';
@@ -86,8 +86,9 @@ describe.each(['worker', 'thread'] as const)('as %ss', (kind) => {
   test('a blocked member is stale, not dead, and comes back', async () => {
     const { first, second } = await twoCountingTen();
     await second.tell('add', 5);
-    await second.tell('block', 5000);
-    await sleep(50);
+    const release = join(temporaryFolder(), 'release');
+    await second.tell('blockUntil', release);
+    await eventually(() => expect(existsSync(`${release}.blocked`)).toBe(true));
     const body = await first.scrape();
     expect([
       totalOf(body, 'jobs_total'),
@@ -95,10 +96,32 @@ describe.each(['worker', 'thread'] as const)('as %ss', (kind) => {
       workersIn(body),
       membersIn(body),
     ]).toEqual([20, 2, ['0', '1'], [1, 1]]);
+    writeFileSync(release, '');
     await second.tell('add', 0);
     const later = await first.scrape();
     expect([totalOf(later, 'jobs_total'), membersIn(later)]).toEqual([25, [2, 0]]);
   });
+});
+
+test('threads show the figures of their process once, and their own heaps each', async () => {
+  const options = { directory: temporaryFolder(), withProcessFigures: true };
+  const threads = [await remoteMember('thread', options)];
+  await threads[0].scrape();
+  const [other] = await Promise.all([
+    remoteMember('worker', options),
+    remoteMember('thread', options).then((thread) => threads.push(thread)),
+  ]);
+  await Promise.all([other.scrape(), threads[1].scrape()]);
+  const counts = (body: string, ...names: string[]) =>
+    names.flatMap((name) => [name, `shop_${name}`]).map((name) => samplesOf(body, name).length);
+  const figures = ['process_cpu_seconds_total', 'process_resident_memory_bytes'];
+
+  const body = await other.scrape();
+  expect(counts(body, ...figures)).toEqual([2, 2, 2, 2]);
+  expect(counts(body, 'nodejs_heap_size_used_bytes')).toEqual([3, 3]);
+  expect(totalOf(body, 'subprocess_cpu_seconds_total')).toBe(3);
+  await threads[0].kill();
+  expect(counts(await threads[1].scrape(), ...figures)).toEqual([2, 2, 2, 2]);
 });
 
 test('a stopped process stays a member through more scrapes than its backlog holds', async () => {
@@ -148,27 +171,33 @@ test.each([1, 2])(
           await sleep(5);
           continue;
         }
+        const samples = parseSamples(body);
         const shown = new Map(
-          parseSamples(body)
+          samples
             .filter(({ name }) => /^(jobs|size)_/.test(name))
             .map((sample) => [seriesKey(sample), sample.value]),
         );
         expect([...floor].filter(([key, value]) => !(shown.get(key)! >= value))).toEqual([]);
-        expect(totalOf(body, 'jobs_total') ?? 0).toBeLessThanOrEqual(recordedAtMost());
+        const jobs = samples.filter(({ name }) => name === 'jobs_total');
+        expect(jobs.reduce((sum, { value }) => sum + value, 0)).toBeLessThanOrEqual(
+          recordedAtMost(),
+        );
         for (const [key, value] of shown) highest.set(key, Math.max(value, highest.get(key) ?? 0));
         checked++;
       }
     }
-    async function keepKilling() {
-      for (let kills = 0; kills < 20 && isRunning; kills++) {
+    // Two places are worked on at once, so that members also die while others join and archive.
+    async function keepKilling(places: number[]) {
+      for (let kills = 0; kills < 10 && isRunning; kills++) {
         await sleep(random.below(150));
-        const victim = random.below(members.length);
+        const victim = random.pick(places);
         await (random.next() < 0.2 ? members[victim].tell('exit') : members[victim].kill());
         members[victim] = await hire();
       }
     }
+    const killAll = () => Promise.all([keepKilling([0, 1]), keepKilling([2, 3])]);
     await Promise.all(
-      [keepScraping, keepScraping, keepScraping, keepKilling].map((task) =>
+      [keepScraping, keepScraping, keepScraping, killAll].map((task) =>
         task().finally(() => (isRunning = false)),
       ),
     );
