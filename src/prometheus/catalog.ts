@@ -7,15 +7,17 @@ import { type FamilyHead, type FamilyType, suffixesOf } from './family';
 import type { Naming } from './naming';
 import { SELF_PREFIX, TARGET_INFO } from './self-metrics';
 
-/** A family, and where its streams are in the list of metrics. */
+/** A family, its position in the catalog, and where its streams are in the list of metrics. */
 export interface Entry extends FamilyHead {
+  readonly position: number;
   readonly sources: readonly number[];
 }
 
-interface Draft extends Entry {
-  help: string;
-  readonly sources: number[];
-}
+/** The position of the family that has each sample name. */
+type Owners = Map<string, number>;
+
+/** The owner of a name that an earlier catalog has. */
+const EARLIER = -1;
 
 /** Metrics to name, and to recognise, between two yields. */
 const SETTLE_BATCH = 32;
@@ -26,7 +28,14 @@ const COMPARE_BATCH = 512;
  * value, so it serves one scrape after another for as long as it {@link fits}.
  */
 export class Catalog {
-  readonly entries: Entry[] = [];
+  // By position. Columns, because an object for each family would be most of what a metric costs.
+  readonly names: string[] = [];
+  readonly types: FamilyType[] = [];
+  readonly units: string[] = [];
+  readonly firstSources: number[] = [];
+  /** All the sources of each family that has several. */
+  readonly joinedSources = new Map<number, number[]>();
+
   /** Clashes that keep a metric out of every scrape. */
   readonly losses: string[] = [];
   /** Clashes that cost no measurement. */
@@ -44,7 +53,7 @@ export class Catalog {
     readonly before: Catalog | undefined,
   ) {
     this.infos = metrics.map(({ info }) => info);
-    this.kinds = metrics.map(kindOf);
+    this.kinds = metrics.map(({ series }) => (series.size === 0 ? undefined : series.shape.kind));
   }
 
   /** Earlier metrics win a clash. */
@@ -54,14 +63,27 @@ export class Catalog {
     before?: Catalog,
   ): Task<Catalog> {
     const catalog = new Catalog(metrics, before);
-    /** Every sample name that is taken, and by which family of this catalog. */
-    const owners = new Map<string, Draft | undefined>();
-    for (const name of before?.selfNames ?? []) owners.set(name, undefined);
+    const owners: Owners = new Map();
+    for (const name of before?.selfNames ?? []) owners.set(name, EARLIER);
     const addRange = (from: number, to: number): void => {
       for (let source = from; source < to; source++) catalog.add(source, naming, owners);
     };
     yield* inBatches(metrics.length, addRange, SETTLE_BATCH);
     return catalog;
+  }
+
+  get size(): number {
+    return this.names.length;
+  }
+
+  entryAt(position: number): Entry {
+    const name = this.names[position]!;
+    const first = this.firstSources[position]!;
+    const { descriptor, untranslated } = this.infos[first]!;
+    const sources = this.joinedSources.get(position) ?? [first];
+    const help = this.descriptionOf(sources) || descriptor.name.trim() || name;
+    const type = this.types[position]!;
+    return { name, type, help, unit: this.units[position]!, untranslated, position, sources };
   }
 
   /** Whether settling `metrics` would give this catalog again. */
@@ -78,29 +100,27 @@ export class Catalog {
   private fitsRange(metrics: readonly MetricSnapshot[], from: number, to: number): boolean {
     const { infos, kinds } = this;
     for (let i = from; i < to; i++) {
-      const metric = metrics[i]!;
-      if (kindOf(metric) !== kinds[i]) return false;
-      if (metric.info !== infos[i] && !renderAlike(metric.info, infos[i]!)) return false;
+      const { info, series } = metrics[i]!;
+      if (kinds[i] !== (series.size === 0 ? undefined : series.shape.kind)) return false;
+      if (info !== infos[i] && !renderAlike(info, infos[i]!)) return false;
     }
     return true;
   }
 
-  private add(source: number, naming: Naming, owners: Map<string, Draft | undefined>): void {
+  private add(source: number, naming: Naming, owners: Owners): void {
     const info = this.infos[source]!;
     const kind = this.kinds[source];
     if (kind === undefined) return;
     const type = typeOf(info, kind);
     const { name, unit } = naming.metric(info, kind);
     const owner = owners.get(name);
-    const sampleNames = suffixesOf(type).map((suffix) => name + suffix);
 
-    if (!sampleNames.some((sampleName) => owners.has(sampleName))) {
-      const help = descriptionOf(info) || info.descriptor.name.trim() || name;
-      const draft = { name, type, help, unit, untranslated: info.untranslated, sources: [source] };
-      this.entries.push(draft);
-      for (let i = 0; i < sampleNames.length; i++) owners.set(sampleNames[i]!, draft);
-      if (name.startsWith(SELF_PREFIX)) sampleNames.forEach((one) => this.selfNames.add(one));
-    } else if (owner?.name !== name || owner.type !== type) {
+    if (owner === undefined && this.claim(name, type, owners)) {
+      this.names.push(name);
+      this.types.push(type);
+      this.units.push(unit);
+      this.firstSources.push(source);
+    } else if (owner === undefined || this.names[owner] !== name || this.types[owner] !== type) {
       this.losses.push(leftOut(info, 'an earlier metric of another type', name));
     } else if (info.isRepeat) {
       this.remarks.push(leftOut(info, 'another view of the instrument', name));
@@ -109,30 +129,41 @@ export class Catalog {
     }
   }
 
-  private join(draft: Draft, source: number, unit: string): void {
-    const description = descriptionOf(this.infos[source]!);
-    const isDescribed = (other: number): boolean => descriptionOf(this.infos[other]!) !== '';
-    if (description !== '' && !draft.sources.some(isDescribed)) draft.help = description;
-    draft.sources.push(source);
-    if (unit !== draft.unit || (description !== '' && description !== draft.help)) {
-      this.remarks.push(
-        `the streams of "${draft.name}" differ in description or unit; the first is shown`,
-      );
+  /** Gives the next family all its sample names, unless one of them is taken. */
+  private claim(name: string, type: FamilyType, owners: Owners): boolean {
+    const suffixes = suffixesOf(type);
+    for (let i = 1; i < suffixes.length; i++) if (owners.has(name + suffixes[i]!)) return false;
+    for (let i = 0; i < suffixes.length; i++) {
+      owners.set(name + suffixes[i]!, this.names.length);
+      if (name.startsWith(SELF_PREFIX)) this.selfNames.add(name + suffixes[i]!);
     }
+    return true;
   }
-}
 
-function kindOf({ series }: MetricSnapshot): Kind | undefined {
-  return series.size === 0 ? undefined : series.shape.kind;
+  private join(position: number, source: number, unit: string): void {
+    const sources = this.joinedSources.get(position) ?? [this.firstSources[position]!];
+    sources.push(source);
+    this.joinedSources.set(position, sources);
+    const description = this.descriptionOf([source]);
+    const isDescribedAlike = description === '' || description === this.descriptionOf(sources);
+    if (isDescribedAlike && unit === this.units[position]) return;
+    this.remarks.push(
+      `the streams of "${this.names[position]}" differ in description or unit; the first is shown`,
+    );
+  }
+
+  /** The first that is not empty. */
+  private descriptionOf(sources: readonly number[]): string {
+    let description = '';
+    for (let i = 0; i < sources.length && description === ''; i++)
+      description = this.infos[sources[i]!]!.descriptor.description.trim();
+    return description;
+  }
 }
 
 function typeOf(info: MetricInfo, kind: Kind): FamilyType {
   if (info === TARGET_INFO) return 'info';
   return kind === 'updown' ? 'gauge' : kind;
-}
-
-function descriptionOf(info: MetricInfo): string {
-  return info.descriptor.description.trim();
 }
 
 function leftOut(info: MetricInfo, owner: string, name: string): string {

@@ -54,8 +54,8 @@ export class Renderer {
   *families(exposition: Exposition, escaping = this.lastEscaping): Task<Family[]> {
     const families: Family[] = [];
     yield* this.newPlanner(escaping).each(exposition, 'look', function* (section) {
-      for (const entry of section.catalog.entries) {
-        families.push(yield* section.family(entry));
+      for (let position = 0; position < section.catalog.size; position++) {
+        families.push(yield* section.family(section.catalog.entryAt(position)));
         yield;
       }
     });

@@ -56,7 +56,7 @@ export class SectionPlanner {
     yield* visit(section);
     if (this.options.withoutSelfMetrics) return;
 
-    const sizes = yield* sizeMetrics(catalog.entries, section.measure());
+    const sizes = yield* sizeMetrics(catalog, section.measure());
     const own = sizes.concat(yield* exposition.selfMetrics());
     const selfCatalog = yield* this.catalogOf(own, target.selfCatalog, catalog);
     yield* visit(sectionOf((target.selfCatalog = selfCatalog), own));

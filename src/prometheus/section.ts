@@ -26,8 +26,8 @@ const NO_CONSTANTS: Constants = { constantPairs: [], constant: [] };
  * then the self metrics that tell of them. A family is only worked out when it is asked for.
  */
 export class Section {
-  /** How many series were left of each family whose rows had to be merged. */
-  private readonly mergedSizes = new Map<Entry, number>();
+  /** How many series were left of each family whose rows had to be merged, by position. */
+  private readonly mergedSizes = new Map<number, number>();
   private readonly constants = new Map<
     LabelNamer,
     Map<InstrumentationScope | undefined, Constants>
@@ -56,23 +56,19 @@ export class Section {
 
   /** Right once every family has been written, since only that finds the rows that merge. */
   measure(): Measures {
-    const { metrics, mergedSizes } = this;
-    const { entries } = this.catalog;
-    const sizes = new Float64Array(entries.length);
-    const overflows: [string, number][] = [];
-    for (let i = 0; i < entries.length; i++) {
-      const entry = entries[i]!;
-      const { sources } = entry;
-      let size = 0;
-      let overflowed = 0;
-      for (let at = 0; at < sources.length; at++) {
-        const metric = metrics[sources[at]!]!;
-        size += metric.series.size;
-        overflowed += metric.overflowed;
-      }
-      sizes[i] = mergedSizes.get(entry) ?? size;
-      if (overflowed > 0) overflows.push([entry.name, overflowed]);
-    }
+    const { metrics } = this;
+    const { firstSources, joinedSources } = this.catalog;
+    const sizes = new Float64Array(firstSources.length);
+    const overflows = new Map<number, number>();
+    const count = (position: number, { series, overflowed }: MetricSnapshot): void => {
+      sizes[position]! += series.size;
+      if (overflowed > 0) overflows.set(position, (overflows.get(position) ?? 0) + overflowed);
+    };
+    firstSources.forEach((source, position) => count(position, metrics[source]!));
+    joinedSources.forEach((sources, position) =>
+      sources.slice(1).forEach((source) => count(position, metrics[source]!)),
+    );
+    this.mergedSizes.forEach((size, position) => (sizes[position] = size));
     return { sizes, overflows };
   }
 
@@ -83,7 +79,7 @@ export class Section {
       ),
     );
     this.mergedSizes.set(
-      entry,
+      entry.position,
       groups.reduce((sum, { series }) => sum + series.size, 0),
     );
     return groups;

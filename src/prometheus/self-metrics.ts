@@ -1,11 +1,12 @@
 // The metrics that meterline itself adds to a scrape. Their rows seldom change, so each is made
 // once and only given new values, which also keeps their encoded labels in use.
 import type { Pair } from '../data/attributes';
+import { PairDictionary } from '../store/pair-dictionary';
 import { fromSamples } from '../store/points/from-points';
 import { type MetricSnapshot, type Sample, untranslatedInfo } from '../store/snapshot';
-import type { Task } from '../support/task';
+import { inBatches, type Task } from '../support/task';
 import type { Diagnostics } from '../support/diagnostics';
-import type { FamilyHead } from './family';
+import type { FamilyType } from './family';
 
 /** Every self metric's name starts so. */
 export const SELF_PREFIX = 'meterline_';
@@ -27,7 +28,7 @@ const OVERFLOW = untranslatedInfo(
 );
 
 const healthRows = new WeakMap<Diagnostics, { errors: MetricSnapshot; duration: MetricSnapshot }>();
-const sizeRows = new WeakMap<readonly FamilyHead[], MetricSnapshot>();
+const sizeRows = new WeakMap<Families, MetricSnapshot>();
 
 export function targetInfo(resource: readonly Pair[]): Task<MetricSnapshot> {
   return fromSamples(TARGET_INFO, 'gauge', [[resource, 1]]);
@@ -54,34 +55,56 @@ export function* healthMetrics(
   ];
 }
 
-/** What `sizeMetrics` shows. */
+/** The families of a scrape, by position. */
+interface Families {
+  readonly names: readonly string[];
+  readonly types: readonly FamilyType[];
+}
+
+/** What `sizeMetrics` shows of each family, by position. */
 export interface Measures {
-  /** The number of series in each family. */
   readonly sizes: Float64Array;
-  readonly overflows: readonly (readonly [name: string, count: number])[];
+  readonly overflows: ReadonlyMap<number, number>;
 }
 
 /** The size of each family, for finding the metric that grows. */
 export function* sizeMetrics(
-  families: readonly FamilyHead[],
+  families: Families,
   { sizes, overflows }: Measures,
 ): Task<MetricSnapshot[]> {
-  const skipped = families[0]?.type === 'info' ? 1 : 0;
+  const { names, types } = families;
+  const skipped = types[0] === 'info' ? 1 : 0;
   let rows = sizeRows.get(families);
-  if (rows === undefined) {
-    const names = families.slice(skipped).map(({ name }) => ofMetric(name, 0));
-    sizeRows.set(families, (rows = yield* fromSamples(SERIES, 'gauge', names)));
-  }
+  if (rows === undefined) sizeRows.set(families, (rows = yield* rowsOfNames(names.slice(skipped))));
   const metrics = [withValues(rows, sizes.subarray(skipped))];
-  if (overflows.length === 0) return metrics;
-  const samples = overflows.map(([name, count]) => ofMetric(name, count));
+  if (overflows.size === 0) return metrics;
+  const samples = Array.from(overflows, ([position, count]): Sample => [
+    [['metric', names[position]!]],
+    count,
+  ]);
   return [...metrics, yield* fromSamples(OVERFLOW, 'counter', samples)];
 }
 
-function ofMetric(name: string, value: number): Sample {
-  return [[['metric', name]], value];
+/** Families' names are distinct and well formed, so their rows need no table to look them up in. */
+function* rowsOfNames(names: readonly string[]): Task<MetricSnapshot> {
+  const empty = yield* fromSamples(SERIES, 'gauge', []);
+  const size = names.length;
+  const pairs = new PairDictionary();
+  const ids = new Int32Array(size + 1);
+  yield* inBatches(size, (from, to) => {
+    for (let id = from; id < to; id++) {
+      // Interning one pair makes the key known.
+      if (id === 0) pairs.intern('metric', names[id]!);
+      else pairs.appendUnindexed('metric', names[id]!);
+      ids[id + 1] = id + 1;
+    }
+  });
+  pairs.mayRenderAlike = false;
+  const rows = { rowCount: size, size, pairs, pairCount: size, starts: ids, members: ids };
+  return { ...empty, series: { ...empty.series, ...rows } };
 }
 
 function withValues({ info, series }: MetricSnapshot, values: Float64Array): MetricSnapshot {
-  return { info, series: { ...series, values }, overflowed: 0 };
+  // A spread changes its result's hidden class after a few calls, which deoptimizes the encoders.
+  return { info, series: Object.assign({}, series, { values }), overflowed: 0 };
 }

@@ -32,9 +32,9 @@ export class ByteBuffer {
 
   /** Writes UTF-8; a lone surrogate becomes U+FFFD. */
   writeText(text: string): void {
-    this.reserve(text.length * 3);
-    const { bytes, length } = this;
     if (text.length < SHORT_TEXT) {
+      this.reserve(text.length);
+      const { bytes, length } = this;
       let allBits = 0;
       for (let i = 0; i < text.length; i++) {
         const code = text.charCodeAt(i);
@@ -46,7 +46,14 @@ export class ByteBuffer {
         return;
       }
     }
-    this.length = length + bytes.write(text, length);
+    // Most text is ASCII, so room for the worst case would mostly be wasted.
+    this.reserve(text.length);
+    let written = this.bytes.write(text, this.length);
+    if (this.length + written + SLACK > this.bytes.length) {
+      this.reserve(Buffer.byteLength(text));
+      written = this.bytes.write(text, this.length);
+    }
+    this.length += written;
   }
 
   /** Appends a range of a buffer, which may be this one. */

@@ -1,7 +1,7 @@
 // What sets Prometheus text and OpenMetrics apart: the `#` lines, and which samples follow them.
 import type { Task } from '../../support/task';
-import type { Catalog } from '../catalog';
-import type { FamilyHead } from '../family';
+import type { Catalog, Entry } from '../catalog';
+import type { FamilyType } from '../family';
 
 /** Which of a row's lines to write, and with what. */
 export interface LineOptions {
@@ -24,15 +24,16 @@ export const PLAIN_LINES: LineOptions = {
 
 /** A run of `#` lines, and the samples under them. */
 export interface Block {
-  readonly header: string;
+  /** In pieces that pages can share. Each line starts with its line break. */
+  readonly header: readonly string[];
   readonly lines: LineOptions;
 }
 
-/** The blocks of a catalog's family, by its position. Nearly every family is one block. */
-export type Outline = (position: number) => Block[];
+/** The blocks of one of a catalog's families. Nearly every family is one block. */
+export type Outline = (entry: Entry) => Block[];
 
 export type Dialect = (catalog: Catalog) => Task<Outline>;
 
-export function classicType({ type }: FamilyHead): string {
+export function classicType(type: FamilyType): Exclude<FamilyType, 'exponential'> {
   return type === 'exponential' ? 'histogram' : type;
 }

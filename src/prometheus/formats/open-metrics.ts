@@ -1,15 +1,30 @@
 import { inBatches, type Task } from '../../support/task';
-import type { Catalog } from '../catalog';
-import { counterBase, declarableUnit, type FamilyHead, suffixesOf } from '../family';
+import type { Catalog, Entry } from '../catalog';
+import {
+  counterBase,
+  declarableUnit,
+  type FamilyHead,
+  type FamilyType,
+  suffixesOf,
+} from '../family';
 import { type Block, classicType, type Dialect, type LineOptions, PLAIN_LINES } from './dialect';
 import { escapeQuoted, metricToken } from './text-syntax';
 
 const LINES_WITH_EXEMPLARS: LineOptions = { ...PLAIN_LINES, exemplars: true };
 
+const TYPE_ENDINGS = {
+  counter: ' counter',
+  gauge: ' gauge',
+  info: ' info',
+  histogram: ' histogram',
+  summary: ' summary',
+  unknown: ' unknown',
+};
+
 /** One family as OpenMetrics sees it. */
 interface Declaration {
   readonly name: string;
-  readonly type: string;
+  readonly type: keyof typeof TYPE_ENDINGS;
   readonly lines: LineOptions;
 }
 
@@ -17,39 +32,40 @@ export function openMetrics(withCreated: boolean): Dialect {
   const endsWithUnit = new WeakMap<Catalog, boolean>();
 
   return function* (catalog) {
-    const { entries, before } = catalog;
+    const { before } = catalog;
     const untyped = yield* untypedFamilies(catalog);
-    const declare = (family: FamilyHead): Declaration[] =>
-      untyped.has(family) ? declareUnknown(family) : [declareTyped(family, withCreated)];
+    const declare = (entry: Entry): Declaration[] =>
+      untyped.has(entry.position) ? declareUnknown(entry) : [declareTyped(entry, withCreated)];
     /** Whether the last declaration before this position has a unit. */
     const followsUnit = (position: number): boolean => {
       if (position === 0) return before !== undefined && endsWithUnit.get(before)!;
-      const family = entries[position - 1]!;
-      return family.unit !== '' && declarableUnit(declare(family).at(-1)!.name, family.unit) !== '';
+      const unit = catalog.units[position - 1]!;
+      if (unit === '') return false;
+      return declarableUnit(declare(catalog.entryAt(position - 1)).at(-1)!.name, unit) !== '';
     };
-    endsWithUnit.set(catalog, followsUnit(entries.length));
+    endsWithUnit.set(catalog, followsUnit(catalog.size));
 
-    return (position) => {
-      const family = entries[position]!;
-      let isAfterUnit = followsUnit(position);
-      return declare(family).map(({ name, type, lines }): Block => {
+    return (entry) => {
+      let isAfterUnit = followsUnit(entry.position);
+      return declare(entry).map(({ name, type, lines }): Block => {
         const token = metricToken(name);
-        const unit = declarableUnit(name, family.unit);
+        const unit = declarableUnit(name, entry.unit);
+        const header = ['\n# TYPE ', token, TYPE_ENDINGS[type]];
         // Prometheus applies a unit to every later family until it reads another, or an empty one.
-        const unitLine = unit !== '' || isAfterUnit ? `# UNIT ${token} ${unit}\n` : '';
+        if (unit !== '' || isAfterUnit) header.push('\n# UNIT ', token, ' ', unit);
         isAfterUnit = unit !== '';
-        const help = escapeQuoted(family.help);
-        return { header: `# TYPE ${token} ${type}\n${unitLine}# HELP ${token} ${help}\n`, lines };
+        header.push('\n# HELP ', token, ' ', escapeQuoted(entry.help));
+        return { header, lines };
       });
     };
   };
 }
 
 function declareTyped(family: FamilyHead, withCreated: boolean): Declaration {
-  const name = typedName(family)!;
-  const type = classicType(family);
+  const name = typedName(family.name, family.type)!;
+  const type = classicType(family.type);
   const lines = type === 'counter' || type === 'histogram' ? LINES_WITH_EXEMPLARS : PLAIN_LINES;
-  return withCreated && accumulates(family)
+  return withCreated && accumulates(type)
     ? { name, type, lines: { ...lines, createdName: `${name}_created` } }
     : { name, type, lines };
 }
@@ -65,33 +81,42 @@ function declareUnknown(family: FamilyHead): Declaration[] {
 }
 
 /**
- * The families that OpenMetrics cannot give their own type. It reserves names that the other
+ * The positions of the families that OpenMetrics cannot give their own type. It reserves names that the other
  * formats do not: a counter's without `_total`, and `_created`. Where one of those is in use, the
  * family is written as `unknown`, which keeps its series the same.
  */
-function* untypedFamilies({ entries, before }: Catalog): Task<Set<FamilyHead>> {
+function* untypedFamilies(catalog: Catalog): Task<Set<number>> {
+  const { names, types, before } = catalog;
   const taken = new Set(before?.selfNames);
-  const take = ({ name, type }: FamilyHead): void =>
-    suffixesOf(type).forEach((suffix) => taken.add(name + suffix));
-  yield* inBatches(entries.length, (from, to) => entries.slice(from, to).forEach(take));
+  yield* inBatches(catalog.size, (from, to) => {
+    for (let position = from; position < to; position++) {
+      const suffixes = suffixesOf(types[position]!);
+      for (let i = 0; i < suffixes.length; i++) taken.add(names[position]! + suffixes[i]!);
+    }
+  });
 
-  const untyped = new Set<FamilyHead>();
-  const reserve = (family: FamilyHead): void => {
-    const name = typedName(family);
-    const reserved = name === undefined || name === family.name ? [] : [name];
-    if (accumulates(family)) reserved.push(`${name}_created`);
-    if (name === undefined || reserved.some((other) => taken.has(other))) untyped.add(family);
-    else reserved.forEach((other) => taken.add(other));
-  };
-  yield* inBatches(entries.length, (from, to) => entries.slice(from, to).forEach(reserve));
+  const untyped = new Set<number>();
+  yield* inBatches(catalog.size, (from, to) => {
+    for (let position = from; position < to; position++) {
+      const type = types[position]!;
+      const name = typedName(names[position]!, type);
+      const created = accumulates(type) ? `${name}_created` : undefined;
+      const isFree =
+        name !== undefined &&
+        (name === names[position] || !taken.has(name)) &&
+        (created === undefined || !taken.has(created));
+      if (isFree) taken.add(name).add(created ?? name);
+      else untyped.add(position);
+    }
+  });
   return untyped;
 }
 
-function typedName({ name, type }: FamilyHead): string | undefined {
+function typedName(name: string, type: FamilyType): string | undefined {
   if (type === 'counter') return counterBase(name);
   return type === 'info' ? name.slice(0, -'_info'.length) : name;
 }
 
-function accumulates({ type }: FamilyHead): boolean {
+function accumulates(type: FamilyType): boolean {
   return type !== 'gauge' && type !== 'info';
 }

@@ -30,8 +30,11 @@ export class ProtobufEncoder implements Encoder {
 
   *write(section: Section, out: ByteBuffer, diagnostics: Diagnostics): Task {
     const message = new ByteBuffer(COPY_BYTES);
-    for (const entry of section.catalog.entries)
-      yield* this.writeFamily(yield* section.family(entry), message, out, diagnostics);
+    const { catalog } = section;
+    for (let position = 0; position < catalog.size; position++) {
+      const family = yield* section.family(catalog.entryAt(position));
+      yield* this.writeFamily(family, message, out, diagnostics);
+    }
   }
 
   private *writeFamily(

@@ -14,7 +14,7 @@ type ByteBuffer = byteBuffer.ByteBuffer;
 export type LabelFormat = (out: ByteBuffer, name: string, value: string) => void;
 
 /** Output between two yields. */
-export const BATCH_BYTES = 16 * 1024;
+const BATCH_BYTES = 16 * 1024;
 
 /** The bytes of each pair in a dictionary: pair `p` is `offsets[p]` up to `offsets[p + 1]`. */
 export class PairBytes {

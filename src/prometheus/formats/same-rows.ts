@@ -3,14 +3,23 @@ import { isRemoved, sameBounds, type Series } from '../../store/series';
 /** The columns that decide a stream's lines, but for their numbers. */
 export type Rows = Pick<Series, 'shape' | 'rowCount' | 'removed' | 'pairs' | 'starts' | 'members'>;
 
-/**
- * Whether both have the same attributes in the same rows. A table only ever appends, so two copies
- * of one are told at a glance; producers and clusters make new tables, which are read through.
- */
+/** The quick test. A table only ever appends, so two copies with as many rows have the same rows. */
+export function isSameTable(a: Rows, b: Rows): boolean {
+  return (
+    a.pairs === b.pairs &&
+    a.members === b.members &&
+    a.starts === b.starts &&
+    a.removed === b.removed &&
+    a.rowCount === b.rowCount &&
+    (a.shape === b.shape || (a.shape.width === 1 && b.shape.width === 1))
+  );
+}
+
+/** Whether both have the same attributes in the same rows, and the same bounds. */
 export function sameRows(a: Rows, b: Rows): boolean {
   return (
     a.rowCount === b.rowCount &&
-    (a.shape === b.shape || sameBounds(a.shape, b.shape)) &&
+    sameBounds(a.shape, b.shape) &&
     (a.removed === b.removed || sameRemovals(a, b)) &&
     ((a.pairs === b.pairs && a.members === b.members && a.starts === b.starts) || samePairs(a, b))
   );

@@ -6,40 +6,37 @@ import type { Section } from '../section';
 import { withClassicBuckets } from './classic-buckets';
 import type { Block, Dialect } from './dialect';
 import type { Encoder } from './encoder';
-import { BATCH_BYTES, PairCache, writeRows } from './row-labels';
-import { TemplateCache } from './template-cache';
+import { PageCache } from './page-cache';
+import { PairCache, writeRows } from './row-labels';
 import { DistributionRows, ScalarRows } from './text-rows';
 import { writeTextLabel } from './text-syntax';
 
 /**
  * Writes Prometheus text and OpenMetrics, which share their sample lines, in one of two ways that
  * give the same bytes. A large family is copied together from its encoded labels, which is fastest
- * once V8 has compiled the loop. Small ones never get that far, so they fill in templates.
+ * once V8 has compiled the loop. Small ones never get that far, so their text is kept, in pages.
  */
 export class TextEncoder implements Encoder {
   private readonly pairs = new PairCache(writeTextLabel);
-  private readonly templatesByCatalog = new WeakMap<Catalog, TemplateCache>();
+  private readonly pagesByCatalog = new WeakMap<Catalog, PageCache>();
 
   constructor(private readonly dialect: Dialect) {}
 
   *write(section: Section, out: ByteBuffer): Task {
     const { catalog } = section;
-    let templates = this.templatesByCatalog.get(catalog);
-    if (templates === undefined) {
-      templates = new TemplateCache(yield* this.dialect(catalog));
-      this.templatesByCatalog.set(catalog, templates);
-    }
-    for (let position = 0; position < catalog.entries.length;) {
-      const next = writeSmallFamilies(section, position, templates, out);
-      if (next > position) {
-        position = next;
-      } else {
-        const family = yield* section.family(catalog.entries[position]!);
-        const text = templates.textOfMerged(section, position, family.groups);
-        if (text !== undefined) out.writeText(text);
-        else yield* this.writeFamily(family, templates.outline(position), out);
-        position++;
+    let pages = this.pagesByCatalog.get(catalog);
+    if (pages === undefined)
+      this.pagesByCatalog.set(catalog, (pages = new PageCache(yield* this.dialect(catalog))));
+    for (let position = 0; position < catalog.size;) {
+      let passage = pages.passageAt(section, position);
+      if (passage === undefined) {
+        const entry = catalog.entryAt(position);
+        const family = yield* section.family(entry);
+        passage = pages.passageOfMerged(section, entry, family.groups);
+        if (passage === undefined) yield* this.writeFamily(family, pages.outline(entry), out);
       }
+      if (passage !== undefined) out.writeText(passage.text);
+      position = passage?.end ?? position + 1;
       yield;
     }
   }
@@ -49,7 +46,7 @@ export class TextEncoder implements Encoder {
     const groups =
       family.type === 'exponential' ? yield* withClassicBuckets(family.groups) : family.groups;
     for (const { header, lines } of blocks) {
-      out.writeText(header);
+      out.writeText(`${header.join('').slice(1)}\n`);
       for (const group of groups) {
         const pairs = yield* this.pairs.bytesOf(group);
         const Rows = group.series.shape.width === 1 ? ScalarRows : DistributionRows;
@@ -57,23 +54,4 @@ export class TextEncoder implements Encoder {
       }
     }
   }
-}
-
-/** Writes a batch of families, up to the first that has no template. Gives the next position. */
-function writeSmallFamilies(
-  section: Section,
-  from: number,
-  templates: TemplateCache,
-  out: ByteBuffer,
-): number {
-  const count = section.catalog.entries.length;
-  let batch = '';
-  let position = from;
-  for (; position < count && batch.length < BATCH_BYTES; position++) {
-    const text = templates.textOf(section, position);
-    if (text === undefined) break;
-    batch += text;
-  }
-  out.writeText(batch);
-  return position;
 }
