@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import express, { type Express } from 'express';
 import { createMetrics, type CreateMetricsOptions, type Metrics } from 'meterline/express';
-import { createExplorer } from 'meterline/explorer';
 
 /** With this as its attribute type, an instrument takes no misspelt or missing key. */
 interface ByProduct {
@@ -17,7 +16,7 @@ export function createShop(options?: CreateMetricsOptions): { app: Express; metr
   const app = express();
   app.use(metrics.middleware);
   app.get('/metrics', metrics.handler);
-  app.get('/metrics/explore', createExplorer(metrics.exporter).handler);
+  app.get('/metrics/explore', metrics.explorer);
 
   const products = new Map([
     ['tea', { price: 4.5, stock: 40 }],

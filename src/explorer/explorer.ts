@@ -1,7 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { FetchExchange } from '../prometheus/endpoint/fetch-exchange';
-import { NodeExchange } from '../prometheus/endpoint/node-exchange';
-import { announceOwnRequest } from '../prometheus/endpoint/scrape-signal';
+import { failure, type Responder, serveAny } from '../prometheus/endpoint/any-server';
 import type { PrometheusExporter } from '../prometheus/exporter';
 import { ScrapeTarget } from '../prometheus/scrape-target';
 import type { Site } from './site';
@@ -25,19 +23,18 @@ export function createExplorer(exporter: PrometheusExporter): Explorer {
       "createExplorer: exporter must be meterline's PrometheusExporter or ClusterExporter",
     );
   let site: Site | undefined;
-  const open = (request: object): Site => {
-    announceOwnRequest(request, 'explorer');
-    // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded only when wanted
-    return (site ??= new (require('./site') as typeof import('./site')).Site(target));
+  const responder: Responder = {
+    kind: 'explorer',
+    serve(exchange) {
+      // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded only when wanted
+      site ??= new (require('./site') as typeof import('./site')).Site(target);
+      return site.serve(exchange);
+    },
+    report: (problem) => target.diagnostics()?.notice('configuration', problem),
   };
   return {
-    handler(request, response) {
-      void open(request).serve(new NodeExchange(request, response), request.url ?? '');
-    },
-    fetch(request) {
-      const exchange = new FetchExchange(request);
-      void open(request).serve(exchange, request.url);
-      return exchange.response;
-    },
+    // Hono, and other servers that pass a web Request, send what their handler returns.
+    handler: (request, response) => serveAny(responder, request, response) as void,
+    fetch: (request, ...rest: unknown[]) => serveAny(responder, request, rest[0]) ?? failure(),
   };
 }

@@ -12,7 +12,10 @@ import { shortened } from './text';
 
 const MAX_SEARCH_WORDS = 8;
 
+const BUILT_IN = /^(meterline_|nodejs_|process_|target_info$)/;
+
 const SORT_VALUES: Record<SortKey, (family: Family) => string | number> = {
+  own: (family) => (BUILT_IN.test(family.name) ? 0 : seriesCountOf(family)),
   name: ({ name }) => name,
   type: ({ type }) => type,
   series: seriesCountOf,

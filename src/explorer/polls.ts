@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import type { ScrapeTarget } from '../prometheus/scrape-target';
 import { Serial } from '../support/serial';
 import type { Task } from '../support/task';
@@ -8,8 +9,10 @@ import { listOf } from './metric-list';
 import type { Answer, Question } from './protocol';
 import { read, type Reading } from './reading';
 
-/** However many pages are open, the metrics are read at most once in this time. */
-const SHARE_MILLIS = 1000;
+/** However many pages are open, a reading serves them all for some multiple of the time it took. */
+const REST_PER_WORK = 4;
+const MIN_REST_MILLIS = 1000;
+const MAX_REST_MILLIS = 15_000;
 
 const MAX_WAITING_POLLS = 32;
 const MAX_KEPT_ANSWERS = 32;
@@ -50,9 +53,11 @@ export class Polls {
   }
 
   private startRound(): Round {
-    const reading = read(this.target);
-    const endSoon = (): unknown => after(SHARE_MILLIS, () => (this.round = undefined));
-    reading.then(endSoon, endSoon);
+    const start = performance.now();
+    const reading = read(this.target).finally(() => {
+      const rest = Math.max((performance.now() - start) * REST_PER_WORK, MIN_REST_MILLIS);
+      after(Math.min(rest, MAX_REST_MILLIS), () => (this.round = undefined));
+    });
     return { reading, answers: new Map() };
   }
 }

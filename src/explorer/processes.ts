@@ -12,13 +12,20 @@ const FIGURES = new Map<string, Exclude<keyof ProcessFigures, 'worker'>>([
   ['nodejs_eventloop_lag_p99_seconds', 'lagSeconds'],
 ]);
 
+/** A name that no other source of metrics uses. */
+const TELLTALE = 'process_cpu_user_seconds_total';
+
 const MAX_PROCESSES = 256;
 
 /** Reads prom-client's process metrics: of this process, or of each worker in a cluster. */
 export function* processesOf(metrics: readonly MetricSnapshot[]): Task<ProcessFigures[]> {
   const byWorker = new Map<string, ProcessFigures>();
-  for (const { info, series } of metrics.filter(({ info }) => FIGURES.has(info.descriptor.name))) {
-    const figure = FIGURES.get(info.descriptor.name)!;
+  const bridged = metrics.filter(({ info }) => info.untranslated);
+  const prefix = prefixOf(bridged);
+  for (const { info, series } of bridged) {
+    const { name } = info.descriptor;
+    const figure = name.startsWith(prefix) ? FIGURES.get(name.slice(prefix.length)) : undefined;
+    if (figure === undefined) continue;
     yield* eachRow(series, (row) => {
       const worker = shortened(attributeOf(series, row, 'worker'));
       if (!byWorker.has(worker) && byWorker.size < MAX_PROCESSES) byWorker.set(worker, { worker });
@@ -28,4 +35,10 @@ export function* processesOf(metrics: readonly MetricSnapshot[]): Task<ProcessFi
     });
   }
   return [...byWorker.values()];
+}
+
+/** Process metrics can be given a prefix of their own. */
+function prefixOf(metrics: readonly MetricSnapshot[]): string {
+  const names = metrics.map(({ info }) => info.descriptor.name);
+  return names.find((name) => name.endsWith(TELLTALE))?.slice(0, -TELLTALE.length) ?? '';
 }

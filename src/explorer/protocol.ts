@@ -5,7 +5,8 @@ export const QUESTION_PARAMETER = 'meterline';
 
 export const METRICS_PER_PAGE = 50;
 
-export const SORT_KEYS = ['name', 'type', 'series'] as const;
+/** `own` is by series, with the application's metrics before those of the process and the SDK. */
+export const SORT_KEYS = ['own', 'name', 'type', 'series'] as const;
 
 export type SortKey = (typeof SORT_KEYS)[number];
 

@@ -10,8 +10,8 @@ import type { Overview } from './protocol';
 import { requestsOf } from './requests';
 import { shortened } from './text';
 
-/** How long to wait for callbacks, producers and other workers. */
-const WAIT_MILLIS = 2000;
+/** As long as a scrape waits, since a callback that outlives a wait is shut out of scrapes too. */
+const WAIT_MILLIS = 10_000;
 
 /** What a scrape would show at one moment. */
 export interface Reading {

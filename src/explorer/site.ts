@@ -23,9 +23,10 @@ export class Site {
   }
 
   /** Never rejects. */
-  async serve(exchange: Exchange, url: string): Promise<void> {
+  async serve(exchange: Exchange): Promise<void> {
     try {
-      const asked = new URLSearchParams(/\?[^#]*/.exec(url)?.[0]).get(QUESTION_PARAMETER);
+      const query = new URLSearchParams(/\?[^#]*/.exec(exchange.url)?.[0]);
+      const asked = query.get(QUESTION_PARAMETER);
       if (exchange.method !== 'GET' && exchange.method !== 'HEAD')
         refuse(exchange, 405, 'Method not allowed', { Allow: 'GET, HEAD' });
       else if (asked === null) send(exchange, 'text/html', html);
@@ -35,7 +36,7 @@ export class Site {
       try {
         refuse(exchange, 500, 'The metrics could not be read');
       } catch {
-        // Something else has answered already, such as a timeout middleware.
+        // Something else has begun to answer.
       }
     }
   }
@@ -50,7 +51,8 @@ export class Site {
       refuse(exchange, 503, 'Too many explorer pages are open', { 'Retry-After': '1' });
     } else {
       const body = exchange.method === 'HEAD' ? '' : await this.polls.answer(question);
-      send(exchange, 'application/json', body);
+      // A timeout middleware may have answered meanwhile.
+      if (!exchange.isEnded) send(exchange, 'application/json', body);
     }
   }
 }

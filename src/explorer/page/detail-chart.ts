@@ -1,7 +1,6 @@
-import type { MetricDetail, SeriesTotal, Total } from '../protocol';
+import type { MetricDetail, SeriesTotal, ShownLabel, Total } from '../protocol';
 import { NO_DISTRIBUTION, quantile, QUANTILES, quantileText } from './distribution';
 import { exact, formatForUnit, orDash, perSecond } from './format';
-import { tellingLabels } from './promql';
 import type { Tick } from './ticks';
 import { type Line, MAX_NAMED_LINES, Tile, type TileContent } from './tile';
 import { type Point, Timeline } from './timeline';
@@ -59,7 +58,7 @@ export class DetailChart {
     const format = formatForUnit(detail);
     if (distribution !== undefined) {
       return {
-        title: 'Quantiles, p95',
+        title: '95th percentile',
         headline: quantileText(this.trends.get(id)?.now?.distribution, 0.95, format),
         note: 'over ten seconds',
         lines: QUANTILES.map(({ label }) => ({ id: `${id} ${label}`, label })),
@@ -67,40 +66,35 @@ export class DetailChart {
       };
     }
 
-    const lines = linesOf(detail, chosen ? [chosen] : detail.largest.slice(0, MAX_NAMED_LINES));
-    const isOne = chosen !== undefined || detail.series === 1;
-    const extent =
-      isOne || lines.length === detail.series ? '' : `lines: the largest ${lines.length}`;
-    if (isLevel(detail))
-      return {
-        title: 'Value',
-        headline: isOne ? format(Number(value)) : '',
-        note: extent,
-        lines,
-        format,
-      };
+    const drawn = chosen ? [chosen] : detail.largest.slice(0, MAX_NAMED_LINES);
+    const isWhole = chosen !== undefined || drawn.length === detail.series;
+    const lines = linesOf(drawn);
+    if (isLevel(detail)) {
+      const headline = isWhole && drawn.length === 1 ? format(Number(value)) : '';
+      const note = isWhole ? '' : `${drawn.length} of ${exact(detail.series)} series`;
+      return { title: 'Value', headline, note, lines, format };
+    }
     return {
       title: detail.type === 'summary' ? 'Observations' : 'Rate',
       headline: orDash(this.rateOf(id), perSecond),
-      note: [`${exact(Number(value))} since start`, extent].filter(Boolean).join(' · '),
-      lines,
+      note: `${exact(Number(value))} since start`,
+      lines: isWhole ? lines : [{ id: ALL, label: 'all series' }],
       format: perSecond,
     };
   }
 }
 
-/** In the order of their labels, so that a line keeps its colour when it overtakes another. */
-function linesOf(detail: MetricDetail, drawn: readonly SeriesTotal[]): Line[] {
-  const labelOf = (series: SeriesTotal): string =>
-    tellingLabels(detail, series)
-      .filter(
-        (label) =>
-          !drawn.every(({ labels }) => labels.some((other) => other.join() === label.join())),
-      )
-      .map(([, value]) => value)
-      .join(' · ');
+/** Named by what tells them apart. In that order, a line keeps its colour when it overtakes another. */
+function linesOf(drawn: readonly SeriesTotal[]): Line[] {
+  const isShared = ([name, value]: ShownLabel): boolean =>
+    drawn.every(({ labels }) => labels.some((own) => own[0] === name && own[1] === value));
+  const wordOf = ([name, value]: ShownLabel): string =>
+    /^(true|false|\d+)$/.test(value) ? `${name}=${value}` : value;
   return drawn
-    .map((series) => ({ id: series.id, label: labelOf(series) || 'value' }))
+    .map(({ id, labels }) => {
+      const words = labels.filter((label) => !isShared(label)).map(wordOf);
+      return { id, label: words.join(' · ') || 'value' };
+    })
     .sort((a, b) => a.label.localeCompare(b.label));
 }
 

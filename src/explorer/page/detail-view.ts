@@ -90,12 +90,12 @@ export class DetailView {
   private render(detail: MetricDetail): void {
     const { type, help, series, limit, labels, labelCount } = detail;
     const chosen = detail.largest.find(({ id }) => id === this.chosenId);
-    const room = limit === undefined ? ', no limit' : ` of at most ${exact(limit)}`;
+    const room = limit === undefined ? 'no limit' : `limit ${exact(limit)}`;
     fill(byId('detail-help'), help);
     fill(
       byId('detail-facts'),
       element('span', `tag ${type}`, type),
-      `${exact(series)} series${room}`,
+      `${exact(series)} series, ${room}`,
     );
     say(byId('detail-warning'), warningOf(detail));
     byId('chosen').hidden = chosen === undefined;

@@ -7,6 +7,7 @@ const formatOf = (options: Intl.NumberFormatOptions): Format => {
   return (value) => format.format(value);
 };
 
+const twoDigits = formatOf({ maximumSignificantDigits: 2 });
 const threeDigits = formatOf({ maximumSignificantDigits: 3 });
 const compact = formatOf({ maximumSignificantDigits: 3, notation: 'compact' });
 const scientific = formatOf({ maximumSignificantDigits: 3, notation: 'scientific' });
@@ -55,9 +56,12 @@ export const bytes: Format = (value) =>
     [1, 'B'],
   ]);
 
-export const perSecond: Format = (value) => `${brief(value)}/s`;
+/** Further digits of a small rate or share are noise. */
+export const rough: Format = (value) => (Math.abs(value) < 10 ? twoDigits(value) : brief(value));
 
-export const percent: Format = (share) => `${brief(share * 100)}%`;
+export const perSecond: Format = (value) => `${rough(value)}/s`;
+
+export const percent: Format = (share) => `${rough(share * 100)}%`;
 
 /** A bridged metric declares no unit, but its name ends with one. */
 export function formatForUnit({ name, unit }: { name: string; unit: string }): Format {

@@ -3,7 +3,7 @@ import { clock, type Format } from './format';
 import { onThemeChange } from './theme';
 
 /** The time axis starts this long, and grows with the history. */
-const MIN_SPAN_MILLIS = 60_000;
+const MIN_SPAN_MILLIS = 30_000;
 const TIME_STEPS = [5, 10, 15, 30, 60, 120, 300, 600].map((seconds) => seconds * 1000);
 const FONT = `11px ${getComputedStyle(document.body).fontFamily}`;
 
@@ -62,7 +62,7 @@ export class Plot {
         {
           ...axis,
           size: 24,
-          space: 84,
+          space: 68,
           incrs: TIME_STEPS,
           grid: { show: false },
           values: (plot, times) =>
@@ -73,7 +73,7 @@ export class Plot {
         {
           ...axis,
           size: 54,
-          space: 26,
+          space: 22,
           grid: { width: 1, stroke: () => resolved('line') },
           values: (_, values) => values.map((value) => (value === 0 ? '0' : this.format(value))),
         },

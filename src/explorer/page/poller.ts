@@ -2,11 +2,11 @@ import { type Answer, type Question, QUESTION_PARAMETER } from '../protocol';
 
 const INTERVAL_MILLIS = 2000;
 const HIDDEN_INTERVAL_MILLIS = 15_000;
-const TIMEOUT_MILLIS = 10_000;
+const TIMEOUT_MILLIS = 12_000;
 
 export const FIRST_QUESTION: Question = {
   search: '',
-  sort: 'series',
+  sort: 'own',
   isDescending: true,
   offset: 0,
   metric: '',

@@ -12,7 +12,7 @@ interface Figure {
   readonly note: string;
   readonly label: string;
   readonly format: Format;
-  readonly valueOf: (process: ProcessFigures, cpu: Trends) => number | undefined;
+  readonly field: 'cpuSeconds' | 'residentBytes' | 'lagSeconds';
   /** Drawn too where there is only one process. */
   readonly companion?: Line;
 }
@@ -25,14 +25,14 @@ const FIGURES: readonly Figure[] = [
     note: 'of one core',
     label: 'used',
     format: percent,
-    valueOf: ({ worker }, cpu) => cpu.get(worker)?.rate,
+    field: 'cpuSeconds',
   },
   {
     title: 'Memory',
     note: 'resident',
     label: 'resident',
     format: bytes,
-    valueOf: ({ residentBytes }) => residentBytes,
+    field: 'residentBytes',
     companion: HEAP,
   },
   {
@@ -40,11 +40,11 @@ const FIGURES: readonly Figure[] = [
     note: 'p99',
     label: 'p99',
     format: seconds,
-    valueOf: ({ lagSeconds }) => lagSeconds,
+    field: 'lagSeconds',
   },
 ];
 
-/** A line for each worker. They are not added up, since worker threads report the same process. */
+/** CPU, memory and lag, with a line for each worker that reports them. */
 export class ProcessView {
   private readonly cpu = new Trends();
   private readonly charts = FIGURES.map((figure) => ({
@@ -58,26 +58,29 @@ export class ProcessView {
     byId('no-process').hidden = processes.length > 0;
     byId('process-charts').hidden = processes.length === 0;
     const workers = processes.toSorted((a, b) => Number(a.worker) - Number(b.worker));
-    const isAlone = workers.length === 1;
     this.cpu.add(
       tick,
       workers.map((process) => [process.worker, cpuSampleOf(process)]),
       false,
     );
 
-    for (const { title, note, label, format, valueOf, companion, timeline, tile } of this.charts) {
-      const points = workers.map((one): Point => [one.worker, valueOf(one, this.cpu)]);
+    for (const { title, note, label, format, field, companion, timeline, tile } of this.charts) {
+      const drawn = workers.filter((process) => process[field] !== undefined);
+      const points = drawn.map((process): Point => [
+        process.worker,
+        field === 'cpuSeconds' ? this.cpu.get(process.worker)?.rate : process[field],
+      ]);
       timeline.add(tick, [...points, [HEAP.id, workers[0]?.heapBytes]]);
       const known = points.flatMap(([, value]) => value ?? []);
-      const lines = workers.map(({ worker }) => ({
+      const lines = drawn.map(({ worker }) => ({
         id: worker,
-        label: isAlone ? label : `worker ${worker}`,
+        label: drawn.length > 1 ? `worker ${worker}` : label,
       }));
       tile.show({
         title,
         headline: orDash(known.length > 0 ? Math.max(...known) : undefined, format),
-        note: isAlone ? note : `${note}, highest of ${workers.length} workers`,
-        lines: isAlone && companion ? [...lines, companion] : lines,
+        note: drawn.length > 1 ? `${note}, highest of ${drawn.length} workers` : note,
+        lines: workers.length === 1 && companion ? [...lines, companion] : lines,
         format,
         timeline,
       });

@@ -1,11 +1,10 @@
 import type { Overview, Requests, RouteTraffic } from '../protocol';
 import { quantile, QUANTILES, quantileText } from './distribution';
 import { byId, type Content, element, fill, say } from './dom';
-import { brief, exact, NO_VALUE, orDash, percent, seconds } from './format';
+import { exact, NO_VALUE, orDash, percent, seconds, rough } from './format';
 import { type Column, type Order, Table } from './table';
 import type { Tick } from './ticks';
-import { sampleOfTraffic } from './traffic-view';
-import { type Amounts, MINUTE_MILLIS, Trends } from './trend';
+import { type Amounts, MINUTE_MILLIS, sampleOfTraffic, Trends } from './trend';
 
 const FIRST_ROWS = 8;
 
@@ -30,7 +29,7 @@ const COLUMNS: RouteColumn[] = [
   {
     title: 'Per second',
     className: 'number',
-    cell: ({ rate }) => orDash(rate, brief),
+    cell: ({ rate }) => orDash(rate, rough),
     sortValue: ({ rate }) => rate,
   },
   {
@@ -47,7 +46,7 @@ const COLUMNS: RouteColumn[] = [
   },
   ...QUANTILES.map(({ label, rank }): RouteColumn => ({
     title: label,
-    className: 'number',
+    className: label === 'p95' ? 'number' : 'number wide',
     cell: ({ amounts }) => quantileText(amounts?.distribution, rank, seconds),
     sortValue: ({ amounts }) => quantile(amounts?.distribution, rank),
   })),
@@ -121,10 +120,11 @@ function sorted(rows: readonly Row[], { sort, isDescending }: Order<string>): Ro
 
 function nameOf({ method, route, isOverflow }: RouteTraffic): Content[] {
   const missing = isOverflow ? 'over the series limit' : 'no route';
+  const segments = route.split(/(?=\/)/).flatMap((segment) => [segment, element('wbr')]);
   return [
     element('span', 'method', method),
     ' ',
-    route === '' ? element('span', 'muted', missing) : element('span', 'name', route),
+    route === '' ? element('span', 'muted', missing) : element('span', 'name', ...segments),
   ];
 }
 
@@ -132,5 +132,5 @@ function errorsOf(amounts: Amounts | undefined): Content | Content[] {
   if (amounts === undefined) return NO_VALUE;
   const { errors, count } = amounts;
   if (errors === 0) return element('span', 'muted', '0');
-  return [element('span', 'tag danger', percent(errors / count)), ' ', exact(errors)];
+  return [element('span', 'tag danger wide', percent(errors / count)), ' ', exact(errors)];
 }

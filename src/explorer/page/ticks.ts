@@ -41,6 +41,8 @@ export class Ticks {
 
 /** They do not after a restart, or when a load balancer has chosen another instance. */
 function shareAProcess(earlier: Overview, later: Overview): boolean {
-  const starts = new Set(earlier.processes.map(({ startSeconds }) => startSeconds));
-  return starts.size === 0 || later.processes.some(({ startSeconds }) => starts.has(startSeconds));
+  const starts = new Set(earlier.processes.flatMap(({ startSeconds }) => startSeconds ?? []));
+  return (
+    starts.size === 0 || later.processes.some(({ startSeconds = NaN }) => starts.has(startSeconds))
+  );
 }

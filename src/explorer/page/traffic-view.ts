@@ -1,15 +1,11 @@
-import type { Overview, Traffic } from '../protocol';
+import type { Overview } from '../protocol';
 import { quantile, QUANTILES, quantileText } from './distribution';
 import { byId } from './dom';
 import { exact, orDash, percent, perSecond, seconds } from './format';
 import type { Tick } from './ticks';
 import { Tile } from './tile';
 import { type Point, Timeline } from './timeline';
-import { type Sample, Trend } from './trend';
-
-export function sampleOfTraffic({ makeup, requests, errors, latency }: Traffic): Sample {
-  return { makeup, count: requests, errors, distribution: latency };
-}
+import { sampleOfTraffic, Trend } from './trend';
 
 /** The charts of all requests together. */
 export class TrafficView {

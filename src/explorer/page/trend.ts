@@ -1,10 +1,10 @@
 // Turns the totals of successive readings into increases, and never into a false one.
-import type { Distribution, Makeup } from '../protocol';
+import type { Distribution, Makeup, Traffic } from '../protocol';
 import { combined, NO_DISTRIBUTION } from './distribution';
 import type { Tick } from './ticks';
 
 /** Rates and charts are averages over this time. */
-export const RATE_MILLIS = 10_000;
+const RATE_MILLIS = 10_000;
 export const MINUTE_MILLIS = 60_000;
 
 /** How long a new series may take to be seen, as when a worker is slow to save. */
@@ -26,6 +26,10 @@ export interface Sample extends Amounts {
 
 const NOTHING: Amounts = { count: 0, errors: 0, distribution: NO_DISTRIBUTION };
 const NO_SERIES: Sample = { ...NOTHING, makeup: { series: 0, firstStart: 0, startSum: 0 } };
+
+export function sampleOfTraffic({ makeup, requests, errors, latency }: Traffic): Sample {
+  return { makeup, count: requests, errors, distribution: latency };
+}
 
 /** The last minute of one total. */
 export class Trend {

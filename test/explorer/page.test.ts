@@ -1,0 +1,263 @@
+import express from 'express';
+import { AggregationType } from 'meterline';
+import { createExplorer } from 'meterline/explorer';
+import { createMetrics } from 'meterline/express';
+import { promClientProducer } from 'meterline/prom-client';
+import type { Browser, Locator, Page } from 'playwright-core';
+import { Registry, Summary } from 'prom-client';
+import { launchChromium, PLAIN_HOST } from '../../scripts/chromium';
+import { onCleanup } from '../support/cleanup';
+import { request, serve } from '../support/http';
+import { judgedTest } from '../support/judges';
+import { configFor, startPrometheus } from '../support/prometheus';
+import { withExporter } from '../support/setup';
+import { eventually } from '../support/waiting';
+import { requestRecorder, stopClock } from './support';
+
+let browser: Promise<Browser> | undefined;
+afterAll(async () => (await browser)?.close());
+
+/** The test fails if the page throws, breaks its policy, or asks for any path but its own. */
+async function openPage(url: string, options = {}) {
+  const page = await (await (browser ??= launchChromium())).newPage(options);
+  const faults: string[] = [];
+  const place = (address: string) => address.split(/[?#]/)[0];
+  page.on('pageerror', (error) => faults.push(error.message));
+  page.on('console', (line) => /^Failed to load/.test(line.text()) || faults.push(line.text()));
+  page.on('request', (sent) => place(sent.url()) === place(url) || faults.push(sent.url()));
+  onCleanup(async () => {
+    await page.close();
+    expect(faults).toEqual([]);
+  });
+  await page.goto(url);
+  return page;
+}
+
+const words = (text: string) => text.replace(/\s+/g, ' ').trim();
+
+const expectText = (locator: Locator, text: string) =>
+  eventually(async () => expect(words(await locator.innerText())).toContain(text));
+
+const tableOf = (page: Page, name: string) => page.getByRole('table', { name, exact: true });
+
+const expectRows = (page: Page, name: string, rows: unknown[]) =>
+  eventually(async () =>
+    expect((await tableOf(page, name).locator('tbody tr').allInnerTexts()).map(words)).toEqual(
+      rows,
+    ),
+  );
+
+const tileOf = (page: Page, name: string) => page.getByRole('group', { name });
+
+/** The service's clock stands still, but for the steps that `pass` makes between two polls. */
+function steppedClock() {
+  const advance = stopClock();
+  let pending = 0;
+  return {
+    pass: (seconds: number) => void (pending = seconds),
+    beforePoll() {
+      advance(pending);
+      pending = 0;
+    },
+  };
+}
+
+judgedTest('it waits for requests, then shows them, behind a mount and a token', async () => {
+  const clock = steppedClock();
+  const metrics = createMetrics({ resource: { attributes: { 'service.name': 'tea-room' } } });
+  onCleanup(metrics.shutdown);
+  const admin = express.Router().get('/explore', (incoming, response) => {
+    if (!incoming.url.includes('?token=a%2Fb+c')) return void response.sendStatus(401);
+    clock.beforePoll();
+    metrics.explorer(incoming, response);
+  });
+  const app = express().use(metrics.middleware).use('/admin', admin);
+  app.get('/status/:code', ({ params }, response) => void response.sendStatus(Number(params.code)));
+  const origin = await serve(app);
+  const page = await openPage(`${origin}/admin/explore?token=a%2Fb+c`);
+  await expectText(page.getByRole('main'), 'Waiting for the first request');
+  expect(await page.title()).toBe('tea-room · meterline');
+
+  for (let i = 0; i < 40; i++)
+    await request(`${origin}/status/${i < 10 ? 503 : i < 15 ? 404 : 200}`);
+  clock.pass(5);
+  await expectText(tileOf(page, 'Requests'), '40 since start 8/s');
+  await expectText(tileOf(page, 'Errors'), '10 since start 25%');
+  await expectRows(page, 'Routes', [expect.stringMatching(/^GET \/status\/:code 8 40 25% 10 \d/)]);
+  for (const [name, figure] of [
+    ['CPU', /\d%/],
+    ['Memory', /\d [MG]B/],
+    ['Event-loop lag', /\d [µm]?s/],
+  ] as const)
+    expect(await tileOf(page, name).innerText()).toMatch(figure);
+  await expectText(page.getByRole('region', { name: 'Problems' }), 'None reported');
+});
+
+judgedTest('it says when the service is unreachable, and carries on after a restart', async () => {
+  const clock = steppedClock();
+  const startService = () => {
+    const { exporter, provider } = withExporter();
+    return { ...createExplorer(exporter), record: requestRecorder(provider) };
+  };
+  let service: ReturnType<typeof startService> | undefined = startService();
+  service.record(100, '/tea', 0.15);
+  const origin = await serve((incoming, response) => {
+    clock.beforePoll();
+    if (service === undefined) response.destroy();
+    else service.handler(incoming, response);
+  });
+  const page = await openPage(`${origin}/`);
+  await expectRows(page, 'Routes', ['GET /tea – 100 0 150 ms 195 ms 199 ms']);
+
+  service = undefined;
+  await expectText(page.getByRole('alert'), 'The service is unreachable');
+  service = startService();
+  service.record(5000, '/tea', 0.15);
+  clock.pass(4);
+  await expectText(tileOf(page, 'Requests'), '5,000 since start –');
+  expect(await page.getByRole('alert').count()).toBe(0);
+
+  service.record(12, '/tea', 0.5);
+  clock.pass(4);
+  await expectText(tileOf(page, 'Requests'), '5,012 since start 3/s');
+  await expectText(tileOf(page, 'Latency'), 'p50 600 ms p95 960 ms p99 992 ms');
+  await page.getByLabel('Last minute').check();
+  await expectRows(page, 'Routes', ['GET /tea 3 12 0 600 ms 960 ms 992 ms']);
+});
+
+judgedTest('the label to blame is found by keyboard, in a narrow window', async () => {
+  const { exporter, meter, provider } = withExporter({}, { cardinalityLimit: 100 });
+  requestRecorder(provider)(1, '/a/rather/long/route/:that/has/to/wrap/somewhere', 0.05);
+  for (let i = 0; i < 60; i++) meter.createGauge(`level${i}`).record(i);
+  const views = meter.createCounter('cart.views', { description: 'Carts looked at.' });
+  for (let user = 0; user < 130; user++) views.add(1, { user, plan: user % 2 ? 'free' : 'paid' });
+  const origin = await serve(createExplorer(exporter).handler);
+  const page = await openPage(`${origin}/`, { viewport: { width: 360, height: 700 } });
+  const overflow = (selector: string) =>
+    page.locator(selector).evaluate((box) => box.scrollWidth - box.clientWidth);
+  const press = async (...keys: string[]) => {
+    for (const key of keys) await page.keyboard.press(key);
+  };
+
+  await expectText(tableOf(page, 'Problems'), 'cart.views');
+  await page.getByRole('button', { name: 'Next' }).press('Enter');
+  await expectText(tableOf(page, 'Metrics'), 'target_info');
+  await tableOf(page, 'Metrics').getByRole('button', { name: 'Name' }).press('Enter');
+  await expectText(tableOf(page, 'Metrics').locator('tbody tr').nth(2), 'level0');
+  expect(await overflow('html')).toBe(0);
+
+  await press('/', 'c', 'a', 'r', 't');
+  await expectRows(page, 'Metrics', [
+    'cart_views_total Carts looked at. counter overflowed 101 / 100',
+  ]);
+  await press('Tab', 'Tab', 'Tab', 'Tab', 'Enter');
+  await expectText(page.getByRole('dialog'), 'The label with the most values is user, with 100.');
+  await expectText(tableOf(page, 'Labels'), 'user 100 0, 1, 2, … plan 2 paid, free');
+  expect([await overflow('dialog'), new URL(page.url()).hash]).toEqual([
+    0,
+    '#metric=cart_views_total',
+  ]);
+  await page.getByLabel('Filter series').fill('77');
+  await expectRows(page, 'Series', [expect.stringMatching(/^plan=free user=77 \S 1$/)]);
+
+  await Promise.all([page.waitForResponse(() => true), page.getByLabel('Close').press('Escape')]);
+  expect(await page.locator(':focus').innerText()).toBe('cart_views_total');
+});
+
+judgedTest('a link opens a histogram’s distribution, in the light or the dark', async () => {
+  const { exporter, meter } = withExporter();
+  const sizes = meter.createHistogram('upload', {
+    unit: 'By',
+    advice: { explicitBucketBoundaries: [1e3, 1e4, 1e5, 1e6] },
+  });
+  for (const size of [500, 500, 500, 5e4, 2e6]) sizes.record(size);
+  const origin = await serve(createExplorer(exporter).handler);
+  const page = await openPage(`${origin}/#metric=upload_bytes`, { colorScheme: 'dark' });
+  await expectRows(page, 'Distribution', [
+    '≤ 1 kB 3 60%',
+    '1 kB – 10 kB 0 0%',
+    '10 kB – 100 kB 1 20%',
+    '100 kB – 1 MB 0 0%',
+    '> 1 MB 1 20%',
+  ]);
+  await page.getByLabel('Close').click();
+  const redOfPage = async () =>
+    Number(/\d+/.exec(await page.evaluate('getComputedStyle(document.body).backgroundColor')));
+  expect(await redOfPage()).toBeLessThan(50);
+  await page.getByLabel('Switch between light and dark').click();
+  expect(await redOfPage()).toBeGreaterThan(200);
+});
+
+judgedTest(
+  'texts stay text, and Prometheus answers the queries copied over plain HTTP',
+  async () => {
+    const MARKUP = '<img src=x onerror="alert(1)"></script>';
+    const VALUES = [
+      MARKUP,
+      '"} or vector(1) #',
+      "a\\n\nb\t`'$1",
+      '\u202e\ufffd😀\u00a0',
+      '(.*['.repeat(99),
+    ];
+    const registry = new Registry();
+    const pauses = new Summary({ name: 'pauses', help: 'Pauses.', registers: [registry] });
+    const aggregation = { type: AggregationType.EXPONENTIAL_HISTOGRAM } as const;
+    const { exporter, meter } = withExporter(
+      { translationStrategy: 'NoTranslation', metricProducers: [promClientProducer(registry)] },
+      {
+        resource: { attributes: { 'service.name': MARKUP } },
+        views: [{ instrumentName: 'spread', aggregation }],
+      },
+    );
+    const gauge = meter.createGauge('sum', { description: MARKUP });
+    VALUES.forEach((text, i) => gauge.record(100 - i, { 'the.text': text }));
+    gauge.record(100 - VALUES.length, { 'the.text': MARKUP, job: 'mine' });
+    const metricsOrigin = await serve((incoming, response) => {
+      meter.createCounter('shop.orders').add(1);
+      for (const name of ['waits', 'spread']) meter.createHistogram(name).record(3);
+      pauses.observe(3);
+      exporter.handler(incoming, response);
+    });
+    await request(metricsOrigin);
+    const starting = startPrometheus(configFor({ app: metricsOrigin }));
+
+    const origin = (await serve(createExplorer(exporter).handler)).replace('127.0.0.1', PLAIN_HOST);
+    const page = await openPage(`${origin}/#metric=sum`);
+    await expectText(page.getByRole('dialog'), `sum ${MARKUP} gauge`);
+    expect(await page.locator('h1').textContent()).toBe(MARKUP);
+    expect(await page.evaluate('[isSecureContext, document.images.length]')).toEqual([false, 0]);
+
+    const pad = await page.context().browser()!.newPage();
+    onCleanup(() => pad.close());
+    await pad.setContent('<textarea autofocus></textarea>');
+    async function copyQuery() {
+      await page.getByRole('button', { name: /^Cop/ }).click();
+      await pad.locator('textarea').press('Control+A');
+      await pad.locator('textarea').press('Control+V');
+      return pad.locator('textarea').inputValue();
+    }
+    const ofSeries: string[] = [];
+    for (const button of await tableOf(page, 'Series').getByRole('button').all()) {
+      await button.click();
+      ofSeries.push(await copyQuery());
+    }
+    const ofMetrics: string[] = [];
+    for (const name of ['shop_orders', 'waits', 'spread', 'pauses']) {
+      await page.goto(`${origin}/#metric=${name}`);
+      await expectText(page.getByLabel('PromQL query'), name);
+      ofMetrics.push(await copyQuery());
+    }
+
+    const prometheus = await starting;
+    expect(await Promise.all(ofSeries.map(prometheus.value))).toEqual([100, 99, 98, 97, 96, 95]);
+    await eventually(async () => {
+      const [rate, classic, exponential, mean] = await Promise.all(ofMetrics.map(prometheus.value));
+      expect(rate).toBeGreaterThan(0);
+      expect([classic, exponential, mean]).toEqual([
+        expect.closeTo(4.75),
+        expect.closeTo(3, 0),
+        expect.closeTo(3),
+      ]);
+    });
+  },
+);
