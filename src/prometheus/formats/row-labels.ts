@@ -2,7 +2,7 @@ import { type AttributeValue, labelText } from '../../data/attributes';
 import { NO_INTEGERS, withRoom } from '../../store/columns';
 import type { PairDictionary } from '../../store/pair-dictionary';
 import { isRemoved, type Series } from '../../store/series';
-import { inBatches, type Task } from '../../support/task';
+import type { Task } from '../../support/task';
 import * as byteBuffer from '../../support/byte-buffer';
 import type { SeriesGroup } from '../family';
 
@@ -15,6 +15,7 @@ export type LabelFormat = (out: ByteBuffer, name: string, value: string) => void
 
 /** Output between two yields. */
 const BATCH_BYTES = 16 * 1024;
+const BATCH_PAIRS = 128;
 
 /** The bytes of each pair in a dictionary: pair `p` is `offsets[p]` up to `offsets[p + 1]`. */
 export class PairBytes {
@@ -52,10 +53,15 @@ export class PairCache {
     if (bytes === undefined) this.byDictionary.set(pairs, (bytes = new PairBytes()));
     const known = bytes;
     // Another scrape may add to the same bytes while this one is paused, hence `known.count`.
-    const encode = (from: number, to: number): void => {
-      const end = Math.min(pairCount, known.count + to - from);
+    const encodeBatch = (): void => {
+      const end = Math.min(pairCount, known.count + BATCH_PAIRS);
+      const endLength = known.buffer.length + BATCH_BYTES;
       known.offsets = withRoom(known.offsets, pairCount + 1);
-      for (let pair = known.count; pair < end; known.count = ++pair) {
+      for (
+        let pair = known.count;
+        pair < end && known.buffer.length < endLength;
+        known.count = ++pair
+      ) {
         this.format(
           known.buffer,
           nameOf(pairs.keys[pair]!),
@@ -65,7 +71,10 @@ export class PairCache {
         known.longest = Math.max(known.longest, known.buffer.length - known.offsets[pair]!);
       }
     };
-    if (known.count < pairCount) yield* inBatches(pairCount - known.count, encode);
+    while (known.count < pairCount) {
+      encodeBatch();
+      yield;
+    }
     return known;
   }
 }

@@ -1,8 +1,10 @@
+import { MAX_ATTRIBUTES } from '../../data/attributes';
 import * as layout from '../../store/series';
 import type { ByteBuffer } from '../../support/byte-buffer';
+import type { Task } from '../../support/task';
 import type { Family, SeriesGroup } from '../family';
 import type { LineOptions } from './dialect';
-import type { PairBytes, RowWriter } from './row-labels';
+import { type PairBytes, type RowWriter, writeRows } from './row-labels';
 import * as syntax from './text-syntax';
 
 // Local constants, because V8 folds these into the loops and cannot fold imports.
@@ -13,6 +15,9 @@ const NEWLINE = 10;
 const SPACE = 32;
 const COMMA = 44;
 const CLOSING_BRACE = 125;
+
+/** The most that a row's lines may add to the output between two yields, unless one is longer. */
+const MAX_STEP_BYTES = 4 * 1024 * 1024;
 
 /** Text that many lines repeat, as a range of the scratch buffer. */
 interface Piece {
@@ -32,7 +37,7 @@ abstract class TextRows implements RowWriter {
     protected readonly out: ByteBuffer,
     protected readonly scratch: ByteBuffer,
     private readonly group: SeriesGroup,
-    private readonly pairs: PairBytes,
+    protected readonly pairs: PairBytes,
     protected readonly options: LineOptions,
   ) {
     this.series = group.series;
@@ -46,6 +51,10 @@ abstract class TextRows implements RowWriter {
   }
 
   abstract writeRow(row: number): void;
+
+  writeAll(): Task {
+    return writeRows(this.series, this.out, this);
+  }
 
   protected piece(text: string): Piece {
     const from = this.scratch.length;
@@ -129,31 +138,46 @@ export class DistributionRows extends TextRows {
     this.closings = syntax.boundClosings(shape, untranslated).map((text) => this.piece(text));
   }
 
-  writeRow(row: number): void {
-    const { options } = this;
-    const { values, shape } = this.series;
-    const at = row * shape.width;
-    if (options.main) this.writeMainLines(row, at);
-
-    const sum = values[at]!;
-    if (options.sum && !Number.isNaN(sum)) this.writeLine(this.sum, row, sum);
-    if (options.count) this.writeLine(this.count, row, this.countAt(at));
-    this.writeCreated(row);
+  /** Long labels times many buckets can make a single row larger than any buffer should be. */
+  override writeAll(): Task {
+    const longestLine = this.pairs.longest * MAX_ATTRIBUTES + this.scratch.length;
+    const step = Math.ceil(MAX_STEP_BYTES / longestLine);
+    return this.options.main && step < this.closings.length
+      ? this.writeInSteps(step)
+      : super.writeAll();
   }
 
-  private writeMainLines(row: number, at: number): void {
+  writeRow(row: number): void {
+    if (this.options.main) this.writeMainLines(row, 0, this.closings.length, 0);
+    this.writeLastLines(row);
+  }
+
+  private *writeInSteps(step: number): Task {
+    const { series, closings } = this;
+    for (let row = 0; row < series.rowCount; row++) {
+      if (layout.isRemoved(series, row)) continue;
+      for (let from = 0, below = 0; from < closings.length; from += step) {
+        below = this.writeMainLines(row, from, Math.min(from + step, closings.length), below);
+        yield;
+      }
+      this.writeLastLines(row);
+    }
+  }
+
+  /** Writes a range of a row's buckets or quantiles. Takes and gives the count so far. */
+  private writeMainLines(row: number, from: number, to: number, below: number): number {
     const { out, scratch, closings, isSummary } = this;
-    const { values } = this.series;
+    const { values, shape } = this.series;
     const exemplars = this.hasExemplars
-      ? layout.latestByBucket(layout.exemplarsOfRow(this.series, row), this.series.shape.bounds)
+      ? layout.latestByBucket(layout.exemplarsOfRow(this.series, row), shape.bounds)
       : undefined;
-    const first = at + (isSummary ? FIRST_QUANTILE : FIRST_BUCKET);
+    const first = row * shape.width + (isSummary ? FIRST_QUANTILE : FIRST_BUCKET);
     const headFrom = out.length;
     let headTo = headFrom;
-    let value = 0;
-    for (let i = 0; i < closings.length; i++) {
+    let value = below;
+    for (let i = from; i < to; i++) {
       // The lines differ only in their last label, so the first line's head is copied.
-      if (i === 0) {
+      if (i === from) {
         this.openLine(this.main, row);
         headTo = out.length;
       } else {
@@ -165,6 +189,17 @@ export class DistributionRows extends TextRows {
       if (exemplars !== undefined) this.writeExemplar(exemplars[i]);
       out.writeByte(NEWLINE);
     }
+    return value;
+  }
+
+  private writeLastLines(row: number): void {
+    const { options } = this;
+    const { values, shape } = this.series;
+    const at = row * shape.width;
+    const sum = values[at]!;
+    if (options.sum && !Number.isNaN(sum)) this.writeLine(this.sum, row, sum);
+    if (options.count) this.writeLine(this.count, row, this.countAt(at));
+    this.writeCreated(row);
   }
 
   private countAt(at: number): number {

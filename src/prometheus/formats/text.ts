@@ -7,7 +7,7 @@ import { withClassicBuckets } from './classic-buckets';
 import type { Block, Dialect } from './dialect';
 import type { Encoder } from './encoder';
 import { PageCache } from './page-cache';
-import { PairCache, writeRows } from './row-labels';
+import { PairCache } from './row-labels';
 import { DistributionRows, ScalarRows } from './text-rows';
 import { writeTextLabel } from './text-syntax';
 
@@ -50,7 +50,7 @@ export class TextEncoder implements Encoder {
       for (const group of groups) {
         const pairs = yield* this.pairs.bytesOf(group);
         const Rows = group.series.shape.width === 1 ? ScalarRows : DistributionRows;
-        yield* writeRows(group.series, out, new Rows(family, out, scratch, group, pairs, lines));
+        yield* new Rows(family, out, scratch, group, pairs, lines).writeAll();
       }
     }
   }
