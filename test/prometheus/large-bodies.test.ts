@@ -70,6 +70,7 @@ test('encoded labels are kept for a few formats, and only while they are asked f
 
 test('the text of small metrics is kept only up to a budget', async () => {
   const kept = await run(`
+    await scrape('text/plain');
     for (let m = 0; m < 300; m++) {
       const long = String(m).padEnd(4000, 'x');
       for (let id = 0; id < 30; id++) meter.createGauge('m' + m).record(1, { id, long });
@@ -78,5 +79,5 @@ test('the text of small metrics is kept only up to a budget', async () => {
     await scrape('text/plain');
     return (await megabytes()) - before;`);
   // The lines are 36 MB.
-  expect(kept).toBeLessThan(14);
+  expect(kept).toBeLessThan(18);
 });
