@@ -2,6 +2,7 @@ import type { MetricSnapshot, Snapshot } from '../../store/snapshot';
 import type { Deadline } from '../../support/deadline';
 import type { Diagnostics } from '../../support/diagnostics';
 import type { Task } from '../../support/task';
+import type { Cancellation } from '../../support/time-slice';
 
 /** What a source holds at one moment. Every metric is cumulative or a gauge. */
 export interface Collection extends Pick<Snapshot, 'resource' | 'metrics'> {
@@ -13,7 +14,7 @@ export interface CollectRequest {
   /** When to stop waiting for callbacks, producers and other processes. */
   readonly deadline: Deadline;
   /** Once it is aborted, nobody wants the result. */
-  readonly signal?: AbortSignal;
+  readonly signal?: Cancellation;
   /** A look that Prometheus does not see, so it expires no series and no scrape waits on it. */
   readonly isPeek?: boolean;
 }

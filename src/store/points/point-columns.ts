@@ -14,7 +14,7 @@ import {
   shapeOf,
 } from '../series';
 import { SeriesTable } from '../series-table';
-import { type AnyPoint, toMillis } from './point-values';
+import { type AnyPoint, isValid, toMillis } from './point-values';
 
 const ROWS_ONLY = shapeOf('gauge');
 
@@ -56,9 +56,9 @@ export class PointColumns {
     if (row < 0) row = this.rows.rowOf(copyAttributes(attributes, onProblem) ?? OVERFLOW_PAIRS, 0);
     if (this.hasPoint[row] !== 1) this.start(row, toMillis(point.startTime));
 
-    const { kind } = this.shape;
+    const { kind, width } = this.shape;
     if (kind === 'gauge') this.values[row] = value as number;
-    else if (kind === 'histogram') this.addHistogram(row, value as Histogram);
+    else if (kind === 'histogram') addHistogram(this.values, row * width, value as Histogram);
     else if (kind === 'exponential') this.addExponential(row, value as ExponentialHistogram);
     else this.values[row]! += value as number;
     if (exemplars?.length) this.setExemplars(row, exemplars, onProblem);
@@ -74,36 +74,19 @@ export class PointColumns {
     this.size++;
     this.hasPoint[row] = 1;
     this.startTimes[row] = startTime;
-    if (width === 1) return;
-    this.values[row * width + MIN] = Infinity;
-    this.values[row * width + MAX] = -Infinity;
+    if (width > 1) clearMinMax(this.values, row * width);
     if (kind === 'exponential') this.exponentials[row] = new ExponentialCounts(maxScale);
-  }
-
-  private addHistogram(row: number, { sum, buckets: { boundaries, counts } }: Histogram): void {
-    const { values } = this;
-    this.addSum(row, sum);
-    let at = row * this.shape.width + FIRST_BUCKET;
-    values[at]! += counts[0]!;
-    for (let i = 1; i < counts.length; i++) {
-      if (boundaries[i] !== boundaries[i - 1]) at++;
-      values[at]! += counts[i]!;
-    }
   }
 
   private addExponential(row: number, value: ExponentialHistogram): void {
     const [positive, negative] = [value.positive, value.negative].map(
       (run) => new BucketRun(run.offset, run.bucketCounts),
     );
-    this.addSum(row, value.sum);
+    this.values[row * this.shape.width]! += sumOf(value);
     this.exponentials[row]!.merge(
       new ExponentialCounts(value.scale, value.zeroCount, positive, negative),
       this.shape.maxSize,
     );
-  }
-
-  private addSum(row: number, sum: unknown): void {
-    this.values[row * this.shape.width]! += typeof sum === 'number' ? sum : NaN;
   }
 
   private setExemplars(row: number, given: readonly Exemplar[], onProblem: ProblemListener): void {
@@ -118,4 +101,57 @@ export class PointColumns {
       }));
     if (slots.length > 0) (this.exemplars ??= new Map()).set(row, slots);
   }
+}
+
+/**
+ * `last` with the values of `points`, or `undefined` unless those are its very rows, in order and
+ * with nothing else new. That is the usual case, and a scrape's code is too cold to afford more.
+ */
+export function withValuesOf(
+  points: readonly AnyPoint[],
+  last: Series,
+  { index }: SeriesTable,
+): Series | undefined {
+  const { kind, width, bounds } = last.shape;
+  if (points.length !== last.rowCount || kind === 'exponential' || last.exemplars) return undefined;
+  const values = new Float64Array(points.length * width);
+  for (let row = 0; row < points.length; row++) {
+    const { attributes, value, startTime, exemplars } = points[row]!;
+    if (exemplars !== undefined || !isValid(kind, value) || index.find(attributes) !== row) return;
+    if (kind !== 'gauge' && toMillis(startTime) !== last.startTimes[row]) return undefined;
+    if (typeof value === 'number') {
+      values[row] = value;
+    } else {
+      if (!areEqual((value as Histogram).buckets.boundaries, bounds)) return undefined;
+      clearMinMax(values, row * width);
+      addHistogram(values, row * width, value as Histogram);
+    }
+  }
+  return { ...last, values };
+}
+
+function areEqual(a: readonly number[], b: readonly number[]): boolean {
+  for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false;
+  return a.length === b.length;
+}
+
+function clearMinMax(values: Float64Array, start: number): void {
+  values[start + MIN] = Infinity;
+  values[start + MAX] = -Infinity;
+}
+
+/** The buckets of a repeated bound become one. */
+function addHistogram(values: Float64Array, start: number, histogram: Histogram): void {
+  const { boundaries, counts } = histogram.buckets;
+  values[start]! += sumOf(histogram);
+  let at = start + FIRST_BUCKET;
+  values[at]! += counts[0]!;
+  for (let i = 1; i < counts.length; i++) {
+    if (boundaries[i] !== boundaries[i - 1]) at++;
+    values[at]! += counts[i]!;
+  }
+}
+
+function sumOf({ sum }: { sum?: unknown }): number {
+  return typeof sum === 'number' ? sum : NaN;
 }

@@ -2,7 +2,7 @@ import { textOf } from '../../data/checks';
 import { copyAttributes, type ProblemListener } from '../../data/copy-attributes';
 import {
   AggregationTemporality,
-  type Histogram,
+  DataPointType,
   type InstrumentationScope,
   type MetricData,
   type MetricDescriptor,
@@ -11,23 +11,28 @@ import {
 import { attributesOf } from '../../data/resource';
 import type { Diagnostics } from '../../support/diagnostics';
 import type { Task } from '../../support/task';
-import type { Kind, Shape } from '../series';
+import type { Kind, Series } from '../series';
 import type { SeriesTable } from '../series-table';
 import { externalInfo, type MetricInfo, type MetricSnapshot } from '../snapshot';
-import { PointColumns } from './point-columns';
-import { type AnyPoint, isValid, kindOf, shapeWith } from './point-values';
+import { withValuesOf } from './point-columns';
+import { PointSorter } from './point-sorter';
+import { type AnyPoint, kindOf } from './point-values';
 
 /** Points to convert between two yields. */
 const BATCH_POINTS = 128;
 
-const NO_BOUNDS: readonly number[] = [];
+interface Table {
+  readonly series: Series;
+  readonly rows: SeriesTable;
+}
 
 /** What is kept of a metric from one collection to the next. */
 interface Known {
+  readonly scope: InstrumentationScope;
   readonly info: MetricInfo;
   readonly kind: Kind;
-  /** By the text of the bounds. */
-  readonly tables: ReadonlyMap<string, { readonly shape: Shape; readonly rows: SeriesTable }>;
+  /** One for each set of bounds. */
+  readonly tables: readonly Table[];
 }
 
 /**
@@ -47,16 +52,42 @@ export class PointConverter {
   /** Gives a snapshot for each metric and set of bounds, without what would spoil a scrape. */
   *convert(scopes: readonly ScopeMetrics[]): Task<MetricSnapshot[]> {
     const snapshots: MetricSnapshot[] = [];
+    let pointsSinceYield = 0;
     for (const { scope, metrics } of scopes) {
       for (let i = 0; i < metrics.length; i++) {
         try {
-          yield* this.convertMetric(metrics[i]!, scope, snapshots);
+          const snapshot = this.convertUnchanged(metrics[i]!, scope);
+          if (snapshot === undefined) {
+            yield* this.convertMetric(metrics[i]!, scope, snapshots);
+            continue;
+          }
+          snapshots.push(snapshot);
+          pointsSinceYield += snapshot.series.size;
         } catch (error) {
           this.diagnostics.report('producer', `${this.subject} gave a malformed metric`, error);
         }
+        if (pointsSinceYield < BATCH_POINTS) continue;
+        pointsSinceYield = 0;
+        yield;
       }
     }
     return snapshots;
+  }
+
+  /** The quick way for a small metric of which only the values have changed. */
+  private convertUnchanged(
+    metric: MetricData,
+    scope: InstrumentationScope,
+  ): MetricSnapshot | undefined {
+    const { descriptor, dataPoints } = metric;
+    const known = this.known.get(descriptor);
+    if (known?.scope !== scope || known.tables.length !== 1 || dataPoints.length > BATCH_POINTS)
+      return undefined;
+    const { info, kind, tables } = known;
+    if (kind !== kindOf(metric) || isDelta(metric) || !describes(info, descriptor))
+      return undefined;
+    const series = withValuesOf(dataPoints, tables[0]!.series, tables[0]!.rows);
+    return series && { info, series, overflowed: 0 };
   }
 
   private *convertMetric(
@@ -67,7 +98,7 @@ export class PointConverter {
     const { descriptor } = metric;
     const points: readonly AnyPoint[] = metric.dataPoints;
     const kind = kindOf(metric);
-    if (kind !== 'gauge' && metric.aggregationTemporality === AggregationTemporality.DELTA) {
+    if (isDelta(metric)) {
       this.reportLoss(descriptor, 'it has delta temporality, which Prometheus cannot take');
       return;
     }
@@ -77,9 +108,12 @@ export class PointConverter {
     const known = this.known.get(descriptor);
     // An overlapping collection must not add rows that this one has no points for.
     this.known.delete(descriptor);
-    const info = infoOf(descriptor, this.checkedScope(scope, onProblem), known?.info);
+    const info =
+      known?.scope === scope && describes(known.info, descriptor)
+        ? known.info
+        : infoOf(descriptor, this.checkedScope(scope, onProblem));
 
-    let sorter = new PointSorter(kind, known?.kind === kind ? known.tables : undefined, onProblem);
+    let sorter = new PointSorter(kind, known?.kind === kind ? known.tables : [], onProblem);
     for (;;) {
       for (let from = 0; from < points.length; from += BATCH_POINTS) {
         sorter.add(points, from, Math.min(points.length, from + BATCH_POINTS));
@@ -87,16 +121,17 @@ export class PointConverter {
       }
       if (sorter.isComplete) break;
       // A series has gone, and rows are never taken back.
-      sorter = new PointSorter(kind, undefined, onProblem);
+      sorter = new PointSorter(kind, [], onProblem);
     }
     if (sorter.hasDropped) this.reportLoss(descriptor, 'a point with an invalid value was dropped');
 
-    const tables = new Map<string, { shape: Shape; rows: SeriesTable }>();
-    for (const [key, columns] of sorter.byBounds) {
-      tables.set(key, { shape: columns.shape, rows: columns.rows });
-      snapshots.push({ info, series: columns.series(), overflowed: 0 });
-    }
-    this.known.set(descriptor, { info, kind, tables });
+    const tables: Table[] = [];
+    sorter.byBounds.forEach((columns) => {
+      const series = columns.series();
+      tables.push({ series, rows: columns.rows });
+      snapshots.push({ info, series, overflowed: 0 });
+    });
+    this.known.set(descriptor, { scope, info, kind, tables });
   }
 
   private checkedScope(
@@ -125,65 +160,26 @@ export class PointConverter {
   }
 }
 
-/** Gives `previous` while that still fits, since names are cached by it. */
-function infoOf(
-  given: MetricDescriptor,
-  scope: InstrumentationScope,
-  previous: MetricInfo | undefined,
-): MetricInfo {
-  const name = textOf(given.name);
-  const description = textOf(given.description);
-  const unit = textOf(given.unit);
-  const fits =
-    previous?.scope === scope &&
-    previous.descriptor.name === name &&
-    previous.descriptor.description === description &&
-    previous.descriptor.unit === unit;
-  return fits
-    ? previous
-    : externalInfo({ name, description, unit, valueType: given.valueType }, scope, false);
+function isDelta({ dataPointType, aggregationTemporality }: MetricData): boolean {
+  return (
+    dataPointType !== DataPointType.GAUGE && aggregationTemporality === AggregationTemporality.DELTA
+  );
 }
 
-/** Puts one metric's points into columns by their bounds, which may differ from point to point. */
-class PointSorter {
-  readonly byBounds = new Map<string, PointColumns>();
-  hasDropped = false;
+function describes({ descriptor }: MetricInfo, given: MetricDescriptor): boolean {
+  return (
+    descriptor.name === given.name &&
+    descriptor.description === given.description &&
+    descriptor.unit === given.unit
+  );
+}
 
-  private lastBounds: readonly number[] | undefined = undefined;
-  private lastColumns: PointColumns | undefined = undefined;
-
-  constructor(
-    private readonly kind: Kind,
-    private readonly earlier: Known['tables'] | undefined,
-    private readonly onProblem: ProblemListener,
-  ) {}
-
-  get isComplete(): boolean {
-    for (const columns of this.byBounds.values()) if (!columns.isComplete) return false;
-    return true;
-  }
-
-  add(points: readonly AnyPoint[], from: number, to: number): void {
-    for (let i = from; i < to; i++) {
-      const point = points[i]!;
-      const columns = isValid(this.kind, point.value) ? this.columnsFor(point) : undefined;
-      if (columns === undefined) this.hasDropped = true;
-      else columns.add(point, this.onProblem);
-    }
-  }
-
-  private columnsFor({ value }: AnyPoint): PointColumns | undefined {
-    const bounds = this.kind === 'histogram' ? (value as Histogram).buckets.boundaries : NO_BOUNDS;
-    if (bounds === this.lastBounds) return this.lastColumns;
-    const key = bounds.join();
-    let columns = this.byBounds.get(key);
-    if (columns === undefined) {
-      const earlier = this.earlier?.get(key);
-      const shape = earlier?.shape ?? shapeWith(this.kind, bounds);
-      if (shape === undefined) return undefined;
-      this.byBounds.set(key, (columns = new PointColumns(shape, earlier?.rows)));
-    }
-    this.lastBounds = bounds;
-    return (this.lastColumns = columns);
-  }
+function infoOf(given: MetricDescriptor, scope: InstrumentationScope): MetricInfo {
+  const descriptor = {
+    name: textOf(given.name),
+    description: textOf(given.description),
+    unit: textOf(given.unit),
+    valueType: given.valueType,
+  };
+  return externalInfo(descriptor, scope, false);
 }
