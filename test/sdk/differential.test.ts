@@ -142,6 +142,69 @@ describe.each([
   });
 });
 
+/** No views here: the exporter's selectors and the instruments' advice decide. */
+async function playWithSelectors(sdk, seed: number) {
+  const random = seededRandom(seed);
+  const { AggregationType: type, InstrumentType } = sdk;
+  const byType = (choose) =>
+    Object.fromEntries(Object.values<string>(InstrumentType).map((one) => [one, choose(one)]));
+  const temporalities = byType(() => random.below(2));
+  const aggregations = byType((instrumentType) =>
+    random.pick([
+      { type: type.DEFAULT },
+      { type: type.DEFAULT },
+      { type: type.DROP },
+      { type: type.LAST_VALUE },
+      ...(/OBSERVABLE/.test(instrumentType)
+        ? []
+        : [
+            { type: type.SUM },
+            { type: type.EXPLICIT_BUCKET_HISTOGRAM, options: { boundaries: [30, 3] } },
+          ]),
+    ]),
+  );
+  const exports = [];
+  const exporter = {
+    selectAggregation: (instrumentType) => aggregations[instrumentType],
+    selectAggregationTemporality: (instrumentType) => temporalities[instrumentType],
+    export: (resourceMetrics, done) => (
+      exports.push(comparable({ resourceMetrics })),
+      done({ code: 0 })
+    ),
+    forceFlush: async () => void exports.push('flush'),
+    shutdown: async () => void exports.push('shutdown'),
+  };
+  const provider = new sdk.MeterProvider({
+    readers: [new sdk.PeriodicExportingMetricReader({ exporter })],
+  });
+  const meter = provider.getMeter('m');
+  const instruments = SYNC.map((kind) => {
+    const explicitBucketBoundaries = random.pick([undefined, [], [50], [70, 0.5, 20]]);
+    return meter[`create${kind}`](kind, { advice: { explicitBucketBoundaries } });
+  });
+  let total = 0;
+  for (const kind of OBSERVABLE)
+    meter[`create${kind}`](kind).addCallback((result) => result.observe(total));
+  for (let round = 0; round < 4; round++) {
+    for (let left = random.below(30); left > 0; left--) {
+      const which = random.below(SYNC.length);
+      instruments[which][which < 2 ? 'add' : 'record'](random.below(100), randomAttributes(random));
+    }
+    total += 1 + random.below(9);
+    await (round < 3 ? provider.forceFlush() : provider.shutdown());
+  }
+  return exports;
+}
+
+test.each(Array.from({ length: 40 }, (_, i) => i + 1))(
+  'selectors, advice and flushes give the official SDK’s exports: seed %d',
+  async (seed) => {
+    const expected = await playWithSelectors(official, seed);
+    expect(expected.at(-1)).toBe('shutdown');
+    expect(await playWithSelectors(meterline, seed)).toEqual(expected);
+  },
+);
+
 test.each(['AggregationType', 'AggregationTemporality', 'DataPointType', 'InstrumentType'])(
   '%s has the official values',
   (name) => {

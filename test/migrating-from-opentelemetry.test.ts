@@ -1,0 +1,159 @@
+// Follows the migration page and the readers' page, with the code that they show.
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { freePort, request } from './support/http';
+import { ROOT, startExample } from './support/processes';
+import { configFor, startPrometheus } from './support/prometheus';
+import { totalOf } from './support/samples';
+import { ACCEPT, SPAN } from './support/setup';
+import { projectWith, snippetOf, snippetsOf, startSnippet } from './support/snippets';
+import { eventually } from './support/waiting';
+
+const PAGE = 'docs/migrating-from-opentelemetry.md';
+
+/** Nothing leaves the process. If NodeSDK made a metric reader of its own, that would print. */
+const ENVIRONMENT = {
+  OTEL_TRACES_EXPORTER: 'none',
+  OTEL_LOGS_EXPORTER: 'none',
+  OTEL_METRICS_EXPORTER: 'console',
+  OTEL_LOG_LEVEL: 'warn',
+  OTEL_BSP_SCHEDULE_DELAY: '3600000',
+};
+
+/** Goes into the page's configuration: a late detector, and exporters that print at shutdown. */
+const PRINTING = `
+  resourceDetectors: [
+    require('@opentelemetry/resources').processDetector,
+    { detect: () => ({ attributes: { zone: require('node:timers/promises').setTimeout(50, 'b') } }) },
+  ],
+  traceExporter: printer('spans'),
+  logRecordProcessors: [
+    new (require('@opentelemetry/sdk-logs').BatchLogRecordProcessor)({
+      exporter: printer('logs'),
+      scheduledDelayMillis: 3600000,
+    }),
+  ],`;
+const PRINTER = `
+  function printer(signal) {
+    const print = (data, done) => {
+      console.log(signal, JSON.stringify([data].flat()[0].resource.attributes));
+      done({ code: 0 });
+    };
+    return { export: print, forceFlush: async () => {}, shutdown: async () => {} };
+  }`;
+
+async function startService(marker: string) {
+  const port = await freePort();
+  const telemetry = snippetOf(PAGE, marker, {
+    "host: '0.0.0.0', port: 9464": `host: '127.0.0.1', port: ${port}`,
+    "serviceName: 'shop',": `serviceName: 'shop', ${PRINTING}`,
+    '[exporter]': `[exporter, new (require('meterline').PeriodicReader)({ exporter: printer('metrics'), exportIntervalMillis: 3600000 })]`,
+  });
+  const folder = projectWith({
+    'telemetry.cts': telemetry + PRINTER,
+    'service.cts': readFileSync(join(ROOT, 'test/fixtures/node-sdk-service.cts'), 'utf8'),
+  });
+  const service = startExample([join(folder, 'service.cts')], ENVIRONMENT);
+  const [, origin] = await service.printed(/serving (\S+)\n/);
+  const headers = { traceparent: `00-${SPAN.traceId}-${SPAN.spanId}-01` };
+  for (let i = 0; i < 3; i++) await request(origin, { method: 'POST', headers });
+  return { service, url: `http://127.0.0.1:${port}/metrics` };
+}
+
+test('both steps serve Prometheus with NodeSDK’s resource and views, and flush on SIGTERM', async () => {
+  const steps = await Promise.all(['new NodeSDK(', 'startNodeSdk('].map(startService));
+  const { query, value } = await startPrometheus(configFor({ 1: steps[0].url, 2: steps[1].url }));
+
+  for (const job of ['job="1"', 'job="2"']) {
+    await eventually(async () => {
+      expect(await value(`target_info{${job},service_name="shop",zone="b"}`)).toBe(1);
+      expect(await value(`orders_total{${job},plan="pro",user_id=""}`)).toBe(3);
+      const requests = `http_server_request_duration_seconds_count{${job},http_request_method="POST"}`;
+      expect(await value(requests)).toBe(3);
+      for (const name of ['v8js_memory_heap_used_bytes', 'process_cpu_time_seconds_total'])
+        expect(await value(`sum(${name}{${job}})`)).toBeGreaterThan(0);
+    });
+    expect(await query(`meterline_errors_total{${job}} > 0`)).toEqual([]);
+  }
+  const { text } = await request(steps[1].url, { headers: { accept: ACCEPT.openMetrics } });
+  expect(text).toMatch(new RegExp(`^orders_total.* # \\{.*trace_id="${SPAN.traceId}"`, 'm'));
+
+  for (const { service } of steps) {
+    service.child.kill('SIGTERM');
+    const { code, output } = await service.ended();
+    const [, ...lines] = output.trim().split('\n');
+    const resource = lines[0].slice(lines[0].indexOf(' ') + 1);
+    expect([...new Set(lines)].sort()).toEqual(
+      ['logs', 'metrics', 'spans'].map((signal) => `${signal} ${resource}`),
+    );
+    expect([code, JSON.parse(resource)]).toMatchObject([0, { 'service.name': 'shop', zone: 'b' }]);
+  }
+}, 120_000);
+
+test('without NodeSDK, a script serves its metrics and then ends', async () => {
+  const port = await freePort();
+  const { code, output } = await startSnippet(PAGE, 'unref: true', {
+    replace: { "host: '0.0.0.0', port: 9464": `host: '127.0.0.1', port: ${port}` },
+    append: `console.log(await (await fetch('http://127.0.0.1:${port}/metrics')).text());`,
+  }).ended();
+  expect([code, totalOf(output, 'orders_total')]).toEqual([0, 1]);
+});
+
+test('requests counted twice get one warning, and the page’s view is the remedy', async () => {
+  const program = `
+    const { HttpInstrumentation } = require('@opentelemetry/instrumentation-http');
+    const { ManualReader, MeterProvider, PrometheusExporter } = require('meterline');
+    const { httpMetrics } = require('meterline/express');
+    const instrumentation = new HttpInstrumentation();
+    const express = require('express');
+
+    async function run(views, { usesMiddleware = true, Reader = PrometheusExporter } = {}) {
+      const [reader, problems] = [new Reader(), []];
+      const onError = (error) => problems.push(error.message);
+      const provider = new MeterProvider({ readers: [reader], views, onError });
+      instrumentation.setMeterProvider(provider);
+      const middleware = httpMetrics(provider);
+      const app = usesMiddleware ? express().use(middleware) : express();
+      const server = app.listen(0, '127.0.0.1');
+      await require('node:events').once(server, 'listening');
+      await fetch('http://127.0.0.1:' + server.address().port);
+      await new Promise((resolve) => server.close(resolve));
+      await (reader.text?.() ?? reader.collect());
+      return { problems, body: await reader.text?.() };
+    }
+    (async () => {
+      const results = [await run([]), await run([countOnce]), await run([], { usesMiddleware: false })];
+      console.log(JSON.stringify([...results, await run([], { Reader: ManualReader })]));
+    })();`;
+  const folder = projectWith({ 'main.cts': snippetOf(PAGE, 'countOnce') + program });
+  const { output } = await startExample([join(folder, 'main.cts')]).ended();
+  const [twice, remedied, unused, pushed] = JSON.parse(output);
+  const summary = ({ body, problems }) => [
+    totalOf(body, 'http_server_request_duration_seconds_count'),
+    totalOf(body, 'meterline_errors_total'),
+    problems,
+  ];
+  const warning = [
+    expect.stringMatching(/counted twice.*meterline\/express.*AggregationType.DROP/),
+  ];
+  expect([twice, remedied, unused].map(summary)).toEqual([
+    [2, 0, warning],
+    [1, 0, []],
+    [1, 0, []],
+  ]);
+  expect(pushed.problems).toEqual(warning);
+});
+
+test('the migration page has no block that these tests do not run', () => {
+  expect(snippetsOf(PAGE)).toHaveLength(4);
+});
+
+test.each([
+  ['new ManualReader', /^1 \[\]\n$/],
+  ['LastWords', /"name":"orders".*"value":1/],
+])('the readers’ page: %s prints what it says', async (marker, printed) => {
+  expect(await startSnippet('docs/readers.md', marker).ended()).toEqual({
+    code: 0,
+    output: expect.stringMatching(printed),
+  });
+});
