@@ -69,14 +69,15 @@ export const PROVIDER_RULES: Rules<MeterProviderOptions> = {
   sdkMetricsEnabled: aBoolean,
 };
 
-const diagnosticsByProvider = new WeakMap<object, Diagnostics>();
+/** Registered, so that every copy of meterline finds a provider's diagnostics. */
+const DIAGNOSTICS: unique symbol = Symbol.for('meterline.diagnostics');
 
 /**
- * Gives `undefined` for a provider that is not ours.
+ * Gives `undefined` for a provider that is not meterline's.
  * @internal
  */
 export function diagnosticsOf(provider: object): Diagnostics | undefined {
-  return diagnosticsByProvider.get(provider);
+  return (provider as { [DIAGNOSTICS]?: Diagnostics })[DIAGNOSTICS];
 }
 
 /** The root of the SDK: it hands out meters and feeds their measurements to its readers. */
@@ -91,7 +92,7 @@ export class MeterProvider implements ApiMeterProvider {
   constructor(options: MeterProviderOptions = {}) {
     checkOptions('MeterProvider', options, PROVIDER_RULES);
     const diagnostics = new Diagnostics(options.onError);
-    diagnosticsByProvider.set(this, diagnostics);
+    Object.defineProperty(this, DIAGNOSTICS, { value: diagnostics });
     const environment = new Environment(diagnostics);
     const settings = {
       views: (options.views ?? []).map((view, i) => new View(`views[${i}]`, view)),
@@ -115,11 +116,6 @@ export class MeterProvider implements ApiMeterProvider {
       isShutDown: false,
     };
     this.#readers.forEach((reader, i) => reader.setMetricProducer(pipelines[i]!));
-  }
-
-  /** @internal */
-  get diagnostics(): Diagnostics {
-    return this.#state.diagnostics;
   }
 
   /** The meter of a scope; the same object each time. After shutdown, new instruments do nothing. */

@@ -184,7 +184,7 @@ const DIFFERENT: Record<string, [(sdk) => Promise<unknown>, unknown, unknown]> =
     15,
     2,
   ],
-  'Repeated bounds become one': [(sdk) => boundsOf(sdk, {}, [1, 1]), 2, 1],
+  'Repeated bounds become one': [(sdk) => boundsOf(sdk, {}, [2, 1, 1]), 3, 2],
   "when the exporter's `forceFlush` rejects": [
     async (sdk) => {
       const exporter = { forceFlush: () => Promise.reject(new Error('no')) };

@@ -11,6 +11,7 @@ import type { MetricSnapshot, Snapshot } from '../../store/snapshot';
 import { Deadline } from '../../support/deadline';
 import { Diagnostics } from '../../support/diagnostics';
 import { checkOptions, type Rule } from '../../support/options';
+import { uncounted } from '../../support/reporter';
 import { finished } from '../../support/task';
 import { type AggregationOption, DEFAULT_AGGREGATION } from '../aggregation';
 import { DEFAULT_CARDINALITY_LIMIT } from '../streams/reader-preferences';
@@ -202,8 +203,9 @@ export class Collector implements SnapshotSource {
 
   private async gatherColumns(request: RoundRequest): Promise<Collected> {
     const startedAt = performance.now();
+    const reporter = request.isPeek ? uncounted(this.diagnostics) : this.diagnostics;
     const { round, items, errors } = await this.gather(request, (producer) =>
-      producer.snapshots(request.deadline, this.diagnostics),
+      producer.snapshots(request.deadline, reporter),
     );
     const snapshot = await round.columns();
     noticeDoubleCounting(snapshot.metrics, this.diagnostics);

@@ -11,6 +11,7 @@ import { PointConverter } from '../../store/points/point-converter';
 import type { Snapshot } from '../../store/snapshot';
 import { Deadline, TimeoutError } from '../../support/deadline';
 import type { Diagnostics } from '../../support/diagnostics';
+import { type Reporter, uncounted } from '../../support/reporter';
 import { runSliced } from '../../support/time-slice';
 import { attachLateMeters } from '../late/late-meter';
 import { BorrowedResource, ProviderResource } from '../provider-resource';
@@ -32,7 +33,7 @@ interface Answer extends CollectionResult {
 export class ForeignProvider implements ProviderSide {
   readonly isDisabled = false;
 
-  private readonly converter: PointConverter;
+  private readonly converter = new PointConverter('the provider');
   private resource: { readonly given: Resource; readonly settled: ProviderResource } | undefined;
   private newest: Snapshot | undefined;
   /** The deltas of answers that came too late. The provider will not give them again. */
@@ -44,19 +45,18 @@ export class ForeignProvider implements ProviderSide {
   constructor(
     private readonly provider: MetricProducer,
     readonly diagnostics: Diagnostics,
-  ) {
-    this.converter = new PointConverter('the provider', diagnostics);
-  }
+  ) {}
 
-  async begin({ deadline, resourceDeadline, onStart }: RoundRequest): Promise<Round> {
+  async begin({ deadline, resourceDeadline, onStart, isPeek }: RoundRequest): Promise<Round> {
+    const reporter = isPeek ? uncounted(this.diagnostics) : this.diagnostics;
     const answer = await this.askInTurn(deadline, onStart);
     const { resourceMetrics, errors } = answer;
     for (const error of errors)
-      this.diagnostics.report('callback', 'a callback of the provider failed', error);
+      reporter.report('callback', 'a callback of the provider failed', error);
     await this.resourceOf(answer).settle(resourceDeadline);
     return {
       errors,
-      columns: () => this.columnsOf(answer),
+      columns: () => this.columnsOf(answer, reporter),
       points: () => Promise.resolve(this.withLateDeltas(resourceMetrics)),
     };
   }
@@ -64,7 +64,10 @@ export class ForeignProvider implements ProviderSide {
   /** Callbacks run, but are not waited for, so those that need time repeat their last result. */
   async readRecorded(): Promise<Snapshot> {
     if (this.asking !== undefined && this.newest !== undefined) return this.newest;
-    return this.columnsOf(await this.askInTurn(new Deadline(0, false)));
+    return this.columnsOf(
+      await this.askInTurn(new Deadline(0, false)),
+      uncounted(this.diagnostics),
+    );
   }
 
   /** Such a provider cannot be read at once, so this is the last reading. */
@@ -105,6 +108,7 @@ export class ForeignProvider implements ProviderSide {
   /** If the provider overruns the deadline, or that is cut short, it is asked again, not to wait. */
   private async ask(deadline: Deadline): Promise<Answer> {
     attachLateMeters();
+    if (deadline.remainingMillis === 0) return this.askNotToWait();
     const sequence = ++this.sequence;
     const first = this.provider.collect(timeoutWithin(deadline));
     try {
@@ -113,6 +117,10 @@ export class ForeignProvider implements ProviderSide {
       if (!(error instanceof TimeoutError)) throw error;
     }
     first.then((late) => this.keepDeltas(late)).catch(() => undefined);
+    return this.askNotToWait();
+  }
+
+  private async askNotToWait(): Promise<Answer> {
     const patience = new Deadline(PROMPT_ANSWER_MILLIS);
     return {
       sequence: ++this.sequence,
@@ -134,10 +142,10 @@ export class ForeignProvider implements ProviderSide {
   }
 
   /** An answer that a later one has overtaken gives way to it, or totals would fall. */
-  private async columnsOf(answer: Answer): Promise<Snapshot> {
+  private async columnsOf(answer: Answer, reporter: Reporter): Promise<Snapshot> {
     const { sequence, resourceMetrics } = answer;
     const time = Date.now();
-    const metrics = await runSliced(this.converter.convert(resourceMetrics.scopeMetrics));
+    const metrics = await runSliced(this.converter.convert(resourceMetrics.scopeMetrics, reporter));
     if (this.newest === undefined || sequence > this.newest.sequence)
       this.newest = { resource: this.resourceOf(answer).current, time, sequence, metrics };
     return this.newest;

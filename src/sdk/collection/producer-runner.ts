@@ -7,7 +7,7 @@ import {
   type SnapshotProducer,
 } from '../../store/snapshot';
 import { type Deadline, MAX_TIMER_MILLIS } from '../../support/deadline';
-import type { Diagnostics } from '../../support/diagnostics';
+import type { Reporter } from '../../support/reporter';
 import { CircuitBreaker } from '../../support/circuit-breaker';
 import { runSliced } from '../../support/time-slice';
 
@@ -27,13 +27,14 @@ export interface Produced<Item> {
 /** Collects from one producer. Whatever the producer does, nothing here rejects. */
 export class ProducerRunner {
   private readonly breaker: CircuitBreaker;
-  private converter: PointConverter | undefined;
+  private readonly converter: PointConverter;
 
   constructor(
     private readonly producer: MetricProducer | SnapshotProducer,
     private readonly subject: string,
   ) {
     this.breaker = new CircuitBreaker(subject);
+    this.converter = new PointConverter(subject);
   }
 
   /** Gives the function that tells the producer of this reader's shutdown, if it wants to know. */
@@ -41,8 +42,8 @@ export class ProducerRunner {
     return (this.producer as Partial<SnapshotProducer>)[START_PRODUCING]?.();
   }
 
-  points(deadline: Deadline, diagnostics: Diagnostics): Promise<Produced<ScopeMetrics>> {
-    return this.guarded(deadline, diagnostics, async (options) => {
+  points(deadline: Deadline, reporter: Reporter): Promise<Produced<ScopeMetrics>> {
+    return this.guarded(deadline, reporter, async (options) => {
       const { resourceMetrics, errors } = await this.producer.collect(options);
       return {
         items: resourceMetrics.scopeMetrics.filter(({ metrics }) => metrics.length > 0),
@@ -51,22 +52,21 @@ export class ProducerRunner {
     });
   }
 
-  async snapshots(deadline: Deadline, diagnostics: Diagnostics): Promise<Produced<MetricSnapshot>> {
+  async snapshots(deadline: Deadline, reporter: Reporter): Promise<Produced<MetricSnapshot>> {
     const { producer } = this;
     if (PRODUCE_SNAPSHOTS in producer) {
-      return this.guarded(deadline, diagnostics, async (options) => {
+      return this.guarded(deadline, reporter, async (options) => {
         const { metrics, errors } = await producer[PRODUCE_SNAPSHOTS](options);
         return { items: metrics, errors };
       });
     }
-    const { items, errors } = await this.points(deadline, diagnostics);
-    this.converter ??= new PointConverter(this.subject, diagnostics);
-    return { items: await runSliced(this.converter.convert(items)), errors };
+    const { items, errors } = await this.points(deadline, reporter);
+    return { items: await runSliced(this.converter.convert(items, reporter)), errors };
   }
 
   private async guarded<Item>(
     deadline: Deadline,
-    diagnostics: Diagnostics,
+    reporter: Reporter,
     produce: (options: TimeoutOptions) => Promise<{ items: Item[]; errors?: unknown[] }>,
   ): Promise<Produced<Item>> {
     let produced: Produced<Item>;
@@ -78,7 +78,7 @@ export class ProducerRunner {
       produced = { items: [], errors: [error] };
     }
     for (const error of produced.errors)
-      diagnostics.report('producer', `${this.subject} failed`, error);
+      reporter.report('producer', `${this.subject} failed`, error);
     return produced;
   }
 }

@@ -37,7 +37,7 @@ export function sideOf(pipeline: Pipeline): ProviderSide {
     isDisabled: pipeline.isDisabled,
     async begin(request) {
       const [round] = await Promise.all([
-        pipeline.runCallbacks(request.deadline),
+        pipeline.runCallbacks(request.deadline, request.isPeek),
         pipeline.resource.settle(request.resourceDeadline),
       ]);
       const columns = (): Promise<Snapshot> => pipeline.read(round, request);

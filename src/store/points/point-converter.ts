@@ -9,7 +9,7 @@ import {
   type ScopeMetrics,
 } from '../../data/metric-data';
 import { attributesOf } from '../../data/resource';
-import type { Diagnostics } from '../../support/diagnostics';
+import type { Reporter } from '../../support/reporter';
 import type { Task } from '../../support/task';
 import type { Kind, Series } from '../series';
 import type { SeriesTable } from '../series-table';
@@ -44,13 +44,10 @@ export class PointConverter {
   private readonly known = new WeakMap<MetricDescriptor, Known>();
 
   /** `subject` names the source in messages. */
-  constructor(
-    private readonly subject: string,
-    private readonly diagnostics: Diagnostics,
-  ) {}
+  constructor(private readonly subject: string) {}
 
   /** Gives a snapshot for each metric and set of bounds, without what would spoil a scrape. */
-  *convert(scopes: readonly ScopeMetrics[]): Task<MetricSnapshot[]> {
+  *convert(scopes: readonly ScopeMetrics[], reporter: Reporter): Task<MetricSnapshot[]> {
     const snapshots: MetricSnapshot[] = [];
     let pointsSinceYield = 0;
     for (const { scope, metrics } of scopes) {
@@ -58,13 +55,13 @@ export class PointConverter {
         try {
           const snapshot = this.convertUnchanged(metrics[i]!, scope);
           if (snapshot === undefined) {
-            yield* this.convertMetric(metrics[i]!, scope, snapshots);
+            yield* this.convertMetric(metrics[i]!, scope, snapshots, reporter);
             continue;
           }
           snapshots.push(snapshot);
           pointsSinceYield += snapshot.series.size;
         } catch (error) {
-          this.diagnostics.report('producer', `${this.subject} gave a malformed metric`, error);
+          reporter.report('producer', `${this.subject} gave a malformed metric`, error);
         }
         if (pointsSinceYield < BATCH_POINTS) continue;
         pointsSinceYield = 0;
@@ -94,17 +91,21 @@ export class PointConverter {
     metric: MetricData,
     scope: InstrumentationScope,
     snapshots: MetricSnapshot[],
+    reporter: Reporter,
   ): Task {
     const { descriptor } = metric;
     const points: readonly AnyPoint[] = metric.dataPoints;
     const kind = kindOf(metric);
     if (isDelta(metric)) {
-      this.reportLoss(descriptor, 'it has delta temporality, which Prometheus cannot take');
+      reporter.report(
+        'producer',
+        this.about(descriptor, 'it has delta temporality, which Prometheus cannot take'),
+      );
       return;
     }
     // The measurement counts all the same, and a cumulative source repeats its attributes for good.
     const onProblem = (problem: string): void =>
-      this.diagnostics.notice('producer', this.about(descriptor, problem));
+      reporter.notice('producer', this.about(descriptor, problem));
     const known = this.known.get(descriptor);
     // An overlapping collection must not add rows that this one has no points for.
     this.known.delete(descriptor);
@@ -123,7 +124,11 @@ export class PointConverter {
       // A series has gone, and rows are never taken back.
       sorter = new PointSorter(kind, [], onProblem);
     }
-    if (sorter.hasDropped) this.reportLoss(descriptor, 'a point with an invalid value was dropped');
+    if (sorter.hasDropped)
+      reporter.report(
+        'producer',
+        this.about(descriptor, 'a point with an invalid value was dropped'),
+      );
 
     const tables: Table[] = [];
     sorter.byBounds.forEach((columns) => {
@@ -149,10 +154,6 @@ export class PointConverter {
       this.scopes.set(scope, checked);
     }
     return checked;
-  }
-
-  private reportLoss(descriptor: MetricDescriptor, problem: string): void {
-    this.diagnostics.report('producer', this.about(descriptor, problem));
   }
 
   private about({ name }: MetricDescriptor, problem: string): string {
