@@ -109,7 +109,7 @@ const SAME: Record<string, [(sdk) => Promise<unknown>, unknown]> = {
   ],
   'a hung callback is an error beside the data': [
     async (sdk) => {
-      const { meter, reader } = setUp(sdk);
+      const { meter, reader } = setUp(sdk, { reader: { exportTimeoutMillis: 10 } });
       meter.createObservableGauge('g').addCallback(never);
       const result = await reader.collect({ timeoutMillis: 10 });
       return [
