@@ -88,7 +88,7 @@ test('both steps serve Prometheus with NodeSDK’s resource and views, and flush
     const [first, ...lines] = output
       .trim()
       .split('\n')
-      .filter((line) => !line.includes('timed out'));
+      .filter((line) => !/timed out|host-metrics is deprecated/.test(line));
     expect(first).toMatch(/^serving /);
     const resource = lines[0].slice(lines[0].indexOf(' ') + 1);
     expect([...new Set(lines)].sort()).toEqual(
