@@ -10,8 +10,6 @@ const MAGIC = Buffer.from('meterline\0\0\0');
 const PREAMBLE_BYTES = 16;
 const HASH_BYTES = 32;
 const PIECE_BYTES = 64 * 1024;
-/** Room for the write that takes a piece over its size. */
-const PIECE_CAPACITY = 2 * PIECE_BYTES + 1024;
 
 /** The file is cut short, damaged or not ours. */
 export class UnreadableFileError extends Error {
@@ -70,15 +68,16 @@ export class FrameWriter {
 export function* filePieces(encode: (frames: FrameWriter) => Task): Task<Buffer[]> {
   const hash = createHash('sha256');
   const pieces: Buffer[] = [];
-  const out = new ByteBuffer(PIECE_CAPACITY);
-  const endPiece = (piece: Buffer): void => {
+  const out = new ByteBuffer(2 * PIECE_BYTES);
+  const endPiece = (): void => {
+    const piece = Buffer.from(out.take(out.bytes));
     hash.update(piece);
     pieces.push(piece);
   };
   for (const task = encode(new FrameWriter(out)); !task.next().done; yield) {
-    if (out.length >= PIECE_BYTES) endPiece(out.take(Buffer.allocUnsafe(PIECE_CAPACITY)));
+    if (out.length >= PIECE_BYTES) endPiece();
   }
-  endPiece(out.bytes.subarray(0, out.length));
+  endPiece();
   return [...pieces, hash.digest()];
 }
 

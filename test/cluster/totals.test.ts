@@ -15,7 +15,7 @@ test.each([1, 2])(
     const random = seededRandom(seed);
     const all = await members(6);
     for (const { meter } of all) {
-      for (const id of range(300)) {
+      for (const id of range(1000)) {
         const value = random.pick([0.1, 0.7, 0.2, 0.3, 1, 1000.1]) * (1 + random.below(9));
         meter.createCounter('m').add(value, { id });
       }
@@ -35,10 +35,11 @@ test.each([1, 2, 3, 4])(
     const random = seededRandom(seed);
     const clocks = movableClocks();
     const directory = temporaryFolder();
-    const ids = range(20);
-    /** What has been recorded and not lost, what was last shown, and what no scrape has shown yet. */
+    const ids = range(100);
+    /** What has been recorded and not lost. */
     const recorded = ids.map(() => 0);
     let shown: Record<string, number>[] = [{}, {}];
+    const addedTo = new Set<string>();
     let comparisons = 0;
     const all: Awaited<ReturnType<typeof join>>[] = [];
 
@@ -48,7 +49,10 @@ test.each([1, 2, 3, 4])(
       return {
         ...member,
         file: filesEnding(directory, '.snap').find((file) => !others.includes(file))!,
-        instruments: [member.meter.createCounter('m'), member.meter.createHistogram('h')],
+        instruments: [
+          member.meter.createCounter('m'),
+          member.meter.createHistogram('h', { advice: { explicitBucketBoundaries: [] } }),
+        ],
         unsaved: ids.map(() => 0),
         unseen: new Set<number>(),
       };
@@ -58,13 +62,16 @@ test.each([1, 2, 3, 4])(
       const now = ['m_total', 'h_sum'].map((name) => valuesBy('id', body, name));
       now.forEach((values, i) => {
         expect(mustShow.filter((id) => !(id in values))).toEqual([]);
+        const hasMoved = (id: string, value: number) =>
+          addedTo.has(id) ? value < shown[i][id] : value !== (shown[i][id] ?? value);
         const wrong = Object.entries(values).filter(
-          ([id, value]) => value < shown[i][id] || Math.abs(value - recorded[id]) > 1e-8,
+          ([id, value]) => hasMoved(id, value) || Math.abs(value - recorded[id]) > 1e-8,
         );
         expect(wrong).toEqual([]);
         comparisons += Object.keys(values).filter((id) => id in shown[i]).length;
       });
       shown = now;
+      addedTo.clear();
       for (const member of all) (member.unsaved.fill(0), member.unseen.clear());
     }
     const take = () => all.splice(random.below(all.length), 1)[0];
@@ -72,10 +79,11 @@ test.each([1, 2, 3, 4])(
       add() {
         const member = random.pick(all);
         for (const id of ids.filter(() => random.next() < 0.3)) {
-          const value = random.pick([0.1, 0.7, 1 / 3, 100.01, 1e-6]) * (1 + random.below(5));
+          const value = random.pick([0.1, 0.7, 0.2, 0.3, 1 / 3, 1e-6]) * (1 + random.below(5));
           member.instruments[0].add(value, { id });
           member.instruments[1].record(value, { id });
           recorded[id] += value;
+          addedTo.add(String(id));
           member.unsaved[id] += value;
           member.unseen.add(id);
         }
@@ -121,7 +129,7 @@ test.each([1, 2, 3, 4])(
     for (let i = 0; i < 100; i++)
       await random.pick([add, add, add, hire, hire, ...Object.values(others)])();
     await scrape();
-    expect(comparisons).toBeGreaterThan(300);
+    expect(comparisons).toBeGreaterThan(1500);
     expect(all.flatMap(({ problems }) => problems)).toEqual([]);
   },
 );
@@ -179,6 +187,18 @@ describe('a removed total', () => {
     churn(counter, 200_000, 45_000);
     await member.scrape();
     expect(size()).toBeLessThan(2.5 * oneGeneration);
+  });
+
+  test('with long labels is forgotten sooner', async () => {
+    const { 0: member, directory } = await members(1, NO_TIMER);
+    const counter = member.meter.createCounter('m');
+    for (const id of range(2000)) {
+      const attributes = { text: `${id}`.padEnd(16_000, 'x') };
+      counter.add(1, attributes);
+      counter.remove(attributes);
+    }
+    await member.scrape();
+    expect(statSync(filesEnding(directory, '.snap')[0]).size).toBeLessThan(18e6);
   });
 
   test('of an observable counter holds too, and does not count twice when it returns', async () => {

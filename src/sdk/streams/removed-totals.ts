@@ -13,6 +13,9 @@ import type { StreamPlan } from './stream';
 const MAX_GENERATION = 100_000;
 const MIN_GENERATION = 2000;
 
+/** A generation also ends when its labels take this much for each series it could have. */
+const BYTES_PER_SERIES = 4096;
+
 /** With this many generations, removals have outrun the collections and must sweep themselves. */
 const MAX_GENERATIONS = 6;
 
@@ -42,6 +45,7 @@ export function keepTotalsShownBy(provider: Diagnostics, finder: ShownSeriesFind
  */
 export class RemovedTotals {
   private recent: SeriesTable | undefined;
+  private recentBytes = 0;
   /** Oldest first. The last is kept whole; those before it wait for a sweep, or have passed one. */
   private generations: readonly Series[] = [];
   private needsSweep = false;
@@ -58,14 +62,20 @@ export class RemovedTotals {
 
   add(series: Series, row: number): void {
     const capacity = Math.min(Math.max(this.plan.info.limit, MIN_GENERATION), MAX_GENERATION);
-    if (this.recent !== undefined && this.recent.size > capacity) {
+    const isFull = this.recentBytes > capacity * BYTES_PER_SERIES;
+    if (this.recent !== undefined && (isFull || this.recent.size > capacity)) {
       this.generations = [...this.generations, this.recent.view()];
       this.recent = undefined;
+      this.recentBytes = 0;
       this.needsSweep = this.generations.length > 1;
       if (this.generations.length >= MAX_GENERATIONS) runNow(this.sweep());
     }
     const recent = (this.recent ??= new SeriesTable(this.plan.shape));
-    mergeRow(recent, recent.rowOf(pairsOfRow(series, row), series.startTimes[row]!), series, row);
+    const pairs = pairsOfRow(series, row);
+    const { size } = recent;
+    mergeRow(recent, recent.rowOf(pairs, series.startTimes[row]!), series, row);
+    if (recent.size === size) return;
+    for (const [key, value] of pairs) this.recentBytes += key.length + labelText(value).length;
   }
 
   /** Not interruptible: it must be of the same instant as the stream's own snapshot. */
