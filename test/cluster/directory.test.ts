@@ -186,7 +186,12 @@ test('files of format 1 still open whole', async () => {
     withoutTargetInfo: true,
     withCreatedTimestamps: true,
   });
-  const lines = (body: Buffer) => String(body).split('\n').sort();
+  // An empty unit only ends the unit of the family before, and is no part of the stored data.
+  const lines = (body: Buffer) =>
+    String(body)
+      .replace(/^# UNIT \w+ \n/gm, '')
+      .split('\n')
+      .sort();
   expect(lines(await scrapeBytes(exporter, ACCEPT.openMetrics))).toEqual(
     lines(readFileSync(join(fixture, 'expected.txt'))),
   );

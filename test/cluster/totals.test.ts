@@ -72,7 +72,10 @@ test.each([1, 2, 3, 4])(
       });
       shown = now;
       addedTo.clear();
-      for (const member of all) (member.unsaved.fill(0), member.unseen.clear());
+      for (const { unsaved, unseen } of all) {
+        unsaved.fill(0);
+        unseen.clear();
+      }
     }
     const take = () => all.splice(random.below(all.length), 1)[0];
     const steps = {
@@ -309,7 +312,7 @@ describe('the archive’s room', () => {
     ]);
 
     await (await generation(directory, 'new', 1))[0].provider.shutdown();
-    for (const _ of range(3)) body = await stays.scrape();
+    for (let scrapes = 0; scrapes < 3; scrapes++) body = await stays.scrape();
     expect([totalOf(body, 'm_total'), overflowIn(body)]).toEqual([7500, 1500]);
     expect(stays.problems).toEqual([expect.stringMatching(/archive has no more room .* "m"/)]);
     expect(totalOf(body, 'meterline_errors_total')).toBe(1);
