@@ -30,7 +30,7 @@ async function startPrometheus(target, folder) {
   const address = `127.0.0.1:${probe.address().port}`;
   probe.close();
   const config = {
-    global: { scrape_interval: '2s' },
+    global: { scrape_interval: '5s' },
     scrape_configs: [{ job_name: 'shop', static_configs: [{ targets: [target] }] }],
   };
   writeFileSync(path.join(folder, 'prometheus.yml'), JSON.stringify(config));
@@ -101,7 +101,7 @@ async function soak(shop, prometheus, url) {
     memory.push(await shop.call('memory'));
   }
   const sent = await mistreating;
-  await sleep(8000);
+  await sleep(12_000);
 
   const quarter = (n, figure) =>
     median(
@@ -142,7 +142,7 @@ async function soak(shop, prometheus, url) {
 }
 
 async function main() {
-  assert(SECONDS >= 20 && SECONDS <= 3600, '--seconds must be from 20 to 3600');
+  assert(SECONDS >= 40 && SECONDS <= 3600, '--seconds must be from 40 to 3600');
   const folder = mkdtempSync(path.join(tmpdir(), 'meterline-soak-'));
   const shop = await startSubject('soak', 'meterline');
   let prometheus;

@@ -27,7 +27,7 @@ beSubject(async () => {
   meter.createObservableGauge('soak.hangs', { callback: () => new Promise(() => {}) });
   meter.createObservableGauge('soak.throws', { callback: () => JSON.parse('{') });
   meter.createObservableGauge('soak.sometimes_slow', {
-    callback: () => sleep(++calls % 20 === 0 ? 3000 : 0),
+    callback: () => sleep(++calls % 20 === 0 ? 6000 : 0),
   });
 
   const scrapesWhileOverloaded = { busyLoop: 0, fullPool: 0 };

@@ -1,4 +1,5 @@
 // One suite for the three ways of serving.
+import { performance } from 'node:perf_hooks';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { gunzipSync } from 'node:zlib';
@@ -311,6 +312,29 @@ test('after a body that was slow to send, collection gets less of the scraper’
   }
   expect(offered[0]).toBeGreaterThan(2000);
   expect(offered[1]).toBeLessThanOrEqual(2000);
+});
+
+test('after a scraper gave up during the body, collection gets less of its time', async () => {
+  const offered = [];
+  const collect = async ({ timeoutMillis }) => (
+    offered.push(timeoutMillis),
+    { errors: [], resourceMetrics: { scopeMetrics: [] } }
+  );
+  const { exporter, meter } = withExporter({ metricProducers: [{ collect } as any] });
+  const scrape = () =>
+    exporter.fetch(new Request('http://localhost/', { headers: { [TIMEOUT]: '100' } }));
+  await (await scrape()).arrayBuffer();
+  fillWithSeries(meter);
+  const { body } = await scrape();
+  const now = performance.now.bind(performance);
+  const clock = jest.spyOn(performance, 'now').mockImplementation(() => now() + 10_000);
+  onCleanup(() => clock.mockRestore());
+  await body.cancel();
+  expect(offered[1]).toBeGreaterThan(50_000);
+  await eventually(async () => {
+    await (await scrape()).body.cancel();
+    expect(offered.at(-1)).toBeLessThanOrEqual(50_000);
+  }, 15_000);
 });
 
 test('self metrics show which metric grows, and how long a scrape took', async () => {

@@ -35,7 +35,7 @@ const MIN_MARGIN_MILLIS = 250;
 /** The one scrape implementation behind every way of serving. */
 export class Endpoint implements Responder {
   lastScrapeSeconds = 0;
-  /** How long the last complete scrape took once it had collected. */
+  /** How long the last scrape took once it had collected; at least, if it was broken off. */
   private lastSendMillis: number | undefined;
   private activeScrapes = 0;
   private readonly timeoutMillis: number;
@@ -112,6 +112,7 @@ export class Endpoint implements Responder {
     const asked = scraperTimeoutMillis(exchange.header('x-prometheus-scrape-timeout-seconds'));
     this.activeScrapes++;
     const response = new Transfer(exchange, diagnostics, () => this.activeScrapes--);
+    let collectedAt: number | undefined;
     try {
       const encode = await response.whileOpen(
         this.collect(
@@ -120,7 +121,7 @@ export class Endpoint implements Responder {
           response.signal,
         ),
       );
-      const collectedAt = performance.now();
+      collectedAt = performance.now();
       await response.send(
         headers,
         chunksOf(compresses ? gzipped(encode) : encode, response.signal),
@@ -129,6 +130,9 @@ export class Endpoint implements Responder {
       this.lastSendMillis = performance.now() - collectedAt;
       this.lastScrapeSeconds = (performance.now() - start) / 1000;
     } catch (error) {
+      // If the scraper gave up because too little time was left for sending, the next leaves more.
+      if (collectedAt !== undefined && this.lastSendMillis !== undefined)
+        this.lastSendMillis = Math.max(this.lastSendMillis, performance.now() - collectedAt);
       response.fail(error);
     }
   }
