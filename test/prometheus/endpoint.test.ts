@@ -337,6 +337,29 @@ test('after a scraper gave up during the body, collection gets less of its time'
   }, 15_000);
 });
 
+test('when turns grow long while a callback hangs, the wait ends in time to send', async () => {
+  const { exporter, meter } = withExporter();
+  const scrape = () =>
+    exporter.fetch(new Request('http://localhost/', { headers: { [TIMEOUT]: '100' } }));
+  await (await scrape()).arrayBuffer();
+  meter.createObservableGauge('hangs', { callback: never });
+
+  jest.useFakeTimers({ doNotFake: ['nextTick', 'queueMicrotask', 'setImmediate', 'performance'] });
+  onCleanup(() => jest.useRealTimers());
+  const clock = jest.spyOn(performance, 'now').mockImplementation(() => Date.now());
+  onCleanup(() => clock.mockRestore());
+  const start = Date.now();
+  let status: number;
+  void scrape().then((response) => (status = response.status));
+  while (status === undefined) {
+    await new Promise((resolve) => setImmediate(resolve));
+    jest.advanceTimersByTime(750);
+  }
+  expect(status).toBe(200);
+  expect(Date.now() - start).toBeGreaterThan(50_000);
+  expect(Date.now() - start).toBeLessThan(88_000);
+});
+
 test('self metrics show which metric grows, and how long a scrape took', async () => {
   const { exporter, meter } = withExporter({}, { cardinalityLimit: 3 });
   meter.createCounter('small').add(1);

@@ -10,6 +10,7 @@ import type { Renderer } from '../renderer';
 import type { CollectRequest } from '../../sdk/collection/source';
 import type { Responder } from './any-server';
 import { type Exchange, refuse } from './exchange';
+import { hurryWhenBusy, lessMargin, scraperTimeoutMillis } from './scraper-timeout';
 import { Transfer } from './transfer';
 
 /** Where the endpoint gets what it serves. */
@@ -27,10 +28,6 @@ export interface EndpointOptions {
 
 const DEFAULT_TIMEOUT_MILLIS = 10_000;
 const DEFAULT_MAX_CONCURRENT_SCRAPES = 16;
-
-/** A client may ask for a longer timeout, and gets this one. */
-const MAX_TIMEOUT_MILLIS = 120_000;
-const MIN_MARGIN_MILLIS = 250;
 
 /** The one scrape implementation behind every way of serving. */
 export class Endpoint implements Responder {
@@ -51,7 +48,7 @@ export class Endpoint implements Responder {
   async text(): Promise<string> {
     const start = performance.now();
     let text = '';
-    for await (const chunk of chunksOf(await this.collect(DEFAULT_FORMAT, this.timeoutMillis))) {
+    for await (const chunk of chunksOf(await this.collect(DEFAULT_FORMAT))) {
       const piece = chunk.toString();
       if (text.length + piece.length > constants.MAX_STRING_LENGTH)
         throw new RangeError(
@@ -114,13 +111,7 @@ export class Endpoint implements Responder {
     const response = new Transfer(exchange, diagnostics, () => this.activeScrapes--);
     let collectedAt: number | undefined;
     try {
-      const encode = await response.whileOpen(
-        this.collect(
-          format,
-          asked === undefined ? this.timeoutMillis : lessMargin(asked, this.lastSendMillis),
-          response.signal,
-        ),
-      );
+      const encode = await response.whileOpen(this.collect(format, asked, response.signal));
       collectedAt = performance.now();
       await response.send(
         headers,
@@ -137,24 +128,17 @@ export class Endpoint implements Responder {
     }
   }
 
-  private async collect(
-    format: Format,
-    waitMillis: number,
-    signal?: AbortSignal,
-  ): Promise<Encoder> {
-    const exposition = await this.source.expose({ deadline: new Deadline(waitMillis), signal });
-    return (out) => this.renderer.render(exposition, format, out);
+  /** `asked` is the scraper's timeout in milliseconds, if it named one. */
+  private async collect(format: Format, asked?: number, signal?: AbortSignal): Promise<Encoder> {
+    const deadline = new Deadline(
+      asked === undefined ? this.timeoutMillis : lessMargin(asked, this.lastSendMillis),
+    );
+    const watch = asked === undefined ? undefined : hurryWhenBusy(deadline, asked);
+    try {
+      const exposition = await this.source.expose({ deadline, signal });
+      return (out) => this.renderer.render(exposition, format, out);
+    } finally {
+      watch?.cancel();
+    }
   }
-}
-
-function scraperTimeoutMillis(header: string | undefined): number | undefined {
-  const millis = Number(header) * 1000;
-  return millis > 0 && millis < Infinity ? Math.min(millis, MAX_TIMEOUT_MILLIS) : undefined;
-}
-
-/** Leaves time to encode and send, with room for the application to be busier than last time. */
-function lessMargin(millis: number, lastSendMillis: number | undefined): number {
-  const expected = lastSendMillis === undefined ? millis / 3 : 5 * lastSendMillis;
-  const margin = Math.max(millis / 10, MIN_MARGIN_MILLIS, expected);
-  return millis - Math.min(margin, millis / 2);
 }
