@@ -25,7 +25,7 @@ interface Candidate {
 }
 
 /** A metric's labels, its total, and the largest of its series that have `filter` in a label value. */
-export function* detailOf(family: Family, filter: string): Task<MetricDetail> {
+export function* detailOf(family: Family, workers: number, filter: string): Task<MetricDetail> {
   const total = new TotalSum();
   const best = new Best<Candidate>(MAX_SERIES, (a, b) => a.size > b.size);
   let matchCount = 0;
@@ -51,7 +51,7 @@ export function* detailOf(family: Family, filter: string): Task<MetricDetail> {
   }
   const labels = yield* labelSpreads(family.groups);
   return {
-    ...summaryOf(family, MAX_HELP_LENGTH),
+    ...summaryOf(family, workers, MAX_HELP_LENGTH),
     unit: family.unit,
     labels: labels.slice(0, MAX_LABELS),
     labelCount: labels.length,

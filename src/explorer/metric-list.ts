@@ -1,4 +1,5 @@
 import type { Family } from '../prometheus/family';
+import type { MetricSnapshot } from '../store/snapshot';
 import { inBatches, type Task } from '../support/task';
 import { Best } from './best';
 import {
@@ -8,6 +9,7 @@ import {
   type Question,
   type SortKey,
 } from './protocol';
+import type { Reading } from './reading';
 import { shortened } from './text';
 
 const MAX_SEARCH_WORDS = 8;
@@ -22,7 +24,7 @@ const SORT_VALUES: Record<SortKey, (family: Family) => string | number> = {
 };
 
 /** One page of the metrics that match the question's search, in its order. */
-export function* listOf(families: readonly Family[], question: Question): Task<MetricList> {
+export function* listOf({ families, workers }: Reading, question: Question): Task<MetricList> {
   const words = question.search.toLowerCase().match(/\S+/g)?.slice(0, MAX_SEARCH_WORDS) ?? [];
   const best = new Best(question.offset + METRICS_PER_PAGE, orderOf(question));
   let seriesCount = 0;
@@ -37,13 +39,13 @@ export function* listOf(families: readonly Family[], question: Question): Task<M
   });
   const lastPage = Math.max(0, Math.ceil(matchCount / METRICS_PER_PAGE) - 1);
   const offset = question.offset < matchCount ? question.offset : lastPage * METRICS_PER_PAGE;
-  const metrics = best.items.slice(offset).map((family) => summaryOf(family));
+  const metrics = best.items.slice(offset).map((family) => summaryOf(family, workers));
   return { metricCount: families.length, seriesCount, matchCount, offset, metrics };
 }
 
-export function summaryOf(family: Family, helpLength?: number): MetricSummary {
+export function summaryOf(family: Family, workers: number, helpLength?: number): MetricSummary {
   const { name, type, help, streams, overflowed } = family;
-  const limit = streams.reduce((sum, { info }) => sum + info.limit, 0);
+  const limit = streams.reduce((sum, stream) => sum + limitOf(stream, workers), 0);
   return {
     name,
     type,
@@ -52,6 +54,13 @@ export function summaryOf(family: Family, helpLength?: number): MetricSummary {
     limit: Number.isFinite(limit) ? limit : undefined,
     overflowed,
   };
+}
+
+/** A cluster keeps its workers' gauges apart, and each worker has the whole limit. */
+function limitOf({ info, series }: MetricSnapshot, workers: number): number {
+  const isByWorker =
+    workers > 1 && series.shape.kind === 'gauge' && series.pairs.keys.includes('worker');
+  return isByWorker ? info.limit * workers : info.limit;
 }
 
 function seriesCountOf({ groups }: Family): number {

@@ -62,12 +62,13 @@ export class Polls {
   }
 }
 
-function* answerOf({ overview, families }: Reading, question: Question): Task<string> {
+function* answerOf(reading: Reading, question: Question): Task<string> {
+  const { overview, families, workers } = reading;
   const family = families.find(({ name }) => name === question.metric);
   const answer: Answer = {
     ...overview,
-    list: yield* listOf(families, question),
-    detail: family && (yield* detailOf(family, question.filter)),
+    list: yield* listOf(reading, question),
+    detail: family && (yield* detailOf(family, workers, question.filter)),
   };
   return JSON.stringify(answer);
 }

@@ -1,4 +1,5 @@
-import type { Exposition } from '../prometheus/exposition';
+import type { Series } from '../store/series';
+import type { Diagnostics } from '../support/diagnostics';
 import type { Task } from '../support/task';
 import type { Problems, ShownProblem } from './protocol';
 import { attributeOf, eachRow, valueOf } from './rows';
@@ -8,17 +9,17 @@ const MAX_PROBLEMS = 30;
 const MAX_MESSAGE_LENGTH = 500;
 
 /** What this process has reported, and the kinds of problem that only other workers have met. */
-export function* problemsOf({ diagnostics, selfMetrics }: Exposition): Task<Problems> {
-  const counters = (yield* selfMetrics()).filter(
-    ({ info }) => info.descriptor.name === 'meterline_errors_total',
-  );
+export function* problemsOf(
+  diagnostics: Diagnostics,
+  errorCounts: Series | undefined,
+): Task<Problems> {
   const own = diagnostics.problems();
   const known = new Set<string>(own.map(({ cause }) => cause));
   const others: ShownProblem[] = [];
-  for (const { series } of counters) {
-    yield* eachRow(series, (row) => {
-      const cause = attributeOf(series, row, 'cause');
-      if (valueOf(series, row) > 0 && !known.has(cause))
+  if (errorCounts !== undefined) {
+    yield* eachRow(errorCounts, (row) => {
+      const cause = attributeOf(errorCounts, row, 'cause');
+      if (valueOf(errorCounts, row) > 0 && !known.has(cause))
         others.push({ cause, message: 'another worker has reported this; see its log' });
     });
   }

@@ -67,9 +67,9 @@ export interface RouteTraffic extends Traffic {
 
 export interface Requests {
   readonly all: Traffic;
-  /** The busiest of `routeCount` routes. */
   readonly routes: readonly RouteTraffic[];
-  readonly routeCount: number;
+  /** If not, `routes` has only the busiest. */
+  readonly isWhole: boolean;
 }
 
 export interface ProcessFigures {

@@ -1,6 +1,7 @@
 import type { Exposition } from '../prometheus/exposition';
 import type { Family } from '../prometheus/family';
 import type { ScrapeTarget } from '../prometheus/scrape-target';
+import type { Series } from '../store/series';
 import { Deadline } from '../support/deadline';
 import type { Task } from '../support/task';
 import { runSliced } from '../support/time-slice';
@@ -8,6 +9,7 @@ import { problemsOf } from './problems';
 import { processesOf } from './processes';
 import type { Overview } from './protocol';
 import { requestsOf } from './requests';
+import { eachRow, valueOf } from './rows';
 import { shortened } from './text';
 
 /** As long as a scrape waits, since a callback that outlives a wait is shut out of scrapes too. */
@@ -17,6 +19,8 @@ const WAIT_MILLIS = 10_000;
 export interface Reading {
   readonly overview: Overview;
   readonly families: readonly Family[];
+  /** 1 outside a cluster. */
+  readonly workers: number;
 }
 
 export async function read(target: ScrapeTarget): Promise<Reading> {
@@ -25,16 +29,23 @@ export async function read(target: ScrapeTarget): Promise<Reading> {
 }
 
 function* digest(target: ScrapeTarget, exposition: Exposition, time: number): Task<Reading> {
-  const { resource, metrics } = exposition;
+  const { resource, metrics, diagnostics } = exposition;
+  const health = yield* exposition.selfMetrics();
+  const own = (name: string): Series | undefined =>
+    health.find(({ info }) => info.descriptor.name === name)?.series;
+  const members = own('meterline_cluster_members');
+  let workers = 0;
+  if (members !== undefined) yield* eachRow(members, (row) => (workers += valueOf(members, row)));
   const service = resource.attributes['service.name'];
   return {
     families: yield* target.renderer.families(exposition),
+    workers: workers || 1,
     overview: {
       time,
       service: typeof service === 'string' ? shortened(service) : '',
       requests: yield* requestsOf(metrics),
       processes: yield* processesOf(metrics),
-      problems: yield* problemsOf(exposition),
+      problems: yield* problemsOf(diagnostics, own('meterline_errors_total')),
     },
   };
 }

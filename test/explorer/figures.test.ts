@@ -172,7 +172,9 @@ describe('rates', () => {
     first(4, '/', 0.05);
     second(6, '/', 0.05);
     expect(await rateAt(two.exporter)).toBe(5);
-    const { processes } = await poll(one.exporter);
+    for (const { meter } of [one, two]) meter.createGauge('depth').record(1);
+    const { processes, detail } = await poll(one.exporter, { metric: 'depth' });
+    expect(detail).toMatchObject({ series: 2, limit: 4000 });
     expect(processes.map(({ worker }) => worker).sort()).toEqual(['0', '1']);
     expect(processes.map(({ heapBytes }) => heapBytes! > 0)).toEqual([true, true]);
 

@@ -83,7 +83,9 @@ judgedTest('it waits for requests, then shows them, behind a mount and a token',
   clock.pass(5);
   await expectText(tileOf(page, 'Requests'), '40 since start 8/s');
   await expectText(tileOf(page, 'Errors'), '10 since start 25%');
-  await expectRows(page, 'Routes', [expect.stringMatching(/^GET \/status\/:code 8 40 25% 10 \d/)]);
+  await expectRows(page, 'Routes', [
+    expect.stringMatching(/^GET \/status\/:code 8\/s 40 25% 10 \d/),
+  ]);
   for (const [name, figure] of [
     ['CPU', /\d%/],
     ['Memory', /\d [MG]B/],
@@ -122,7 +124,7 @@ judgedTest('it says when the service is unreachable, and carries on after a rest
   await expectText(tileOf(page, 'Requests'), '5,012 since start 3/s');
   await expectText(tileOf(page, 'Latency'), 'p50 600 ms p95 960 ms p99 992 ms');
   await page.getByLabel('Last minute').check();
-  await expectRows(page, 'Routes', ['GET /tea 3 12 0 600 ms 960 ms 992 ms']);
+  await expectRows(page, 'Routes', ['GET /tea 3/s 12 0 600 ms 960 ms 992 ms']);
 });
 
 judgedTest('the label to blame is found by keyboard, in a narrow window', async () => {
@@ -158,7 +160,7 @@ judgedTest('the label to blame is found by keyboard, in a narrow window', async 
     '#metric=cart_views_total',
   ]);
   await page.getByLabel('Filter series').fill('77');
-  await expectRows(page, 'Series', [expect.stringMatching(/^plan=free user=77 \S 1$/)]);
+  await expectRows(page, 'Series', [expect.stringMatching(/^plan=free user=77 \S+ 1$/)]);
 
   await Promise.all([page.waitForResponse(() => true), page.getByLabel('Close').press('Escape')]);
   expect(await page.locator(':focus').innerText()).toBe('cart_views_total');

@@ -96,7 +96,7 @@ describe('answers stay small, and the event loop turns meanwhile', () => {
     for (let i = 0; i < 100_000; i++) record(i === 77_777 ? 5 : 1, `/users/${i}`, 0.05);
     const metric = 'http_server_request_duration_seconds';
     const { requests, detail, turns } = await expectSmall(exporter, { metric });
-    expect([requests.all.requests, requests.routeCount]).toEqual([100_004, 100_000]);
+    expect([requests.all.requests, requests.isWhole]).toEqual([100_004, false]);
     expect(requests.routes[0]).toMatchObject({ route: '/users/77777', requests: 5 });
     expect(detail!.labels[0]).toMatchObject({ name: 'http_route', distinct: 100_000 });
     expect(detail!.largest[0].value).toBe(5);

@@ -57,7 +57,7 @@ export const bytes: Format = (value) =>
   ]);
 
 /** Further digits of a small rate or share are noise. */
-export const rough: Format = (value) => (Math.abs(value) < 10 ? twoDigits(value) : brief(value));
+const rough: Format = (value) => (Math.abs(value) < 10 ? twoDigits(value) : brief(value));
 
 export const perSecond: Format = (value) => `${rough(value)}/s`;
 

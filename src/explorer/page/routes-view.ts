@@ -1,7 +1,7 @@
 import type { Overview, Requests, RouteTraffic } from '../protocol';
 import { quantile, QUANTILES, quantileText } from './distribution';
 import { byId, type Content, element, fill, say } from './dom';
-import { exact, NO_VALUE, orDash, percent, seconds, rough } from './format';
+import { exact, NO_VALUE, orDash, percent, seconds, perSecond } from './format';
 import { type Column, type Order, Table } from './table';
 import type { Tick } from './ticks';
 import { type Amounts, MINUTE_MILLIS, sampleOfTraffic, Trends } from './trend';
@@ -27,9 +27,9 @@ const COLUMNS: RouteColumn[] = [
     sortValue: ({ route }) => `${route.route} ${route.method}`,
   },
   {
-    title: 'Per second',
+    title: 'Rate',
     className: 'number',
-    cell: ({ rate }) => orDash(rate, rough),
+    cell: ({ rate }) => orDash(rate, perSecond),
     sortValue: ({ rate }) => rate,
   },
   {
@@ -81,14 +81,14 @@ export class RoutesView {
 
   show({ requests }: Overview, tick: Tick | undefined): void {
     if (tick === undefined) return;
-    const { routes, routeCount } = (this.requests = requests);
+    const { routes, isWhole } = (this.requests = requests);
     const samples = routes.map((route) => [route.id, sampleOfTraffic(route)] as const);
-    this.trends.add(tick, samples, routes.length === routeCount);
+    this.trends.add(tick, samples, isWhole);
     this.render();
   }
 
   private render(): void {
-    const { routes, routeCount } = this.requests!;
+    const { routes, isWhole } = this.requests!;
     const isRecent = byId<HTMLInputElement>('last-minute').checked;
     const rows = routes.map((route): Row => {
       const trend = this.trends.get(route.id)!;
@@ -98,9 +98,7 @@ export class RoutesView {
     this.table.show(sorted(rows, this.order).slice(0, this.showsAll ? undefined : FIRST_ROWS));
 
     const notes = [
-      routeCount > routes.length
-        ? `The busiest ${routes.length} of ${exact(routeCount)} routes.`
-        : '',
+      isWhole ? '' : `Only the busiest ${routes.length} routes are listed.`,
       isRecent ? 'As much of the last minute as this page has seen.' : '',
       'Rates are over ten seconds. Latency is estimated from buckets.',
     ];

@@ -2,7 +2,7 @@ import type { MetricDetail, SeriesTotal } from '../protocol';
 import { isLevel } from './detail-chart';
 import { quantileText } from './distribution';
 import { byId, type Content, element, fill } from './dom';
-import { exact, formatForUnit, NO_VALUE, orDash, rough } from './format';
+import { exact, formatForUnit, NO_VALUE, orDash, perSecond } from './format';
 import { tellingLabels } from './promql';
 import { type Column, Table } from './table';
 
@@ -69,7 +69,7 @@ function buttonOf(row: Row): HTMLElement {
 
 function figuresOf(detail: MetricDetail): Column<Row>[] {
   const value = (title: string): Column<Row> => figure(title, (row) => exact(Number(row.value)));
-  const rate = figure('Per second', (row) => orDash(row.rate, rough));
+  const rate = figure('Rate', (row) => orDash(row.rate, perSecond));
   if (isLevel(detail)) return [value('Value')];
   if (detail.type === 'counter') return [rate, value('Total')];
   if (detail.type !== 'summary') {
