@@ -1,0 +1,16 @@
+import { request } from '../support/http';
+import { startExample } from '../support/processes';
+import { eventually } from '../support/waiting';
+import { queryFor } from './support';
+
+test('the shop prints its explorer’s address, and can send itself customers', async () => {
+  const shop = startExample(['examples/shop/server.ts', '--traffic'], { PORT: '0' });
+  const [url] = await shop.printed(/http:\S+\/metrics\/explore/);
+  expect((await request(url)).text).toMatch(/^<!doctype html>/);
+  await eventually(async () => {
+    const { routes } = JSON.parse((await request(url + queryFor())).text).requests;
+    expect(routes.map(({ route }) => route)).toEqual(
+      expect.arrayContaining(['/products/:product', '/recommendations']),
+    );
+  });
+});
