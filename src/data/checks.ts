@@ -9,5 +9,8 @@ export function isCount(value: number): boolean {
 }
 
 export function areBounds(bounds: readonly number[]): boolean {
-  return bounds.every((bound, i) => Number.isFinite(bound) && (i === 0 || bound > bounds[i - 1]!));
+  if (!Array.isArray(bounds)) return false;
+  for (let i = 0; i < bounds.length; i++)
+    if (!Number.isFinite(bounds[i]) || (i > 0 && bounds[i] <= bounds[i - 1])) return false;
+  return true;
 }

@@ -7,6 +7,7 @@ import {
   MAX_ATTRIBUTES,
   type Pair,
 } from './attributes';
+import { copyOfText } from './text';
 
 const MAX_DEPTH = 16;
 const MAX_VALUE_BYTES = 16 * 1024;
@@ -17,7 +18,7 @@ export type ProblemListener = (problem: string) => void;
 /**
  * Checks a caller's attributes and copies them, so that the caller's objects are never kept.
  * Values of foreign types are left out. Gives `undefined` when the set as a whole is unusable:
- * past a size limit, cyclic or unreadable. Never throws.
+ * past a size limit, cyclic or unreadable. Never throws. See also {@link forKeeping}.
  */
 export function copyAttributes(
   attributes: unknown,
@@ -25,15 +26,17 @@ export function copyAttributes(
   keepsKey?: KeyFilter,
 ): Pair[] | undefined {
   if (attributes === undefined || attributes === null) return [];
-  if (typeof attributes !== 'object') {
-    onProblem('attributes must be an object and were ignored');
-    return [];
-  }
   try {
+    if (!isAttributeObject(attributes)) {
+      onProblem(NOT_AN_OBJECT);
+      return [];
+    }
     const pairs: Pair[] = [];
-    for (const key of Object.keys(attributes)) {
+    const keys = Object.keys(attributes);
+    for (let i = 0; i < keys.length; i++) {
+      const key = keys[i]!;
       if (keepsKey !== undefined && !keepsKey(key)) continue;
-      const value = copyValue((attributes as Record<string, unknown>)[key], onProblem);
+      const value = copyValue(attributes[key], onProblem);
       if (value === undefined) continue;
       if (key === '') onProblem('an attribute with an empty key was left out');
       else if (isOversized(key)) throw TOO_LARGE;
@@ -46,10 +49,29 @@ export function copyAttributes(
   }
 }
 
+/** Copied pairs whose strings hold no longer ones. A table's dictionary sees to that itself. */
+export function forKeeping(pairs: readonly Pair[]): Pair[] {
+  return pairs.map(([key, value]) => [key, typeof value === 'string' ? copyOfText(value) : value]);
+}
+
+/** False for what has no keys to be attributes, such as a list of label values. */
+export function isAttributeObject(given: unknown): given is Record<string, unknown> {
+  try {
+    return typeof given === 'object' && !Array.isArray(given) && !(given instanceof Map);
+  } catch {
+    // A revoked proxy, which is reported when it is read.
+    return true;
+  }
+}
+
+export const NOT_AN_OBJECT =
+  'attributes must be an object, such as { method: "GET" }, and were ignored';
+export const TOO_MANY_ATTRIBUTES = `there are more than ${MAX_ATTRIBUTES} attributes`;
+
 class LimitError extends Error {}
 
 // Made once: a flood of bad input should not pay for a stack trace each time.
-const TOO_MANY = new LimitError(`there are more than ${MAX_ATTRIBUTES} attributes`);
+const TOO_MANY = new LimitError(TOO_MANY_ATTRIBUTES);
 const TOO_LARGE = new LimitError('an attribute is larger than 16 KiB');
 const TOO_DEEP = new LimitError(`an attribute is cyclic or nested deeper than ${MAX_DEPTH} levels`);
 
@@ -62,6 +84,7 @@ function copyValue(value: unknown, onProblem: ProblemListener): AttributeValue |
 }
 
 function isOversized(text: string): boolean {
+  if (text.length > MAX_VALUE_BYTES) return true;
   return text.length * 3 > MAX_VALUE_BYTES && Buffer.byteLength(text) > MAX_VALUE_BYTES;
 }
 
@@ -75,12 +98,15 @@ class ValueCopier {
     this.spend(typeof value === 'string' ? value.length + 1 : 1);
     switch (typeof value) {
       case 'string':
+        return copyOfText(value);
       case 'number':
       case 'boolean':
       case 'undefined':
         return value;
       case 'bigint':
-        return value.toString();
+        // Four bits make more than one digit, and printing takes more than linear time.
+        if (BigInt.asIntN(4 * MAX_VALUE_BYTES, value) !== value) throw TOO_LARGE;
+        return this.copy(value.toString(), depth);
       default:
         return value === null ? null : this.copyObject(value, depth);
     }
@@ -101,8 +127,8 @@ class ValueCopier {
       return Object.freeze(Array.from(value, (item) => this.copy(item, depth + 1) ?? null));
     }
     const entries: Pair[] = [];
-    for (const [key, item] of Object.entries(value)) {
-      const copy = this.copy(item, depth + 1);
+    for (const key of Object.keys(value)) {
+      const copy = this.copy(value[key], depth + 1);
       if (copy === undefined) continue;
       this.spend(key.length);
       entries.push([key, copy]);

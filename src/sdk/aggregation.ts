@@ -1,3 +1,4 @@
+import { areBounds } from '../data/checks';
 import { InstrumentType } from '../data/metric-data';
 import { type Shape, shapeOf } from '../store/series';
 import {
@@ -66,7 +67,10 @@ type Aggregation =
 
 export const DEFAULT_AGGREGATION: AggregationOption = { type: AggregationType.DEFAULT };
 
-const DEFAULT_BOUNDS = [0, 5, 10, 25, 50, 75, 100, 250, 500, 750, 1000, 2500, 5000, 7500, 10000];
+/** A shape has this very array only if nobody has chosen its bounds. */
+export const DEFAULT_BOUNDS = [
+  0, 5, 10, 25, 50, 75, 100, 250, 500, 750, 1000, 2500, 5000, 7500, 10000,
+];
 
 /** The HTTP conventions' duration bounds. The default ones would put any request in one bucket. */
 export const SECONDS_BOUNDS = [
@@ -130,10 +134,8 @@ export function shapeFor(
       return shapeOf('gauge');
     case AggregationType.EXPLICIT_BUCKET_HISTOGRAM: {
       const fallback = instrument.unit === 's' ? SECONDS_BOUNDS : DEFAULT_BOUNDS;
-      return shapeOf(
-        'histogram',
-        ascending(aggregation.options?.boundaries ?? advisedBounds ?? fallback),
-      );
+      const chosen = aggregation.options?.boundaries ?? advisedBounds;
+      return shapeOf('histogram', chosen ? ascending(chosen) : fallback);
     }
     case AggregationType.EXPONENTIAL_HISTOGRAM:
       return shapeOf(
@@ -152,5 +154,6 @@ function defaultFor(type: InstrumentType): AggregationOption {
 }
 
 function ascending(bounds: readonly number[]): number[] {
+  if (areBounds(bounds)) return bounds.slice();
   return [...new Set(bounds)].filter(Number.isFinite).sort((a, b) => a - b);
 }

@@ -1,10 +1,12 @@
 // Reads what `@opentelemetry/api` has registered. Its own getters check versions on every call,
 // which costs more than recording does. The key is how all 1.x copies of the API find each other.
-import type { Context, ContextManager, MeterProvider } from '@opentelemetry/api';
+import type { Context, ContextManager, DiagLogger, MeterProvider } from '@opentelemetry/api';
 
 const API_KEY: unique symbol = Symbol.for('opentelemetry.js.api.1');
 
-const globals = globalThis as { [API_KEY]?: { context?: ContextManager; metrics?: MeterProvider } };
+const globals = globalThis as {
+  [API_KEY]?: { context?: ContextManager; metrics?: MeterProvider; diag?: DiagLogger };
+};
 
 export function contextManager(): ContextManager | undefined {
   return globals[API_KEY]?.context;
@@ -17,6 +19,15 @@ export function activeContext(): Context | undefined {
 
 export function globalMeterProvider(): MeterProvider | undefined {
   return globals[API_KEY]?.metrics;
+}
+
+/** Needs a registered provider. Our copy of the API could not do this if that one's were of another version. */
+export function replaceGlobalMeterProvider(provider: MeterProvider): void {
+  globals[API_KEY]!.metrics = provider;
+}
+
+export function diagLogger(): DiagLogger | undefined {
+  return globals[API_KEY]?.diag;
 }
 
 /**

@@ -3,13 +3,19 @@ import { InstrumentType, type MetricDescriptor } from '../data/metric-data';
 /** An instrument as it was created, before views. */
 export interface InstrumentDescriptor extends MetricDescriptor {
   readonly type: InstrumentType;
-  readonly advisedBounds: readonly number[] | undefined;
-  readonly advisedKeys: readonly string[] | undefined;
+  /** Missing from most, which can then be their streams' descriptors as they are. */
+  readonly advice?: Advice;
+}
+
+/** What an instrument's options ask of its streams. */
+export interface Advice {
+  readonly bounds: readonly number[] | undefined;
+  readonly keys: readonly string[] | undefined;
   readonly neverExpires: boolean;
   readonly keptAtLimit: readonly string[] | undefined;
 }
 
-/** An instrument option for our own up-down counters, which would be wrong after restarting at 0. */
+/** An instrument option for our own up-down counters, whose series stay even at zero. */
 export const NEVER_EXPIRES = Symbol('never expires');
 
 /**

@@ -1,9 +1,12 @@
+import { textOf } from '../data/checks';
 import type { InstrumentationScope, InstrumentType } from '../data/metric-data';
 import type { Diagnostics } from '../support/diagnostics';
-import type { InstrumentDescriptor } from './descriptor';
+import { type InstrumentDescriptor, isObservable } from './descriptor';
+import { Allowance, MAX_INSTRUMENTS } from './instruments/allowance';
 import type { CallbackRegistry } from './instruments/callback-registry';
 import { describeInstrument } from './instruments/describe';
 import { MeterBase } from './instruments/meter-base';
+import { Namesakes } from './instruments/namesakes';
 import { SdkObservable } from './instruments/observable-instrument';
 import { SdkSyncInstrument } from './instruments/sync-instrument';
 import type { AnyObservable, InstrumentOptions } from './instruments/types';
@@ -18,19 +21,20 @@ export interface ProviderState {
   isShutDown: boolean;
 }
 
-interface Entry {
-  readonly descriptor: InstrumentDescriptor;
-  readonly instrument: unknown;
-}
+type Instrument = SdkSyncInstrument | SdkObservable;
+
+/** The most instruments of one name that differ in type, unit, description or value type. */
+const MAX_NAMESAKES = 100;
 
 /** The instruments of one scope. */
 export class SdkMeter extends MeterBase {
-  private readonly entriesByLowerCaseName = new Map<string, Entry[]>();
+  private readonly instruments = new Namesakes<Instrument>();
   private readonly observables = new WeakSet<object>();
 
   constructor(
     private readonly scope: InstrumentationScope,
     private readonly provider: ProviderState,
+    private readonly allowance: Allowance = new Allowance(MAX_INSTRUMENTS),
   ) {
     super();
   }
@@ -53,12 +57,7 @@ export class SdkMeter extends MeterBase {
     name: string,
     options: InstrumentOptions | undefined,
   ): unknown {
-    return this.findOrCreate(type, name, options, (descriptor) => {
-      const streams = this.provider.pipelines.flatMap((pipeline) =>
-        pipeline.addSyncInstrument(descriptor, this.scope),
-      );
-      return new SdkSyncInstrument(descriptor, streams, this.provider);
-    });
+    return this.findOrCreate(type, name, options);
   }
 
   protected observable(
@@ -66,49 +65,90 @@ export class SdkMeter extends MeterBase {
     name: string,
     options: InstrumentOptions | undefined,
   ): unknown {
-    return this.findOrCreate(type, name, options, (descriptor) => {
-      const { pipelines, callbacks, diagnostics } = this.provider;
-      const shapes = pipelines.flatMap((pipeline) =>
-        pipeline.addObservable(descriptor, this.scope),
-      );
-      const observable = new SdkObservable(descriptor, shapes, callbacks, diagnostics);
-      this.observables.add(observable);
-      return observable;
-    });
+    return this.findOrCreate(type, name, options);
   }
 
+  /** What is amiss here is a notice: it loses nothing, and code may ask again for each request. */
   private findOrCreate(
     type: InstrumentType,
     name: string,
     options: InstrumentOptions | undefined,
-    create: (descriptor: InstrumentDescriptor) => unknown,
-  ): unknown {
-    const { diagnostics } = this.provider;
-    let descriptor = describeInstrument(type, name, options, diagnostics);
-    const key = descriptor.name.toLowerCase();
-    const entries = this.entriesByLowerCaseName.get(key) ?? [];
-
-    const firstName = entries[0]?.descriptor.name ?? descriptor.name;
-    if (firstName !== descriptor.name) {
+  ): Instrument {
+    const { diagnostics, pipelines } = this.provider;
+    let descriptor = describeInstrument(type, name, options, (problem) =>
+      diagnostics.notice(
+        'configuration',
+        `instrument "${textOf(name).slice(0, 1024)}": ${problem}`,
+      ),
+    );
+    const namesakes = this.instruments.get(descriptor.name);
+    if (namesakes.length > 0) {
+      descriptor = this.spelledAs(namesakes[0]!.descriptor.name, descriptor);
+      const known = this.findAmong(namesakes, descriptor);
+      if (known !== undefined) return known;
+    }
+    if (namesakes.length >= MAX_NAMESAKES) return this.surplusNamesake(namesakes, descriptor);
+    if (!this.allowance.take(sizeOf(descriptor))) {
       diagnostics.report(
-        'conflict',
-        `instrument "${descriptor.name}" differs only in case from "${firstName}", whose name is used`,
+        'overflow',
+        'the provider has reached its limit of instruments; new ones record nothing. Put what varies in attributes, not in names',
       );
-      descriptor = { ...descriptor, name: firstName };
+      return this.create(descriptor, []);
     }
-    const known = entries.find((entry) => isSameInstrument(entry.descriptor, descriptor));
-    if (known !== undefined) {
-      if (givesOtherAdvice(descriptor, known.descriptor)) {
-        diagnostics.report(
-          'conflict',
-          `instrument "${firstName}" was created again with other advice; the first is used`,
-        );
-      }
-      return known.instrument;
-    }
-    const instrument = create(descriptor);
-    this.entriesByLowerCaseName.set(key, [...entries, { descriptor, instrument }]);
+    const instrument = this.create(descriptor, pipelines);
+    this.instruments.add(descriptor.name, instrument);
     return instrument;
+  }
+
+  private spelledAs(firstName: string, descriptor: InstrumentDescriptor): InstrumentDescriptor {
+    if (firstName === descriptor.name) return descriptor;
+    const problem = `instrument "${descriptor.name}" differs only in case from "${firstName}", whose name is used`;
+    this.provider.diagnostics.notice('conflict', problem);
+    return { ...descriptor, name: firstName };
+  }
+
+  private findAmong(
+    namesakes: readonly Instrument[],
+    wanted: InstrumentDescriptor,
+  ): Instrument | undefined {
+    const known = namesakes.find(
+      ({ descriptor }) =>
+        measuresAlike(descriptor, wanted) && descriptor.description === wanted.description,
+    );
+    if (known !== undefined && givesOtherAdvice(wanted, known.descriptor)) {
+      const problem = `instrument "${wanted.name}" was created again with other advice; the first is used`;
+      this.provider.diagnostics.notice('conflict', problem);
+    }
+    return known;
+  }
+
+  private surplusNamesake(
+    namesakes: readonly Instrument[],
+    wanted: InstrumentDescriptor,
+  ): Instrument {
+    const alike = namesakes.find(({ descriptor }) => measuresAlike(descriptor, wanted));
+    const problem = `instrument "${wanted.name}" has reached its limit of ${MAX_NAMESAKES} variants; a new one counts in the first of its type and unit, or records nothing if there is none`;
+    this.provider.diagnostics[alike === undefined ? 'report' : 'notice']('overflow', problem);
+    return alike ?? this.create(wanted, []);
+  }
+
+  private create(descriptor: InstrumentDescriptor, pipelines: readonly Pipeline[]): Instrument {
+    const { scope, provider } = this;
+    if (!isObservable(descriptor.type)) {
+      const streams = pipelines.flatMap((pipeline) =>
+        pipeline.addSyncInstrument(descriptor, scope),
+      );
+      return new SdkSyncInstrument(descriptor, streams, provider);
+    }
+    const streams = pipelines.flatMap((pipeline) => pipeline.addObservable(descriptor, scope));
+    const observable = new SdkObservable(
+      descriptor,
+      streams,
+      provider.callbacks,
+      provider.diagnostics,
+    );
+    this.observables.add(observable);
+    return observable;
   }
 
   private ownObservables(observables: unknown): SdkObservable[] {
@@ -118,19 +158,19 @@ export class SdkMeter extends MeterBase {
   }
 }
 
-function isSameInstrument(a: InstrumentDescriptor, b: InstrumentDescriptor): boolean {
-  return (
-    a.type === b.type &&
-    a.unit === b.unit &&
-    a.description === b.description &&
-    a.valueType === b.valueType
-  );
+function measuresAlike(a: InstrumentDescriptor, b: InstrumentDescriptor): boolean {
+  return a.type === b.type && a.unit === b.unit && a.valueType === b.valueType;
 }
 
 function givesOtherAdvice(later: InstrumentDescriptor, first: InstrumentDescriptor): boolean {
-  return (['advisedBounds', 'advisedKeys'] as const).some(
-    (advice) =>
-      later[advice] !== undefined &&
-      JSON.stringify(later[advice]) !== JSON.stringify(first[advice]),
+  return (['bounds', 'keys'] as const).some(
+    (part) =>
+      later.advice?.[part] !== undefined &&
+      JSON.stringify(later.advice[part]) !== JSON.stringify(first.advice?.[part]),
   );
+}
+
+function sizeOf({ name, description, unit, advice }: InstrumentDescriptor): number {
+  const adviceSize = (advice?.bounds?.length ?? 0) * 8 + (advice?.keys?.join().length ?? 0);
+  return name.length + description.length + unit.length + adviceSize;
 }

@@ -8,9 +8,11 @@ export function withRoom<Kind extends Column>(column: Kind, length: number): Kin
 /** Apart from `withRoom`, so that V8 inlines the usual case. */
 function grown<Kind extends Column>(column: Kind, length: number): Kind {
   const Constructor = column.constructor as new (length: number) => Kind;
-  // Large columns grow gently, since their unused tail is most of what a series wastes.
-  const growth = column.length < 1024 ? column.length : column.length >> 2;
-  const longer = new Constructor(Math.max(length, column.length + growth));
+  const current = column.length;
+  // Small columns grow boldly, since a typed array costs more than a few dozen elements do. Large
+  // ones grow gently, since their unused tail is most of what a series wastes.
+  const growth = current < 64 ? Math.max(8, current * 3) : current < 1024 ? current : current >> 2;
+  const longer = new Constructor(Math.max(length, current + growth));
   longer.set(column);
   return longer;
 }

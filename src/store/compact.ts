@@ -1,8 +1,17 @@
+import { withRoom } from './columns';
 import { isRemoved, pairsOfRow } from './series';
 import { extentOf, type SeriesTable } from './series-table';
 import type { Task } from '../support/task';
 
 const BATCH_ROWS = 128;
+
+/** Removed labels up to this size are not worth a rebuilding by themselves. */
+const TOLERATED_BYTES = 1024 * 1024;
+
+/** Whether most of a table's rows, or most of its labels' bytes, are removed ones. */
+export function isMostlyRemoved({ index, size, labelBytes, removedBytes }: SeriesTable): boolean {
+  return index.rowCount > size * 2 || removedBytes > labelBytes + TOLERATED_BYTES;
+}
 
 /**
  * A table without the removed rows, and without the pairs that only they used. `table` may change
@@ -31,6 +40,10 @@ function copyRow(source: SeriesTable, sourceRow: number, target: SeriesTable, ro
     target.values[row * width + i] = source.values[sourceRow * width + i]!;
   target.startTimes[row] = source.startTimes[sourceRow]!;
   if (target.lastSeen.length > 0) target.lastSeen[row] = source.lastSeen[sourceRow]!;
+  if (sourceRow < source.drift.length) {
+    target.drift = withRoom(target.drift, row + 1);
+    target.drift[row] = source.drift[sourceRow]!;
+  }
   // A copy, because a snapshot may still be reading the old table.
   if (kind === 'exponential') target.exponentials[row] = source.exponentials[sourceRow]!.copy();
   const exemplars = source.exemplars?.get(sourceRow);

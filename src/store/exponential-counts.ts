@@ -133,3 +133,5 @@ export class ExponentialCounts {
     this.negative = this.negative.downscaled(steps);
   }
 }
+
+export const NO_EXPONENTIALS: readonly ExponentialCounts[] = [];

@@ -1,5 +1,8 @@
 import type { AttributeValue } from '../data/attributes';
+import { sharedText } from '../data/text';
+import { NO_INTEGERS, withRoom } from './columns';
 import { KeyColumn } from './key-column';
+import { labelBytes } from './label-bytes';
 
 /** Codes stay small integers on every platform, which V8 stores without boxing. */
 const CODE_BITS = 30;
@@ -13,16 +16,14 @@ const CODE_BITS = 30;
  * different XORs. Once all bits are given out, further codes are random and the XOR is only a hash.
  */
 export class PairDictionary {
-  /** The key, value and code of each pair, by id. */
+  /** The key, value, code and rendered size of each pair, by id. */
   readonly keys: string[] = [];
   readonly values: AttributeValue[] = [];
-  readonly codes: number[] = [];
+  codes = NO_INTEGERS;
+  sizes = NO_INTEGERS;
   readonly columns = new Map<string, KeyColumn>();
 
-  /**
-   * True while the XOR of codes identifies a set. Until then the columns hold codes, which is all
-   * that a lookup needs; afterwards they hold ids plus one.
-   */
+  /** True while the XOR of codes identifies a set. */
   codesAreExact = true;
   /** False while it is certain that each pair renders as its own, non-empty label value. */
   mayRenderAlike = false;
@@ -38,22 +39,26 @@ export class PairDictionary {
   }
 
   find(key: string, value: AttributeValue): number | undefined {
-    const column = this.columns.get(key);
-    return column && this.idIn(column, value);
+    return this.columns.get(key)?.find(value);
   }
 
   intern(key: string, value: AttributeValue): number {
     let column = this.columns.get(key);
     if (column === undefined) this.columns.set(key, (column = new KeyColumn(key, typeof value)));
-    const known = this.idIn(column, value);
-    if (known !== undefined) return known;
+    return column.find(value) ?? this.append(column, value);
+  }
 
+  private append(column: KeyColumn, value: AttributeValue): number {
     const id = this.keys.length;
-    const code = this.newCode(column, id);
-    this.keys.push(key);
-    this.values.push(value);
-    column.set(value, this.codesAreExact ? code : id + 1);
-    this.codes.push(code);
+    this.keys.push(column.key);
+    this.values.push(typeof value === 'string' ? sharedText(value) : value);
+    column.add(id, this.values);
+    if (id === this.codes.length) {
+      this.codes = withRoom(this.codes, id + 1);
+      this.sizes = withRoom(this.sizes, id + 1);
+    }
+    this.codes[id] = this.newCode(column);
+    this.sizes[id] = labelBytes(column.key, value);
     this.mayRenderAlike ||=
       typeof value !== column.type ||
       typeof value === 'object' ||
@@ -61,35 +66,19 @@ export class PairDictionary {
     return id;
   }
 
-  private idIn(column: KeyColumn, value: AttributeValue): number | undefined {
-    const entry = column.find(value);
-    if (entry === undefined) return undefined;
-    if (!this.codesAreExact) return entry - 1;
-    const { bits, ids } = column;
-    let ordinal = 0;
-    for (let digit = 0; digit < bits.length; digit++)
-      if (entry & bits[digit]!) ordinal |= 1 << digit;
-    return ids[ordinal - 1];
-  }
-
   /** Ordinals start at 1, since no bit set means that the key is absent. */
-  private newCode({ bits, ids }: KeyColumn, id: number): number {
-    if (this.codesAreExact && (ids.length + 1) >> bits.length !== 0) {
-      if (this.bitsUsed < CODE_BITS) bits.push(1 << this.bitsUsed++);
-      else this.giveUpExactCodes();
+  private newCode(column: KeyColumn): number {
+    let ordinal = column.size;
+    const needsAnotherDigit = (ordinal & (ordinal - 1)) === 0;
+    if (needsAnotherDigit && this.codesAreExact) {
+      if (this.bitsUsed < CODE_BITS) column.bits |= 1 << this.bitsUsed++;
+      else this.codesAreExact = false;
     }
     if (!this.codesAreExact) return Math.floor(Math.random() * 2 ** CODE_BITS);
-    const ordinal = ids.push(id);
     let code = 0;
-    for (let digit = 0; digit < bits.length; digit++)
-      if ((ordinal >> digit) & 1) code |= bits[digit]!;
+    // `bits & -bits` is the lowest of the bits.
+    for (let { bits } = column; ordinal !== 0; ordinal >>= 1, bits &= bits - 1)
+      if (ordinal & 1) code |= bits & -bits;
     return code;
-  }
-
-  private giveUpExactCodes(): void {
-    this.codesAreExact = false;
-    for (const column of this.columns.values()) {
-      for (const id of column.ids.splice(0)) column.set(this.values[id] as AttributeValue, id + 1);
-    }
   }
 }

@@ -1,68 +1,67 @@
 import { type KeyFilter, MAX_ATTRIBUTES, type Pair } from '../data/attributes';
+import { CodeTable } from './code-table';
 import { NO_INTEGERS, withRoom } from './columns';
 import { KeyColumn } from './key-column';
 import { PairDictionary } from './pair-dictionary';
+import { borrowProbe, returnProbe } from './probe';
 
-// Local constants, because V8 folds these into the hot loop and cannot fold imports or exports.
-const MAX_PAIRS = MAX_ATTRIBUTES;
-const absent = -1;
-const undecided = -2;
 // eslint-disable-next-line @typescript-eslint/unbound-method -- always used with `call`
 const hasOwnProperty = Object.prototype.hasOwnProperty;
 
 /** No row has these attributes. */
-export const ABSENT = absent;
+export const ABSENT = -1;
+/** Only checking and copying the attributes can tell. */
+export const UNDECIDED = -2;
+/** So far past the limit of attributes that listing them again would be a stall of its own. */
+export const TOO_MANY = -3;
 
-/** The pair ids of the set being looked up. */
-const probe = new Int32Array(MAX_PAIRS);
+const MAX_UNKNOWN_PAIRS = 8 * MAX_ATTRIBUTES;
+
+/** Dropped keys may be endless, so only the first few, if short, get a column. */
+const MAX_DROPPED_KEYS = 128;
+const MAX_DROPPED_KEY_LENGTH = 256;
+
+/** A shared starting point, which is replaced before it would be written. */
+const NO_STARTS = new Int32Array(1);
+
+/** The pair ids of a checked set, for as long as no foreign code runs. */
+let checkedIds = NO_INTEGERS;
 
 /** Too odd for a real key, which the first lookup would otherwise take for a dropped one. */
 const NO_KEY = '\0no key yet\0';
 
-const FIBONACCI_MULTIPLIER = -0x61c88647;
-
-/** A collision costs a mispredicted branch, so a table is kept sparse while that is cheap. */
-const SPARSE_SLOTS = 16_384;
-
-/** A string or number is stored as it is, so one that is not known makes the set a new one. */
-function resultOfUnknown(value: unknown): number {
-  return typeof value === 'string' || typeof value === 'number' ? absent : undecided;
-}
-
 /**
- * Maps attribute sets to row numbers, through an open-addressed table of the sets' codes (see
+ * Maps attribute sets to row numbers, through the sets' codes (see
  * {@link PairDictionary}). Rows are only appended, so snapshots share `starts` and `members`.
  */
-export class SeriesIndex {
+export class SeriesIndex extends CodeTable {
   readonly pairs = new PairDictionary();
-  rowCount = 0;
 
   /** Row `r` has the pair ids from `members[starts[r]]` up to `members[starts[r + 1]]`. */
-  starts: Int32Array = new Int32Array(2);
+  starts: Int32Array = NO_STARTS;
   members = NO_INTEGERS;
 
-  private rowCodes = NO_INTEGERS;
-  /** Each slot holds a row plus one, or zero. */
-  private slots = new Int32Array(8);
-  private shift = 29;
-  private multiplier = 1 << this.shift;
-
-  /** Its `next` is the first key of the last lookup. */
+  /** Its `next` is the first key of the last lookup. It also stands in for any dropped key. */
   private readonly start = new KeyColumn(NO_KEY, undefined);
   private droppedColumns: Map<string, KeyColumn> | undefined = undefined;
 
-  constructor(private readonly keepsKey?: KeyFilter) {}
+  constructor(private readonly keepsKey?: KeyFilter) {
+    super();
+  }
 
   /**
-   * The hot path: finds the row of a caller's raw attributes without allocating. Gives
-   * {@link ABSENT} for a set that is certainly new, and another negative number when only
-   * checking and copying the attributes can tell. Throws whatever the caller's getters throw.
+   * The hot path: finds the row of a caller's raw attributes without allocating, or gives
+   * {@link ABSENT}, {@link UNDECIDED} or {@link TOO_MANY}. Throws what the caller's getters throw.
    */
   find(attributes: Readonly<Record<string, unknown>> | undefined): number {
-    const { codesAreExact } = this.pairs;
+    const { pairs } = this;
+    // Comparing with a literal spares V8 the general test of truth.
+    const probe = pairs.codesAreExact === true ? undefined : borrowProbe();
     let previous = this.start;
-    let count = 0;
     let code = 0;
+    let count = 0;
+    let unknown = 0;
+    let isNew = false;
     // V8 compiles this exact form of loop, check and load to direct field reads for any shape.
     for (const key in attributes) {
       if (!hasOwnProperty.call(attributes, key)) continue;
@@ -70,30 +69,58 @@ export class SeriesIndex {
       if (value === undefined) continue;
       const column: KeyColumn | undefined =
         previous.next.key === key ? previous.next : this.link(previous, key);
-      if (column === undefined) return undecided;
-      previous = column;
-      const { strings } = column;
-      const entry =
-        typeof value === 'string' && strings !== undefined
-          ? strings[value]
-          : column.findOther(value);
-      if (entry === undefined) return resultOfUnknown(value);
-      // A dropped key's entry is 0. Comparing with a literal spares V8 the general test of truth.
-      if (codesAreExact === true) code ^= entry;
-      else if (entry > 0) probe[count++] = entry - 1;
+      if (column !== undefined) {
+        previous = column;
+        const id = column.findPrimitive(value);
+        if (id !== undefined) {
+          code ^= pairs.codes[id]!;
+          if (probe !== undefined) probe[count++] = id;
+          continue;
+        }
+        if (column.type === undefined) continue;
+        isNew ||= isStoredAsItIs(value);
+      }
+      if (++unknown > MAX_UNKNOWN_PAIRS) return TOO_MANY;
     }
-    return codesAreExact === true ? this.searchExact(code) : this.findIds(probe, count);
+    if (unknown === 0 && pairs.codesAreExact === true) return this.searchExact(code);
+    return this.conclude(code, probe, count, unknown, isNew);
+  }
+
+  /** `find` for anything that a caller may pass. Never throws. */
+  tryFind(attributes: unknown): number {
+    if (typeof attributes !== 'object' && attributes !== undefined) return UNDECIDED;
+    try {
+      return this.find(attributes as Record<string, unknown> | undefined);
+    } catch {
+      return UNDECIDED;
+    }
   }
 
   /** Finds the row of checked attributes. */
   findPairs(pairs: readonly Pair[]): number {
-    let count = 0;
-    for (const pair of pairs) {
-      const id = this.pairs.find(pair[0], pair[1]);
-      if (id === undefined) return absent;
-      probe[count++] = id;
+    checkedIds = withRoom(checkedIds, pairs.length);
+    for (let i = 0; i < pairs.length; i++) {
+      const id = this.pairs.find(pairs[i]![0], pairs[i]![1]);
+      if (id === undefined) return ABSENT;
+      checkedIds[i] = id;
     }
-    return this.findIds(probe, count);
+    return this.findIds(checkedIds, pairs.length);
+  }
+
+  /** Gives the ids of checked attributes, in an array that the next lookup overwrites. */
+  internPairs(pairs: readonly Pair[]): Int32Array {
+    checkedIds = withRoom(checkedIds, pairs.length);
+    for (let i = 0; i < pairs.length; i++)
+      checkedIds[i] = this.pairs.intern(pairs[i]![0], pairs[i]![1]);
+    return checkedIds;
+  }
+
+  /** The size of a row's labels in a text scrape. */
+  bytesOfRow(row: number): number {
+    const { starts, members, pairs } = this;
+    let bytes = 0;
+    for (let at = starts[row]!; at < starts[row + 1]!; at++) bytes += pairs.sizes[members[at]!]!;
+    return bytes;
   }
 
   findIds(ids: Int32Array, count: number): number {
@@ -103,42 +130,37 @@ export class SeriesIndex {
 
   /** Makes room for rows that are known to be coming, in an index that has none yet. */
   reserve(rows: number, members: number): void {
-    this.starts = withRoom(this.starts, rows + 1);
+    this.reserveRows(rows);
     this.members = withRoom(this.members, members);
-    this.rowCodes = withRoom(this.rowCodes, rows);
-    this.fitSlots(rows);
+    this.fitSlots(rows, 0);
   }
 
   /** Adds a row for a set that has none. */
   append(ids: Int32Array, count: number): number {
     const row = this.rowCount++;
     const start = this.starts[row]!;
-    this.starts = withRoom(this.starts, row + 2);
+    if (row >= this.rowCodes.length) this.reserveRows(row + 1);
+    if (start + count > this.members.length) this.members = withRoom(this.members, start + count);
     this.starts[row + 1] = start + count;
-    this.members = withRoom(this.members, start + count);
     for (let i = 0; i < count; i++) this.members[start + i] = ids[i]!;
-    this.rowCodes = withRoom(this.rowCodes, row + 1);
-    this.rowCodes[row] = this.codeOf(ids, count);
 
-    this.fitSlots(this.rowCount);
-    this.place(row);
+    this.rowCodes[row] = this.codeOf(ids, count);
+    if (!this.fitSlots(this.rowCount, this.pairs.bitsUsed)) this.place(row);
     return row;
   }
 
-  /** Makes a row unfindable. Its number is never used again. */
-  unlink(row: number): void {
-    const { slots } = this;
-    const mask = slots.length - 1;
-    let slot = this.slotOf(this.rowCodes[row]!);
-    while (slots[slot] !== row + 1) slot = (slot + 1) & mask;
-    slots[slot] = 0;
-    if (this.multiplier !== FIBONACCI_MULTIPLIER) return;
-    // Rows that had probed past this slot must be placed again.
-    for (slot = (slot + 1) & mask; slots[slot] !== 0; slot = (slot + 1) & mask) {
-      const displaced = slots[slot]! - 1;
-      slots[slot] = 0;
-      this.place(displaced);
-    }
+  /** The end of every lookup but a hit with exact codes. */
+  private conclude(
+    code: number,
+    probe: Int32Array | undefined,
+    count: number,
+    unknown: number,
+    isNew: boolean,
+  ): number {
+    if (probe !== undefined) returnProbe(probe);
+    if (isNew) return ABSENT;
+    // With nothing unknown, a probe is missing only if a getter's recording used up the exact codes.
+    return unknown > 0 || probe === undefined ? UNDECIDED : this.search(code, probe, count);
   }
 
   private link(previous: KeyColumn, key: string): KeyColumn | undefined {
@@ -151,12 +173,13 @@ export class SeriesIndex {
     const column = this.pairs.columns.get(key) ?? this.droppedColumns?.get(key);
     if (column !== undefined || this.keepsKey?.(key) !== false) return column;
     const dropped = (this.droppedColumns ??= new Map<string, KeyColumn>());
-    if (dropped.size === MAX_PAIRS) {
-      // Dropped keys may be endless. Cutting their links lets them be collected.
-      for (const old of dropped.values()) old.next = old;
-      dropped.clear();
-    }
+    if (dropped.size === MAX_DROPPED_KEYS || key.length > MAX_DROPPED_KEY_LENGTH) return this.start;
     return dropped.set(key, new KeyColumn(key, undefined)).get(key);
+  }
+
+  private reserveRows(rows: number): void {
+    this.rowCodes = withRoom(this.rowCodes, rows);
+    this.starts = withRoom(this.starts, this.rowCodes.length + 1);
   }
 
   private codeOf(ids: Int32Array, count: number): number {
@@ -166,19 +189,11 @@ export class SeriesIndex {
     return code;
   }
 
-  private searchExact(code: number): number {
-    const { slots, rowCodes } = this;
-    for (let slot = this.slotOf(code); ; slot = (slot + 1) & (slots.length - 1)) {
-      const row = slots[slot]! - 1;
-      if (row === absent || rowCodes[row] === code) return row;
-    }
-  }
-
   private search(code: number, ids: Int32Array, count: number): number {
-    const { slots, rowCodes } = this;
-    for (let slot = this.slotOf(code); ; slot = (slot + 1) & (slots.length - 1)) {
-      const row = slots[slot]! - 1;
-      if (row === absent || (rowCodes[row] === code && this.rowEquals(row, ids, count))) return row;
+    for (let slot = this.slotOf(code); ; slot = this.slotAfter(slot)) {
+      const row = this.slots[slot]! - 1;
+      if (row === ABSENT || (this.rowCodes[row] === code && this.rowEquals(row, ids, count)))
+        return row;
     }
   }
 
@@ -197,31 +212,9 @@ export class SeriesIndex {
     }
     return true;
   }
+}
 
-  private place(row: number): void {
-    const { slots } = this;
-    let slot = this.slotOf(this.rowCodes[row]!);
-    while (slots[slot] !== 0) slot = (slot + 1) & (slots.length - 1);
-    slots[slot] = row + 1;
-  }
-
-  /** The last step tells V8 that the result is a small integer. */
-  private slotOf(code: number): number {
-    return (Math.imul(code, this.multiplier) >>> this.shift) | 0;
-  }
-
-  private fitSlots(rows: number): void {
-    const previous = this.slots;
-    const wanted = Math.max(rows * 2, Math.min(rows * 8, SPARSE_SLOTS));
-    const shift = wanted > previous.length ? Math.clz32(wanted - 1) : this.shift;
-    // With a slot for every possible code, the code itself is the slot and nothing collides.
-    const multiplier = this.pairs.bitsUsed <= 32 - shift ? 1 << shift : FIBONACCI_MULTIPLIER;
-    if (shift === this.shift && multiplier === this.multiplier) return;
-
-    this.shift = shift;
-    this.multiplier = multiplier;
-    this.slots = new Int32Array(1 << (32 - shift));
-    for (let slot = 0; slot < previous.length; slot++)
-      if (previous[slot] !== 0) this.place(previous[slot]! - 1);
-  }
+/** A value of such a type that is not known makes the set a new one. */
+function isStoredAsItIs(value: unknown): boolean {
+  return typeof value === 'string' || typeof value === 'number';
 }

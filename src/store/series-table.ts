@@ -1,7 +1,7 @@
 import { type KeyFilter, OVERFLOW_PAIRS, type Pair } from '../data/attributes';
-import { NO_FLAGS, NO_INTEGERS, NO_NUMBERS, withRoom } from './columns';
-import { ExponentialCounts } from './exponential-counts';
-import { type ExemplarSlots, MAX, MIN, type Series, type Shape } from './series';
+import { NO_FLAGS, NO_NUMBERS, withRoom } from './columns';
+import { ExponentialCounts, NO_EXPONENTIALS } from './exponential-counts';
+import { type ExemplarSlots, type Series, type Shape, startRow } from './series';
 import { SeriesIndex } from './series-index';
 import { inBatches, type Task } from '../support/task';
 
@@ -18,8 +18,16 @@ export function extentOf({ rowCount, starts }: Pick<Series, 'rowCount' | 'starts
   return { rows: rowCount, members: starts[rowCount]! };
 }
 
-/** Scratch space for `rowOf`. */
-let pairIds = NO_INTEGERS;
+/** The most that is copied without a yield. */
+const SMALL_ROWS = 256;
+const SMALL_NUMBERS = 4096;
+
+export interface TableOptions {
+  readonly keepsKey?: KeyFilter;
+  readonly expires?: boolean;
+  /** The first value of {@link SeriesTable.budget}. Default: none. */
+  readonly budget?: number;
+}
 
 /** Series that can be added to and removed. The columns are described at {@link Series}. */
 export class SeriesTable {
@@ -33,13 +41,23 @@ export class SeriesTable {
   readonly exponentials: ExponentialCounts[] = [];
   exemplars: Map<number, ExemplarSlots> | undefined = undefined;
 
+  /** The most that rounding can have moved each row's level. May be shorter than the others. */
+  drift = NO_NUMBERS;
+
+  /** The rendered size of the labels of the rows that exist, and of those that were removed. */
+  labelBytes = 0;
+  removedBytes = 0;
+  /** The table is full once `labelBytes` reaches this. */
+  budget: number;
+
   private knownOverflowRow = -1;
 
   constructor(
     readonly shape: Shape,
-    private readonly options: { readonly keepsKey?: KeyFilter; readonly expires?: boolean } = {},
+    private readonly options: TableOptions = {},
   ) {
     this.index = new SeriesIndex(options.keepsKey);
+    this.budget = options.budget ?? Infinity;
   }
 
   /** An empty table like this one. */
@@ -54,19 +72,24 @@ export class SeriesTable {
     this.startTimes = withRoom(this.startTimes, rows);
   }
 
-  /** Whether `limit` series exist, the overflow series not counted. */
+  get isOverBudget(): boolean {
+    return this.labelBytes >= this.budget;
+  }
+
   isFull(limit: number): boolean {
+    return this.hasSeries(limit) || this.isOverBudget;
+  }
+
+  /** Whether `limit` series exist, the overflow series not counted. */
+  hasSeries(limit: number): boolean {
     return this.size > limit || (this.size === limit && this.findOverflowRow() < 0);
   }
 
   /** The row of these attributes, made if need be. */
   rowOf(pairs: readonly Pair[], startTime: number): number {
-    const count = pairs.length;
-    pairIds = withRoom(pairIds, count);
-    for (let i = 0; i < count; i++)
-      pairIds[i] = this.index.pairs.intern(pairs[i]![0], pairs[i]![1]);
-    const row = this.index.findIds(pairIds, count);
-    return row >= 0 ? row : this.addRow(pairIds, count, startTime);
+    const ids = this.index.internPairs(pairs);
+    const row = this.index.findIds(ids, pairs.length);
+    return row >= 0 ? row : this.addRow(ids, pairs.length, startTime);
   }
 
   findOverflowRow(): number {
@@ -81,18 +104,18 @@ export class SeriesTable {
 
   /** Adds a row, at zero, for pair ids that have none. */
   addRow(ids: Int32Array, count: number, startTime: number): number {
-    const { kind, width, maxScale } = this.shape;
+    const { shape } = this;
     const row = this.index.append(ids, count);
+    const at = row * shape.width;
     this.size++;
-    this.values = withRoom(this.values, (row + 1) * width);
-    this.startTimes = withRoom(this.startTimes, row + 1);
+    this.labelBytes += this.index.bytesOfRow(row);
+    if (at + shape.width > this.values.length)
+      this.values = withRoom(this.values, at + shape.width);
+    if (row >= this.startTimes.length) this.startTimes = withRoom(this.startTimes, row + 1);
     this.startTimes[row] = startTime;
     if (this.options.expires) this.lastSeen = withRoom(this.lastSeen, row + 1);
-    if (kind === 'exponential') this.exponentials.push(new ExponentialCounts(maxScale));
-    if (kind === 'exponential' || kind === 'histogram') {
-      this.values[row * width + MIN] = Infinity;
-      this.values[row * width + MAX] = -Infinity;
-    }
+    if (shape.kind === 'exponential') this.exponentials.push(new ExponentialCounts(shape.maxScale));
+    startRow(shape, this.values, at);
     return row;
   }
 
@@ -103,12 +126,36 @@ export class SeriesTable {
     this.removed[row] = 1;
     this.exemplars?.delete(row);
     this.size--;
+    const bytes = this.index.bytesOfRow(row);
+    this.labelBytes -= bytes;
+    this.removedBytes += bytes;
     if (row === this.knownOverflowRow) this.knownOverflowRow = -1;
   }
 
   /** The table as it is, sharing its columns: for tables that no longer change. */
   view(): Series {
     return this.seriesWith(this.removed, this.values, this.residuals, this.exponentials);
+  }
+
+  /** Whether `copyAtOnce` is quick. */
+  get isSmall(): boolean {
+    const { kind, width, maxSize } = this.shape;
+    const { rowCount } = this.index;
+    return (
+      rowCount <= SMALL_ROWS &&
+      rowCount * (kind === 'exponential' ? maxSize : width) <= SMALL_NUMBERS
+    );
+  }
+
+  /** `copy` in one step, which costs code that is still cold much less than a generator does. */
+  copyAtOnce(): Series {
+    const { exponentials } = this;
+    return this.seriesWith(
+      copyOf(this.removed),
+      this.values.slice(0, this.index.rowCount * this.shape.width),
+      copyOf(this.residuals),
+      exponentials.length === 0 ? NO_EXPONENTIALS : exponentials.map((counts) => counts.copy()),
+    );
   }
 
   /**
@@ -127,10 +174,7 @@ export class SeriesTable {
       exponentials,
     );
     const copyRows = (from: number, to: number): void => {
-      // A subarray is costly to make, and most metrics have few rows.
-      if (to * width < 64)
-        for (let i = from * width; i < to * width; i++) values[i] = this.values[i]!;
-      else values.set(this.values.subarray(from * width, to * width), from * width);
+      values.set(this.values.subarray(from * width, to * width), from * width);
       if (kind !== 'exponential') return;
       for (let row = from; row < to; row++) exponentials.push(this.exponentials[row]!.copy());
     };

@@ -42,6 +42,13 @@ function widthOf(kind: Kind, boundCount: number): number {
   return kind === 'exponential' ? FIRST_BUCKET : 1;
 }
 
+/** Readies the row whose numbers start at `at` and are all zero. */
+export function startRow({ kind }: Shape, values: Float64Array, at: number): void {
+  if (kind !== 'histogram' && kind !== 'exponential') return;
+  values[at + MIN] = Infinity;
+  values[at + MAX] = -Infinity;
+}
+
 export function sameBounds(a: Shape, b: Shape): boolean {
   return a.bounds.length === b.bounds.length && a.bounds.every((bound, i) => bound === b.bounds[i]);
 }
@@ -58,7 +65,7 @@ export function bucketOf(bounds: ArrayLike<number>, value: number): number {
   return low;
 }
 
-/** One measurement, kept as an example. */
+/** One measurement, kept as an example. A live stream writes the next one over it. */
 export interface SampledMeasurement {
   readonly value: number;
   /** Milliseconds since the epoch, like every time in the model. */
@@ -93,7 +100,7 @@ export interface Series {
   /** What rounding has cut from each row's first number. May be shorter than `rowCount`. */
   readonly residuals: Float64Array;
   readonly startTimes: Float64Array;
-  /** When each row was last known to be in use. Empty where nothing expires. */
+  /** When each row was last known to be in use; a stream's ignore steps of the clock. Empty where nothing expires. */
   readonly lastSeen: Float64Array;
   readonly exponentials: readonly ExponentialCounts[];
   readonly exemplars: ReadonlyMap<number, Readonly<ExemplarSlots>> | undefined;

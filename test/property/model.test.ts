@@ -1,4 +1,5 @@
 // Any sequence of operations agrees with a model that is too simple to be wrong.
+import { performance } from 'node:perf_hooks';
 import fc from 'fast-check';
 import {
   createDenyListAttributesProcessor,
@@ -103,7 +104,8 @@ const operation = fc.record({
 test.each(Object.entries(KINDS))('%s agrees with the model', async (create, kind) => {
   let now = 1000;
   const clock = jest.spyOn(Date, 'now').mockImplementation(() => now);
-  onCleanup(() => clock.mockRestore());
+  const steady = jest.spyOn(performance, 'now').mockImplementation(() => now);
+  onCleanup(() => (clock.mockRestore(), steady.mockRestore()));
 
   const property = fc.asyncProperty(
     fc.constantFrom(3, 100),

@@ -267,3 +267,21 @@ test('after shutdown instruments are disabled and harmless', async () => {
   before.add(1);
   expect([before.enabled, after.enabled]).toEqual([false, false]);
 });
+
+test('metrics whose first series have the same attributes stay apart as they grow', async () => {
+  const { meter, series } = withReader();
+  const [a, b] = [meter.createCounter('a'), meter.createCounter('b')];
+  const handle = a.bind({ id: 1 });
+  handle.add(1);
+  b.add(10, { id: 1 });
+  a.add(2, { id: 2 });
+  handle.add(3);
+  b.add(20, { id: 1 });
+  expect([await series('a'), await series('b')]).toEqual([
+    [
+      [{ id: 1 }, 4],
+      [{ id: 2 }, 2],
+    ],
+    [[{ id: 1 }, 30]],
+  ]);
+});

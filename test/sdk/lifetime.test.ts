@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { onCleanup } from '../support/cleanup';
 import { runScript } from '../support/processes';
 import { seededRandom } from '../support/random';
@@ -6,7 +7,8 @@ import { DELTA, withReader } from '../support/setup';
 function fakeClock() {
   const clock = { now: 1_000_000, spy: jest.spyOn(Date, 'now') };
   clock.spy.mockImplementation(() => clock.now);
-  onCleanup(() => clock.spy.mockRestore());
+  const steady = jest.spyOn(performance, 'now').mockImplementation(() => clock.now);
+  onCleanup(() => (clock.spy.mockRestore(), steady.mockRestore()));
   return clock;
 }
 

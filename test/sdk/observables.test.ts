@@ -247,3 +247,31 @@ describe('delta temporality', () => {
     ]);
   });
 });
+
+test('each collection shows its own observations, however they differ from the last', async () => {
+  const { meter, points } = withReader();
+  const state = observing(meter);
+  const rounds = [
+    { a: 1, b: 2 },
+    { a: 2, b: 3 },
+    { a: 3 },
+    { a: 4, c: 1 },
+    { a: 5, c: 2, b: 9 },
+    { b: 9, a: 6 },
+    {},
+    {},
+    { b: 1 },
+  ];
+  for (state.values of rounds) {
+    const shown = (await points('m')).map(({ attributes, value }) => [attributes.id, value]);
+    expect(shown).toEqual(Object.entries(state.values));
+  }
+});
+
+test('a counter that is missing from a collection comes back with a new start time', async () => {
+  const { meter, points } = withReader();
+  const state = observing(meter);
+  const next = async (values) => ((state.values = values), await sleep(3), (await points('m'))[0]);
+  const [before, , after] = [await next({ a: 1 }), await next({}), await next({ a: 2 })];
+  expect(after.startTime).not.toEqual(before.startTime);
+});

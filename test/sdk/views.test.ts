@@ -186,3 +186,20 @@ test('a histogram view of an observable instrument is reported and ignored', asy
   expect(await series('m')).toEqual([[{}, 4]]);
   expect(problems).toEqual([expect.stringContaining('views[0] was ignored')]);
 });
+
+test('instruments that a view gives one description share a stream', async () => {
+  const { meter, reader, problems } = withReader({
+    views: [{ instrumentName: '*', description: 'Agreed.' }],
+  });
+  for (const description of ['a', 'b']) {
+    meter.createCounter('sync', { description }).add(1);
+    meter.createObservableGauge('observed', {
+      description,
+      callback: (result) => result.observe(1, { description }),
+    });
+  }
+  const values = metricsIn(await reader.collect()).map(({ dataPoints }) =>
+    dataPoints.map(({ value }) => value),
+  );
+  expect([values, problems]).toEqual([[[2], [1, 1]], []]);
+});

@@ -1,18 +1,20 @@
 import type { Attributes } from '../../data/attributes';
 import { fold } from '../../store/fold';
-import { type Extent, extentOf, type SeriesTable } from '../../store/series-table';
+import type { Series } from '../../store/series';
+import { type Extent, SeriesTable } from '../../store/series-table';
 import type { Task } from '../../support/task';
 import type { Deadline } from '../../support/deadline';
 import type { Diagnostics } from '../../support/diagnostics';
 import { CircuitBreaker } from '../../support/circuit-breaker';
 import type { InstrumentDescriptor } from '../descriptor';
 import type { CallbackRegistry, Registration } from '../instruments/callback-registry';
-import { SdkObservable } from '../instruments/observable-instrument';
-import type { Observed } from '../streams/observable-stream';
+import type { SdkObservable } from '../instruments/observable-instrument';
+import { OBSERVATIONS, Observations } from '../instruments/observations';
+import type { ObservableStream, Observed } from '../streams/observable-stream';
 import { isThenable } from '../../support/thenable';
 
 type Callback = Registration<SdkObservable>;
-type Observations = Map<SdkObservable, SeriesTable>;
+type Results = Map<SdkObservable, Observations>;
 
 interface CallbackState {
   readonly breaker: CircuitBreaker;
@@ -38,54 +40,66 @@ export class CallbackRunner {
    * Each callback's newest result. Overlapping rounds all read this, so that a slow round cannot
    * deliver older totals after a quick one, which would look like a reset.
    */
-  private readonly newest = new Map<Callback, Observations>();
+  private readonly newest = new Map<Callback, Results>();
   private openRounds = 0;
 
   constructor(
     private readonly registry: CallbackRegistry<SdkObservable>,
     private readonly diagnostics: Diagnostics,
+    /** A stream of each instrument that the reader wants. */
+    private readonly streams: ReadonlyMap<InstrumentDescriptor, ObservableStream>,
   ) {}
 
   /** Starts the callbacks of the wanted instruments. The round must be given to `close`. */
-  *open(
-    isWanted: (instrument: InstrumentDescriptor) => boolean,
-    deadline: Deadline,
-    isPeek: boolean,
-  ): Task<CallbackRound> {
+  *open(deadline: Deadline, isPeek: boolean): Task<CallbackRound> {
     this.openRounds++;
     const round = new CallbackRound(isPeek);
     for (const callback of [...this.registry.all]) {
-      const instruments = [...callback.instruments].filter(({ descriptor }) =>
-        isWanted(descriptor),
-      );
-      if (instruments.length === 0) continue;
-      for (const instrument of instruments) {
-        const list = round.callbacksOf.get(instrument.descriptor) ?? [];
-        list.push([instrument, callback]);
-        round.callbacksOf.set(instrument.descriptor, list);
+      let isWanted = false;
+      for (const instrument of callback.instruments) {
+        const { descriptor } = instrument;
+        if (!this.streams.has(descriptor)) continue;
+        isWanted = true;
+        const list = round.callbacksOf.get(descriptor);
+        if (list === undefined) round.callbacksOf.set(descriptor, [[instrument, callback]]);
+        else list.push([instrument, callback]);
       }
+      if (!isWanted) continue;
       this.start(callback, round, deadline);
       yield;
     }
     return round;
   }
 
-  /** What the round's callbacks observed for an instrument. The last observation of a set wins. */
-  *observed(round: CallbackRound, descriptor: InstrumentDescriptor): Task<Observed> {
-    const callbacks = round.callbacksOf.get(descriptor) ?? [];
+  /** `observed` for a stream with at most one callback. Otherwise gives `undefined`. */
+  observedAtOnce(round: CallbackRound, { instruments }: ObservableStream): Observed | undefined {
+    const callbacks = round.callbacksOf.get(instruments[0]!) ?? [];
+    if (instruments.length > 1 || callbacks.length > 1) return undefined;
+    const only = callbacks[0];
+    const isComplete = only === undefined || !round.failed.has(only[1]);
+    return { series: only && isComplete ? this.seriesOf(only[0], only[1]) : undefined, isComplete };
+  }
+
+  /** What the round's callbacks observed for a stream. The last observation of a set wins. */
+  *observed(round: CallbackRound, { instruments }: ObservableStream): Task<Observed> {
+    const callbacks = instruments.flatMap((descriptor) => round.callbacksOf.get(descriptor) ?? []);
     const succeeded = callbacks.filter(([, callback]) => !round.failed.has(callback));
-    const tables = succeeded.flatMap(
-      ([instrument, callback]) => this.newest.get(callback)?.get(instrument) ?? [],
+    const parts = succeeded.flatMap(
+      ([instrument, callback]) => this.seriesOf(instrument, callback) ?? [],
     );
     const isComplete = succeeded.length === callbacks.length;
-    if (tables.length <= 1) return { series: tables[0]?.view(), isComplete };
-    const all = SdkObservable.newObservations();
-    for (const table of tables) yield* fold(table.view(), all);
+    if (parts.length <= 1) return { series: parts[0], isComplete };
+    const all = new SeriesTable(OBSERVATIONS);
+    for (const series of parts) yield* fold(series, all);
     return { series: all.view(), isComplete };
   }
 
   close(): void {
     if (--this.openRounds === 0) this.newest.clear();
+  }
+
+  private seriesOf(instrument: SdkObservable, callback: Callback): Series | undefined {
+    return this.newest.get(callback)?.get(instrument)?.view();
   }
 
   private stateOf(callback: Callback): CallbackState {
@@ -100,18 +114,21 @@ export class CallbackRunner {
 
   private start(callback: Callback, round: CallbackRound, deadline: Deadline): void {
     const { breaker, extents } = this.stateOf(callback);
-    const observations: Observations = new Map();
+    const results: Results = new Map();
     const tell = round.isPeek ? 'notice' : 'report';
     let isOpen = true;
-    const succeed = (): void => {
+    const succeed = (returned: unknown): void => {
       isOpen = false;
-      this.newest.set(callback, observations);
-      for (const [instrument, table] of observations)
-        extents.set(instrument, extentOf(table.index));
+      this.newest.set(callback, results);
+      results.forEach((observations, instrument) => extents.set(instrument, observations.extent));
+      if (typeof returned === 'number' && callback.callback.length === 0 && results.size === 0) {
+        const problem = `${callback.subject} returned a number, which is ignored; pass it to result.observe`;
+        this.diagnostics.notice('callback', problem);
+      }
     };
     const fail = (error: unknown): void => {
       isOpen = false;
-      observations.clear();
+      results.clear();
       round.failed.add(callback);
       round.errors.push(error);
       this.diagnostics[tell]('callback', `${callback.subject} failed`, error);
@@ -125,19 +142,25 @@ export class CallbackRunner {
         );
         return;
       }
-      let table = observations.get(instrument);
-      if (table === undefined) {
-        observations.set(instrument, (table = SdkObservable.newObservations()));
-        table.reserve(extents.get(instrument) ?? { rows: 1, members: 0 });
+      let observations = results.get(instrument);
+      if (observations === undefined) {
+        const stream = this.streams.get(instrument.descriptor);
+        if (stream === undefined) return;
+        observations = new Observations(
+          stream.expected,
+          extents.get(instrument),
+          instrument.budget,
+        );
+        results.set(instrument, observations);
       }
-      instrument.observe(table, value, attributes);
+      instrument.observe(observations, value, attributes);
     };
     const [only] = callback.instruments;
     const result = { observe: callback.isBatch ? observe : observe.bind(undefined, only!) };
     try {
       const outcome = breaker.run(() => callback.callback.call(undefined, result), deadline);
       if (isThenable(outcome)) round.pending.push(Promise.resolve(outcome).then(succeed, fail));
-      else succeed();
+      else succeed(outcome);
     } catch (error) {
       fail(error);
     }

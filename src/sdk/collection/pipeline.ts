@@ -4,7 +4,6 @@ import type {
   MetricProducer,
   TimeoutOptions,
 } from '../../data/metric-data';
-import type { Shape } from '../../store/series';
 import type { MetricSnapshot, Snapshot } from '../../store/snapshot';
 import { runNow, type Task } from '../../support/task';
 import { toScopeMetrics } from '../../store/points/to-points';
@@ -19,11 +18,15 @@ import type { SdkObservable } from '../instruments/observable-instrument';
 import { attachLateMeters } from '../late/late-meter';
 import type { ProviderResource } from '../provider-resource';
 import type { ReaderPreferences } from '../streams/reader-preferences';
-import { StreamPlanner, type StreamSettings } from '../streams/stream-planner';
-import { ObservableStream } from '../streams/observable-stream';
+import type { StreamSettings } from '../streams/stream-planner';
+import { StreamRegistry } from '../streams/stream-registry';
+import type { ObservableStream } from '../streams/observable-stream';
 import { SyncStream } from '../streams/sync-stream';
 
 export const DEFAULT_COLLECT_TIMEOUT_MILLIS = 30_000;
+
+/** Small streams to copy between two yields. */
+const BATCH_STREAMS = 32;
 
 export interface PipelineSettings extends StreamSettings {
   readonly callbacks: CallbackRegistry<SdkObservable>;
@@ -44,11 +47,9 @@ export class Pipeline implements MetricProducer {
   readonly resource: ProviderResource;
   readonly isDisabled: boolean;
 
-  private readonly planner: StreamPlanner;
   private readonly runner: CallbackRunner;
-  private readonly streams: (SyncStream | ObservableStream)[] = [];
-  private readonly instrumentOf = new Map<ObservableStream, InstrumentDescriptor>();
-  private readonly observedInstruments = new Set<InstrumentDescriptor>();
+  private readonly streams: StreamRegistry;
+  private readonly observed = new Map<InstrumentDescriptor, ObservableStream>();
   private readonly reading = new Serial();
   private sequence = 0;
 
@@ -56,33 +57,24 @@ export class Pipeline implements MetricProducer {
     this.diagnostics = settings.diagnostics;
     this.resource = settings.resource;
     this.isDisabled = settings.isDisabled;
-    this.planner = new StreamPlanner(reader, settings);
-    this.runner = new CallbackRunner(settings.callbacks, settings.diagnostics);
+    this.streams = new StreamRegistry(reader, settings);
+    this.runner = new CallbackRunner(settings.callbacks, settings.diagnostics, this.observed);
   }
 
   addSyncInstrument(instrument: InstrumentDescriptor, scope: InstrumentationScope): SyncStream[] {
-    const streams = this.planner.plan(instrument, scope).map((plan) => new SyncStream(plan));
-    this.streams.push(...streams);
-    return streams;
+    return this.streams.addSync(instrument, scope);
   }
 
-  /** Gives the shapes of the instrument's streams. */
-  addObservable(instrument: InstrumentDescriptor, scope: InstrumentationScope): Shape[] {
-    return this.planner.plan(instrument, scope).map((plan) => {
-      const stream = new ObservableStream(plan);
-      this.streams.push(stream);
-      this.instrumentOf.set(stream, instrument);
-      this.observedInstruments.add(instrument);
-      return plan.shape;
-    });
+  addObservable(instrument: InstrumentDescriptor, scope: InstrumentationScope): ObservableStream[] {
+    const streams = this.streams.addObservable(instrument, scope);
+    if (streams.length > 0) this.observed.set(instrument, streams[0]!);
+    return streams;
   }
 
   /** The first half of a collection: runs the callbacks. The round must be given to `read`. */
   async runCallbacks(deadline: Deadline, isPeek = false): Promise<CallbackRound> {
     attachLateMeters();
-    const round = await runSliced(
-      this.runner.open((instrument) => this.observedInstruments.has(instrument), deadline, isPeek),
-    );
+    const round = await runSliced(this.runner.open(deadline, isPeek));
     await Promise.all(round.pending);
     return round;
   }
@@ -122,18 +114,43 @@ export class Pipeline implements MetricProducer {
   private *snapshot(round: CallbackRound | undefined, isPeek: boolean): Task<Snapshot> {
     const time = Date.now();
     const metrics: MetricSnapshot[] = [];
-    for (const stream of this.streams) {
-      if (stream instanceof SyncStream) metrics.push(yield* stream.snapshot(time, isPeek));
-      else if (round === undefined) metrics.push(stream.last);
-      else
-        metrics.push(
-          yield* stream.snapshot(
-            time,
-            yield* this.runner.observed(round, this.instrumentOf.get(stream)!),
-          ),
-        );
+    const streams = this.streams.all;
+    while (metrics.length < streams.length) {
+      const slow = this.readSmallStreams(metrics, round, time, isPeek);
+      if (slow instanceof SyncStream) metrics.push(yield* slow.snapshot(time, isPeek));
+      else if (slow !== undefined)
+        metrics.push(yield* slow.snapshot(time, yield* this.runner.observed(round!, slow)));
       yield;
     }
     return { resource: this.resource.current, time, sequence: ++this.sequence, metrics };
+  }
+
+  /**
+   * Adds a batch of snapshots to `metrics`, and stops early at a stream that needs slices of its
+   * own, which it gives. A plain loop, since a generator for each stream costs cold code dearly.
+   */
+  private readSmallStreams(
+    metrics: MetricSnapshot[],
+    round: CallbackRound | undefined,
+    time: number,
+    isPeek: boolean,
+  ): SyncStream | ObservableStream | undefined {
+    const streams = this.streams.all;
+    const end = Math.min(streams.length, metrics.length + BATCH_STREAMS);
+    for (let i = metrics.length; i < end; i++) {
+      const stream = streams[i]!;
+      let metric: MetricSnapshot | undefined;
+      if (stream instanceof SyncStream) {
+        metric = stream.snapshotAtOnce(time, isPeek);
+      } else if (round === undefined) {
+        metric = stream.last;
+      } else {
+        const observed = this.runner.observedAtOnce(round, stream);
+        metric = observed && stream.snapshotAtOnce(time, observed);
+      }
+      if (metric === undefined) return stream;
+      metrics.push(metric);
+    }
+    return undefined;
   }
 }

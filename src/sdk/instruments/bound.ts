@@ -1,58 +1,75 @@
 import type { Context } from '@opentelemetry/api';
 import type { SyncStream } from '../streams/sync-stream';
 import type { BoundCounter, BoundRecorder } from './types';
-import { isInRange, isPlainValue, type Range, type ValueCheck } from './value-range';
-
-// A local constant, because V8 can inline this one and not an import.
-const isPlain = isPlainValue;
+import { isInRange, isPlainValue } from './value-range';
 
 const UNBOUND = -1;
+
+/** What a handle needs of its instrument. */
+export interface HandleOwner {
+  readonly truncates: boolean;
+  /** Whether `record` is a method of this type of instrument. */
+  readonly records: boolean;
+  /** Gives the number to write, or `undefined` after reporting. */
+  accept(given: unknown, isAdd: boolean): number | undefined;
+  checkHandleContext(context: unknown): void;
+}
 
 /** One series of one stream, held as a row number that is renewed when the stream's rows move. */
 export class BoundSeries implements BoundCounter, BoundRecorder {
   private row = 0;
   private epoch = UNBOUND;
   private readonly truncates: boolean;
+  private readonly records: boolean;
+  private readonly addsDirectly: boolean;
 
   constructor(
-    private readonly stream: SyncStream,
-    /** `undefined` if they were unusable. */
-    private readonly attributes: object | undefined,
-    private readonly check: ValueCheck,
+    readonly stream: SyncStream,
+    private readonly attributes: unknown,
+    private readonly owner: HandleOwner,
   ) {
-    this.truncates = check.truncates;
+    const { addsDirectly, choices } = stream.rules;
+    this.truncates = owner.truncates;
+    this.records = owner.records;
+    this.addsDirectly = addsDirectly;
     // A gauge has no zero to start at, and a delta stream shows only what was measured.
-    if (stream.plan.shape.kind !== 'gauge' && !stream.isDelta) this.findRow();
+    if (choices.shape.kind !== 'gauge' && !choices.isDelta) this.findRow();
   }
 
   add(value: number | bigint, context?: Context): void {
     const { stream } = this;
     if (
       this.epoch === stream.epoch &&
-      stream.addsDirectly === true &&
-      isPlain(value, this.truncates) &&
-      stream.skipsExemplar(context)
+      this.addsDirectly === true &&
+      isPlainValue(value, this.truncates) &&
+      context === undefined &&
+      stream.skipsExemplar(undefined)
     ) {
-      stream.table.values[this.row]! += value;
+      stream.values[stream.base + this.row]! += value;
     } else {
-      this.record(value, context);
+      this.write(this.owner.accept(value, true), context, true);
     }
   }
 
   record(value: number | bigint, context?: Context): void {
-    const accepted = isPlain(value, this.truncates) ? value : this.check.accept(value);
-    if (accepted !== undefined) this.write(accepted, context);
+    const isPlain = this.records === true && isPlainValue(value, this.truncates);
+    this.write(isPlain ? value : this.owner.accept(value, false), context, false);
   }
 
-  write(value: number, context: Context | undefined): void {
-    const { stream } = this;
+  write(value: number | undefined, context: Context | undefined, isAdd: boolean): void {
+    if (value === undefined) return;
+    if (context !== undefined) this.owner.checkHandleContext(context);
+    const { stream, attributes } = this;
+    if (stream.rules.keepsLevelsApart === true) {
+      stream.measure(value, attributes, context, isAdd);
+      return;
+    }
     if (this.epoch !== stream.epoch) this.findRow();
-    stream.update(this.row, value, this.attributes, context);
+    stream.update(this.row, value, attributes, context, isAdd);
   }
 
   private findRow(): void {
-    const { stream, attributes } = this;
-    this.row = attributes === undefined ? stream.overflow() : stream.rowFor(attributes, undefined);
+    this.row = this.stream.rowFor(this.attributes, undefined);
     this.epoch = this.stream.epoch;
   }
 }
@@ -60,18 +77,22 @@ export class BoundSeries implements BoundCounter, BoundRecorder {
 /** The handle of an instrument that has no stream or several. */
 export class BoundFanOut implements BoundCounter, BoundRecorder {
   constructor(
-    private readonly targets: readonly { series: BoundSeries; range: Range }[],
-    private readonly check: ValueCheck,
+    private readonly targets: readonly BoundSeries[],
+    private readonly owner: HandleOwner,
   ) {}
 
   add(value: number | bigint, context?: Context): void {
-    this.record(value, context);
+    this.write(value, context, true);
   }
 
   record(value: number | bigint, context?: Context): void {
-    const accepted = this.targets.length === 0 ? undefined : this.check.accept(value);
-    if (accepted === undefined) return;
-    for (const { series, range } of this.targets)
-      if (isInRange(accepted, range)) series.write(accepted, context);
+    this.write(value, context, false);
+  }
+
+  private write(given: unknown, context: Context | undefined, isAdd: boolean): void {
+    const value = this.owner.accept(given, isAdd);
+    if (value === undefined) return;
+    for (const series of this.targets)
+      if (isInRange(value, series.stream.rules.range)) series.write(value, context, isAdd);
   }
 }

@@ -15,7 +15,9 @@ export interface Registration<Instrument> {
 /** A provider's callbacks, in the order they were added. */
 export class CallbackRegistry<Instrument extends Named> {
   readonly all = new Set<Registration<Instrument>>();
-  private readonly byCallback = new Map<unknown, Registration<Instrument>[]>();
+  /** By callback, then by `keyOf`. */
+  private readonly byCallback = new Map<unknown, Map<string, Registration<Instrument>>>();
+  private readonly ids = new Map<Instrument, number>();
 
   constructor(private readonly diagnostics: Diagnostics) {}
 
@@ -25,7 +27,9 @@ export class CallbackRegistry<Instrument extends Named> {
       this.diagnostics.report('configuration', `${subject} is not a function and was ignored`);
       return;
     }
-    if (instruments.length === 0 || this.find(callback, instruments, isBatch) !== undefined) return;
+    const key = this.keyOf(instruments, isBatch);
+    const known = this.byCallback.get(callback) ?? new Map<string, Registration<Instrument>>();
+    if (instruments.length === 0 || known.has(key)) return;
     const registration = {
       callback: callback as (result: unknown) => unknown,
       instruments: new Set(instruments),
@@ -33,31 +37,23 @@ export class CallbackRegistry<Instrument extends Named> {
       subject,
     };
     this.all.add(registration);
-    this.byCallback.set(callback, [...(this.byCallback.get(callback) ?? []), registration]);
+    this.byCallback.set(callback, known.set(key, registration));
   }
 
   remove(callback: unknown, instruments: readonly Instrument[], isBatch: boolean): void {
-    const registration = this.find(callback, instruments, isBatch);
-    if (registration === undefined) return;
+    const key = this.keyOf(instruments, isBatch);
+    const known = this.byCallback.get(callback);
+    const registration = known?.get(key);
+    if (known === undefined || registration === undefined) return;
     this.all.delete(registration);
-    const others = this.byCallback.get(callback)!.filter((other) => other !== registration);
-    if (others.length === 0) this.byCallback.delete(callback);
-    else this.byCallback.set(callback, others);
+    known.delete(key);
+    if (known.size === 0) this.byCallback.delete(callback);
   }
 
-  private find(
-    callback: unknown,
-    instruments: readonly Instrument[],
-    isBatch: boolean,
-  ): Registration<Instrument> | undefined {
-    const count = new Set(instruments).size;
-    return this.byCallback
-      .get(callback)
-      ?.find(
-        (known) =>
-          known.isBatch === isBatch &&
-          known.instruments.size === count &&
-          instruments.every((one) => known.instruments.has(one)),
-      );
+  /** The same for the same instruments, whatever their order. */
+  private keyOf(instruments: readonly Instrument[], isBatch: boolean): string {
+    const { ids } = this;
+    for (const instrument of instruments) if (!ids.has(instrument)) ids.set(instrument, ids.size);
+    return `${isBatch} ${[...new Set(instruments.map((one) => ids.get(one)))].sort().join()}`;
   }
 }

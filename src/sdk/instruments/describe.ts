@@ -1,53 +1,114 @@
+import { areBounds, textOf } from '../../data/checks';
+import type { ProblemListener } from '../../data/copy-attributes';
 import type { InstrumentType } from '../../data/metric-data';
-import type { Diagnostics } from '../../support/diagnostics';
+import { sharedText } from '../../data/text';
+import { DOUBLE, INT } from '../../data/value-type';
 import { aString, listOf } from '../../support/options';
 import { someBounds } from '../aggregation';
-import { type InstrumentDescriptor, KEPT_AT_LIMIT, NEVER_EXPIRES } from '../descriptor';
+import {
+  type Advice,
+  type InstrumentDescriptor,
+  KEPT_AT_LIMIT,
+  NEVER_EXPIRES,
+} from '../descriptor';
 import type { InstrumentOptions } from './types';
-import { areBounds, textOf } from '../../data/checks';
-import { DOUBLE, INT } from '../../data/value-type';
 
 const VALID_NAME = /^[a-z][a-z0-9_./-]{0,254}$/i;
 
+const MAX_TEXT_LENGTH = 1024;
+const MAX_DESCRIPTION_LENGTH = 16_384;
+
+const GIVE_BOUNDS = 'give advice: { explicitBucketBoundaries }';
+const GIVE_CALLBACK = 'create an observable instrument with a callback';
+
+/** Options of prom-client, and slips, that would change the result if they had any effect. */
+const REMEDIES = new Map([
+  ['help', 'give description'],
+  ['buckets', GIVE_BOUNDS],
+  ['boundaries', GIVE_BOUNDS],
+  ['explicitBucketBoundaries', GIVE_BOUNDS],
+  ['percentiles', 'record a histogram, and take quantiles in the query'],
+  ['collect', GIVE_CALLBACK],
+  ['callback', GIVE_CALLBACK],
+  ['aggregator', "give the cluster's mergeGauges"],
+]);
+
+interface OwnOptions extends InstrumentOptions {
+  readonly [NEVER_EXPIRES]?: unknown;
+  readonly [KEPT_AT_LIMIT]?: readonly string[];
+}
+
 /**
- * Checks what an instrument was created with. Faults are reported, not thrown: the caller may be a
+ * Checks what an instrument was created with. Faults are told, not thrown: the caller may be a
  * library whose user cannot mend it.
  */
 export function describeInstrument(
   type: InstrumentType,
   givenName: unknown,
-  options: InstrumentOptions | undefined,
-  diagnostics: Diagnostics,
+  options: OwnOptions | undefined,
+  onProblem: ProblemListener,
 ): InstrumentDescriptor {
-  const name = textOf(givenName);
-  const report = (problem: string): void =>
-    diagnostics.report('configuration', `instrument "${name}": ${problem}`);
+  const name = keptText(givenName, 'name', onProblem);
   if (!VALID_NAME.test(name)) {
-    report(
+    onProblem(
       'invalid name; it should be a letter followed by up to 254 letters, digits, _, ., / or -',
     );
   }
+  const descriptor = {
+    name,
+    description: keptText(options?.description, 'description', onProblem, MAX_DESCRIPTION_LENGTH),
+    type,
+    unit: keptText(options?.unit, 'unit', onProblem),
+    valueType: options?.valueType === INT ? INT : DOUBLE,
+  };
+  const advice =
+    options === undefined || options === null ? undefined : adviceOf(options, onProblem);
+  return advice === undefined ? descriptor : { ...descriptor, advice };
+}
 
-  let { explicitBucketBoundaries: bounds, attributes: keys } = options?.advice ?? {};
-  if (bounds !== undefined && !someBounds.test(bounds)) {
-    report(`advice.explicitBucketBoundaries was ignored: it must be ${someBounds.accepts}`);
-    bounds = undefined;
-  } else if (bounds !== undefined && !areBounds(bounds.filter(Number.isFinite))) {
-    report('advice.explicitBucketBoundaries should be strictly ascending and was sorted');
+/** A text that will be held for good: cut to a length, and loose from any longer string. */
+export function keptText(
+  given: unknown,
+  what: string,
+  onProblem: ProblemListener,
+  maxLength: number = MAX_TEXT_LENGTH,
+): string {
+  const text = textOf(given);
+  if (text.length <= maxLength) return sharedText(text);
+  onProblem(`the ${what} was cut to ${maxLength} characters`);
+  return sharedText(text.slice(0, maxLength));
+}
+
+function adviceOf(options: OwnOptions, onProblem: ProblemListener): Advice | undefined {
+  if (typeof options !== 'object') {
+    onProblem('options must be an object, such as { description }, and were ignored');
+    return undefined;
+  }
+  tellIdleOptions(options, '', onProblem);
+  let { explicitBucketBoundaries: bounds, attributes: keys } = options.advice ?? {};
+  if (options.advice !== undefined) tellIdleOptions(options.advice, 'advice.', onProblem);
+  if (bounds !== undefined && !areBounds(bounds)) {
+    if (!someBounds.test(bounds)) {
+      onProblem(`advice.explicitBucketBoundaries was ignored: it must be ${someBounds.accepts}`);
+      bounds = undefined;
+    } else if (!areBounds(bounds.filter(Number.isFinite))) {
+      onProblem('advice.explicitBucketBoundaries should be strictly ascending and was sorted');
+    }
   }
   if (keys !== undefined && !listOf(aString).test(keys)) {
-    report('advice.attributes was ignored: it must be an array of strings');
+    onProblem('advice.attributes was ignored: it must be an array of strings');
     keys = undefined;
   }
-  return {
-    name,
-    type,
-    description: textOf(options?.description),
-    unit: textOf(options?.unit),
-    valueType: options?.valueType === INT ? INT : DOUBLE,
-    advisedBounds: bounds?.slice(),
-    advisedKeys: keys?.slice(),
-    neverExpires: NEVER_EXPIRES in Object(options),
-    keptAtLimit: (options as { [KEPT_AT_LIMIT]?: readonly string[] } | undefined)?.[KEPT_AT_LIMIT],
-  };
+  const neverExpires = NEVER_EXPIRES in options;
+  const keptAtLimit = options[KEPT_AT_LIMIT];
+  if ((bounds ?? keys ?? keptAtLimit) === undefined && !neverExpires) return undefined;
+  return { bounds: bounds?.slice(), keys: keys?.slice(), neverExpires, keptAtLimit };
+}
+
+function tellIdleOptions(options: object, path: string, onProblem: ProblemListener): void {
+  for (const option in options) {
+    const remedy = REMEDIES.get(option);
+    if (remedy !== undefined && path + option !== 'advice.explicitBucketBoundaries')
+      onProblem(`the option ${path}${option} has no effect; ${remedy}`);
+  }
 }

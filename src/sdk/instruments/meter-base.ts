@@ -1,9 +1,9 @@
 import { InstrumentType } from '../../data/metric-data';
 import type {
+  AdjustableGauge,
   AnyObservable,
   BatchObservableCallback,
   Counter,
-  Gauge,
   HistogramInstrument,
   InstrumentOptions,
   Meter,
@@ -25,8 +25,8 @@ export abstract class MeterBase implements Meter {
     return this.syncInstrument(InstrumentType.UP_DOWN_COUNTER, name, options) as UpDownCounter<A>;
   }
 
-  createGauge<A extends object>(name: string, options?: InstrumentOptions): Gauge<A> {
-    return this.syncInstrument(InstrumentType.GAUGE, name, options) as Gauge<A>;
+  createGauge<A extends object>(name: string, options?: InstrumentOptions): AdjustableGauge<A> {
+    return this.syncInstrument(InstrumentType.GAUGE, name, options) as AdjustableGauge<A>;
   }
 
   createHistogram<A extends object>(
@@ -84,6 +84,7 @@ export abstract class MeterBase implements Meter {
     name: string,
     options: ObservableOptions<A> | undefined,
   ): Observable<A> {
+    if (typeof options !== 'object') return this.observable(type, name, options) as Observable<A>;
     const { callback, ...rest } = options ?? {};
     const observable = this.observable(type, name, rest) as Observable<A>;
     if (callback !== undefined) observable.addCallback(callback);

@@ -1,28 +1,34 @@
 import type { Attributes } from '../../data/attributes';
 import { copyAttributes } from '../../data/copy-attributes';
 import { InstrumentType } from '../../data/metric-data';
-import { type Shape, shapeOf } from '../../store/series';
-import { SeriesTable } from '../../store/series-table';
+import { budgetFor } from '../../store/label-bytes';
 import type { Diagnostics } from '../../support/diagnostics';
 import type { InstrumentDescriptor } from '../descriptor';
-import { reportAttributes } from '../streams/stream';
+import type { ObservableStream } from '../streams/observable-stream';
+import { LABEL_BUDGET, overflowMessage, reportAttributes } from '../streams/stream';
 import type { CallbackRegistry } from './callback-registry';
+import type { Observations } from './observations';
 import type { Observable, ObservableCallback } from './types';
-import { ValueCheck } from './value-range';
+import { acceptValue, type Range, widestRange } from './value-range';
 
-const OBSERVATIONS = shapeOf('gauge');
+/** Views and limits come later and may merge many sets into few, so a call gets more than a stream. */
+const BUDGETS_PER_CALL = 8;
 
 /** All three observable instruments. */
 export class SdkObservable implements Observable {
-  private readonly check: ValueCheck;
+  /** The most bytes of labels that one call of a callback may observe. */
+  readonly budget: number;
+  private readonly range: Range;
 
   constructor(
     readonly descriptor: InstrumentDescriptor,
-    shapes: readonly Shape[],
+    streams: readonly ObservableStream[],
     private readonly callbacks: CallbackRegistry<SdkObservable>,
     private readonly diagnostics: Diagnostics,
   ) {
-    this.check = new ValueCheck(descriptor, shapes, diagnostics);
+    this.budget =
+      BUDGETS_PER_CALL * budgetFor(Math.max(0, ...streams.map(({ info }) => info.limit)));
+    this.range = widestRange(streams);
   }
 
   addCallback(callback: ObservableCallback): void {
@@ -33,21 +39,18 @@ export class SdkObservable implements Observable {
     this.callbacks.remove(callback, [this], false);
   }
 
-  /** A table for one callback's observations, where the last for an attribute set wins. */
-  static newObservations(): SeriesTable {
-    return new SeriesTable(OBSERVATIONS);
+  observe(observations: Observations, given: unknown, attributes: Attributes | undefined): void {
+    const { descriptor, diagnostics } = this;
+    const value = acceptValue(given, this.range, descriptor, diagnostics);
+    if (value === undefined || observations.setIfExpected(attributes, value)) return;
+    const pairs = copyAttributes(attributes, (problem) =>
+      reportAttributes(diagnostics, descriptor.name, problem),
+    );
+    if (pairs !== undefined) {
+      if (observations.set(pairs, value)) return;
+      diagnostics.report('overflow', overflowMessage(descriptor.name, LABEL_BUDGET));
+    }
+    // These are different series, so their totals add up.
+    observations.setOverflow(value, descriptor.type !== InstrumentType.OBSERVABLE_GAUGE);
   }
-
-  observe(observations: SeriesTable, given: unknown, attributes: Attributes | undefined): void {
-    const value = this.check.accept(given);
-    if (value === undefined) return;
-    const pairs = copyAttributes(attributes, this.onProblem);
-    const row = pairs === undefined ? observations.overflowRow(0) : observations.rowOf(pairs, 0);
-    // Unusable attribute sets are different series, so their totals add up.
-    const adds = pairs === undefined && this.descriptor.type !== InstrumentType.OBSERVABLE_GAUGE;
-    observations.values[row] = adds ? observations.values[row]! + value : value;
-  }
-
-  private readonly onProblem = (problem: string): void =>
-    reportAttributes(this.diagnostics, this.descriptor.name, problem);
 }

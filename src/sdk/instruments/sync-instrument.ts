@@ -1,104 +1,182 @@
 import type { Context } from '@opentelemetry/api';
 import type { Attributes } from '../../data/attributes';
-import { copyAttributes } from '../../data/copy-attributes';
+import {
+  copyAttributes,
+  forKeeping,
+  isAttributeObject,
+  NOT_AN_OBJECT,
+} from '../../data/copy-attributes';
+import { InstrumentType } from '../../data/metric-data';
 import { attributesOf } from '../../data/resource';
+import { INT } from '../../data/value-type';
 import type { Diagnostics } from '../../support/diagnostics';
+import { DEFAULT_BOUNDS } from '../aggregation';
 import type { InstrumentDescriptor } from '../descriptor';
 import { reportAttributes } from '../streams/stream';
-import type { SyncStream } from '../streams/sync-stream';
-import { BoundFanOut, BoundSeries } from './bound';
-import { startTimer } from './timer';
-import { isInRange, isPlainValue, type Range, rangeOf, ValueCheck } from './value-range';
+import { type SyncStream, UNUSABLE } from '../streams/sync-stream';
+import { BoundFanOut, BoundSeries, type HandleOwner } from './bound';
+import { startTimer, timesInSeconds } from './timer';
+import { acceptValue, isInRange, isPlainValue, Range, widestRange } from './value-range';
 
-// A local constant, because V8 can inline this one and not an import.
-const isPlain = isPlainValue;
+const SECONDS_NAME = /[_.]seconds$/i;
+const TIME_NAME = /duration|latency|time|elapsed|delay|wait/i;
+const SECONDS_UNIT = /^sec(ond)?s?$/i;
+const NO_STREAMS: readonly SyncStream[] = [];
 
 /** All four synchronous instruments. One class keeps the call sites they share monomorphic. */
-export class SdkSyncInstrument {
-  /** Set when there is exactly one stream, which is the usual case. */
-  private readonly onlyStream: SyncStream | undefined;
-  /** The same, if it also `addsDirectly`. */
-  private readonly onlySum: SyncStream | undefined;
-  private readonly targets: readonly { stream: SyncStream; range: Range }[];
-  private readonly check: ValueCheck;
-  private readonly truncates: boolean;
+export class SdkSyncInstrument implements HandleOwner {
+  readonly truncates: boolean;
+  /** The only stream, which is the usual case, if `add` or `record` can go straight to it. */
+  private readonly adder: SyncStream | undefined;
+  private readonly recorder: SyncStream | undefined;
+  /** The streams, unless one of those two is set. */
+  private readonly others: readonly SyncStream[];
 
   constructor(
-    private readonly descriptor: InstrumentDescriptor,
+    readonly descriptor: InstrumentDescriptor,
     streams: readonly SyncStream[],
     private readonly provider: { readonly isShutDown: boolean; readonly diagnostics: Diagnostics },
   ) {
-    this.onlyStream = streams.length === 1 ? streams[0] : undefined;
-    this.onlySum = this.onlyStream?.addsDirectly ? this.onlyStream : undefined;
-    this.targets = streams.map((stream) => ({
-      stream,
-      range: rangeOf(descriptor.type, stream.plan.shape),
-    }));
-    this.check = new ValueCheck(
-      descriptor,
-      streams.map(({ plan }) => plan.shape),
-      provider.diagnostics,
-    );
-    this.truncates = this.check.truncates;
+    const only = streams.length === 1 ? streams[0] : undefined;
+    this.truncates = descriptor.valueType === INT;
+    this.adder = only?.rules.addsDirectly ? only : undefined;
+    this.recorder = this.records ? only : undefined;
+    this.others = (this.adder ?? this.recorder) ? NO_STREAMS : streams;
+    const { type, name, unit } = descriptor;
+    if (
+      type === InstrumentType.HISTOGRAM &&
+      (unit === '' ? SECONDS_NAME.test(name) : SECONDS_UNIT.test(unit))
+    )
+      this.checkBoundsForSeconds();
   }
 
   get enabled(): boolean {
-    return this.targets.length > 0 && !this.provider.isShutDown;
+    return this.streams.length > 0 && !this.provider.isShutDown;
+  }
+
+  get records(): boolean {
+    const { type } = this.descriptor;
+    return type === InstrumentType.HISTOGRAM || type === InstrumentType.GAUGE;
   }
 
   add(value: number | bigint, attributes?: Attributes, context?: Context): void {
-    const stream = this.onlySum;
-    if (stream !== undefined && isPlain(value, this.truncates))
+    const stream = this.adder;
+    if (stream !== undefined && isPlainValue(value, this.truncates))
       stream.add(value, attributes, context);
-    else this.recordInAll(value, attributes, context);
+    else this.measureInAll(value, attributes, context, true);
   }
 
   record(value: number | bigint, attributes?: Attributes, context?: Context): void {
-    const stream = this.onlyStream;
-    if (stream !== undefined && isPlain(value, this.truncates))
-      stream.record(value, attributes, context);
-    else this.recordInAll(value, attributes, context);
+    const stream = this.recorder;
+    if (stream !== undefined && isPlainValue(value, this.truncates))
+      stream.measure(value, attributes, context, false);
+    else this.measureInAll(value, attributes, context, false);
   }
 
   bind(attributes?: Attributes): BoundSeries | BoundFanOut {
-    const onProblem = (problem: string): void =>
-      reportAttributes(this.provider.diagnostics, this.descriptor.name, problem);
-    const targets = this.targets.map(({ stream, range }) => {
+    const onProblem = (problem: string): void => this.reportAttributes(problem);
+    const all = copyAttributes(attributes, onProblem);
+    const targets = this.streams.map((stream) => {
       // Dropped keys are kept for exemplars, unless it is they that make the set unusable.
-      const { keepsKey } = stream.plan.filter;
-      const pairs =
-        copyAttributes(attributes, onProblem) ??
-        (keepsKey && copyAttributes(attributes, onProblem, keepsKey));
-      return {
-        series: new BoundSeries(stream, pairs && attributesOf(pairs), this.check),
-        range,
-      };
+      const { keepsKey } = stream.rules.choices.filter;
+      const pairs = all ?? (keepsKey && copyAttributes(attributes, onProblem, keepsKey));
+      return new BoundSeries(stream, pairs ? attributesOf(forKeeping(pairs)) : UNUSABLE, this);
     });
-    return targets.length === 1 ? targets[0]!.series : new BoundFanOut(targets, this.check);
+    return targets.length === 1 ? targets[0]! : new BoundFanOut(targets, this);
   }
 
   remove(attributes?: Attributes): void {
-    for (const { stream } of this.targets) stream.remove(attributes);
+    // Ignoring them, as a measurement does, would remove the series that has no attributes.
+    if (attributes !== undefined && !isAttributeObject(attributes))
+      this.reportAttributes(NOT_AN_OBJECT);
+    else for (const stream of this.streams) stream.remove(attributes);
   }
 
-  clear(): void {
-    for (const { stream } of this.targets) stream.clear();
+  clear(attributes?: unknown): void {
+    if (typeof attributes === 'object') this.notice('clear removes every series; remove takes one');
+    for (const stream of this.streams) stream.clear();
   }
 
   startTimer(attributes?: Attributes): (more?: Attributes) => number {
+    this.checkBoundsForTimer();
     return startTimer(this, this.descriptor.unit, attributes);
   }
 
-  private recordInAll(given: unknown, attributes: unknown, context: Context | undefined): void {
-    const { targets } = this;
-    if (isPlain(given, this.truncates)) {
-      for (let i = 0; i < targets.length; i++)
-        targets[i]!.stream.record(given, attributes, context);
-      return;
+  checkBoundsForTimer(): void {
+    const { name, unit } = this.descriptor;
+    if (timesInSeconds(unit) && TIME_NAME.test(name)) this.checkBoundsForSeconds();
+  }
+
+  accept(given: unknown, isAdd: boolean): number | undefined {
+    const { descriptor } = this;
+    if ((isAdd || this.records) && isPlainValue(given, this.truncates)) return given;
+    const { streams } = this;
+    if (streams.length === 0 || (!isAdd && !this.records && !this.takesRecordForAdd()))
+      return undefined;
+    const widest = widestRange(streams);
+    // A step that is not finite would spoil a gauge's level for good.
+    const range = isAdd && widest === Range.Any ? Range.Finite : widest;
+    return acceptValue(given, range, descriptor, this.provider.diagnostics);
+  }
+
+  checkHandleContext(context: unknown): void {
+    try {
+      if (context === null || typeof (context as Context).getValue === 'function') return;
+    } catch {
+      // It is no context, then.
     }
-    const value = targets.length === 0 ? undefined : this.check.accept(given);
+    this.reportAttributes(
+      'a handle takes a context after the value, not attributes; give all of them to bind',
+    );
+  }
+
+  private get streams(): readonly SyncStream[] {
+    const only = this.adder ?? this.recorder;
+    return only === undefined ? this.others : [only];
+  }
+
+  private measureInAll(
+    given: unknown,
+    attributes: unknown,
+    context: Context | undefined,
+    isAdd: boolean,
+  ): void {
+    const value = this.accept(given, isAdd);
     if (value === undefined) return;
-    for (const { stream, range } of targets)
-      if (isInRange(value, range)) stream.record(value, attributes, context);
+    const { streams } = this;
+    for (let i = 0; i < streams.length; i++) {
+      const stream = streams[i]!;
+      if (isInRange(value, stream.rules.range)) stream.measure(value, attributes, context, isAdd);
+    }
+  }
+
+  /** On a counter `record` can only mean `add`. On an up-down counter it may mean to set. */
+  private takesRecordForAdd(): boolean {
+    const { type, name } = this.descriptor;
+    if (type === InstrumentType.COUNTER) {
+      this.notice('a counter has no record, so the value was added; call add');
+      return true;
+    }
+    const problem = `instrument "${name}": an up-down counter has no record, so the value was dropped; call add, or create a gauge, which has both`;
+    this.provider.diagnostics.report('measurement', problem);
+    return false;
+  }
+
+  private checkBoundsForSeconds(): void {
+    if (this.streams.some(({ rules }) => rules.choices.shape.bounds === DEFAULT_BOUNDS))
+      this.notice(
+        "it seems to measure seconds, but has the default buckets, which suit milliseconds; set unit: 's', or advice.explicitBucketBoundaries",
+      );
+  }
+
+  private notice(problem: string): void {
+    this.provider.diagnostics.notice(
+      'configuration',
+      `instrument "${this.descriptor.name}": ${problem}`,
+    );
+  }
+
+  private reportAttributes(problem: string): void {
+    reportAttributes(this.provider.diagnostics, this.descriptor.name, problem);
   }
 }

@@ -1,5 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import type { Attributes } from '../../data/attributes';
+import { isAttributeObject } from '../../data/copy-attributes';
 
 const MILLIS_PER_UNIT = new Map([
   ['ns', 1e-6],
@@ -9,6 +10,10 @@ const MILLIS_PER_UNIT = new Map([
   ['h', 3.6e6],
   ['d', 8.64e7],
 ]);
+
+export function timesInSeconds(unit: string): boolean {
+  return !MILLIS_PER_UNIT.has(unit);
+}
 
 /** Implements `startTimer` for any histogram. */
 export function startTimer(
@@ -32,6 +37,9 @@ function joined(
   first: Attributes | undefined,
   second: Attributes | undefined,
 ): Attributes | undefined {
+  // Spreading would make keys of a string's positions. Recording reports what is passed on.
+  if (first !== undefined && !isAttributeObject(first)) return first;
+  if (second !== undefined && !isAttributeObject(second)) return second;
   try {
     return { ...first, ...second };
   } catch {

@@ -67,6 +67,17 @@ export interface Gauge<A extends object = Attributes> extends SyncInstrument<A, 
   record(value: number | bigint, ...args: WithAttributes<A, [context?: Context]>): void;
 }
 
+/** A gauge tied to one attribute set. */
+export interface BoundGauge extends BoundCounter, BoundRecorder {}
+
+/** A {@link Gauge} that can also be stepped up and down, as every meter's is. */
+export interface AdjustableGauge<A extends object = Attributes> extends Gauge<A> {
+  /** Adds to the current value, or to zero if there is none. Non-finite steps are dropped and reported. */
+  add(value: number | bigint, ...args: WithAttributes<A, [context?: Context]>): void;
+  /** A handle to one series, which appears with its first value. */
+  bind(...args: WithAttributes<A>): BoundGauge;
+}
+
 /** A distribution of values. */
 export interface HistogramInstrument<A extends object = Attributes> extends SyncInstrument<
   A,
@@ -131,8 +142,11 @@ export interface Meter {
     name: string,
     options?: InstrumentOptions,
   ): UpDownCounter<A>;
-  /** See {@link Gauge}. */
-  createGauge<A extends object = Attributes>(name: string, options?: InstrumentOptions): Gauge<A>;
+  /** See {@link AdjustableGauge}. */
+  createGauge<A extends object = Attributes>(
+    name: string,
+    options?: InstrumentOptions,
+  ): AdjustableGauge<A>;
   /** See {@link HistogramInstrument}. */
   createHistogram<A extends object = Attributes>(
     name: string,

@@ -1,8 +1,8 @@
 import { InstrumentType } from '../../data/metric-data';
+import { INT } from '../../data/value-type';
 import type { Shape } from '../../store/series';
 import type { Diagnostics } from '../../support/diagnostics';
 import { type InstrumentDescriptor, isMonotonic } from '../descriptor';
-import { INT } from '../../data/value-type';
 
 /** Which numbers a stream takes. Each takes everything the one before it does. */
 export const enum Range {
@@ -34,36 +34,29 @@ export function isPlainValue(value: unknown, truncates: boolean): value is numbe
   );
 }
 
-/** Turns what a caller passed into a number that at least one of an instrument's streams takes. */
-export class ValueCheck {
-  readonly truncates: boolean;
-  private readonly range: Range;
+/** The numbers that at least one of an instrument's streams takes. */
+export function widestRange(streams: readonly { rules: { range: Range } }[]): Range {
+  let widest = streams.length === 0 ? Range.Any : Range.NonNegative;
+  for (const { rules } of streams) if (rules.range > widest) widest = rules.range;
+  return widest;
+}
 
-  constructor(
-    private readonly instrument: InstrumentDescriptor,
-    shapes: readonly Shape[],
-    private readonly diagnostics: Diagnostics,
-  ) {
-    this.truncates = instrument.valueType === INT;
-    const ranges = shapes.map((shape) => rangeOf(instrument.type, shape));
-    this.range = ranges.length === 0 ? Range.Any : Math.max(...ranges);
-  }
+/** Turns what a caller passed into a number. Gives `undefined`, after reporting, for one to drop. */
+export function acceptValue(
+  given: unknown,
+  range: Range,
+  instrument: InstrumentDescriptor,
+  diagnostics: Diagnostics,
+): number | undefined {
+  const value = typeof given === 'bigint' ? Number(given) : given;
+  if (typeof value === 'number' && isInRange(value, range))
+    return instrument.valueType === INT ? Math.trunc(value) : value;
+  diagnostics.report('measurement', `instrument "${instrument.name}": ${faultOf(value)}`);
+  return undefined;
+}
 
-  /** Gives `undefined`, after reporting, for a value to drop. */
-  accept(given: unknown): number | undefined {
-    const value = typeof given === 'bigint' ? Number(given) : given;
-    if (typeof value === 'number' && isInRange(value, this.range))
-      return this.truncates ? Math.trunc(value) : value;
-    const fault =
-      typeof value !== 'number'
-        ? 'not a number'
-        : Number.isFinite(value)
-          ? 'negative'
-          : 'NaN or infinite';
-    this.diagnostics.report(
-      'measurement',
-      `instrument "${this.instrument.name}": a value that is ${fault} was dropped`,
-    );
-    return undefined;
-  }
+function faultOf(value: unknown): string {
+  if (typeof value === 'number')
+    return `a value that is ${Number.isFinite(value) ? 'negative' : 'NaN or infinite'} was dropped`;
+  return 'a value that is not a number was dropped; the value is required, and comes before the attributes';
 }

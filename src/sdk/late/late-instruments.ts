@@ -1,8 +1,10 @@
 // Stand-ins that pass each call on to an instrument of whichever provider is global now.
 import type { Context } from '@opentelemetry/api';
 import type { Attributes } from '../../data/attributes';
-import { copyAttributes } from '../../data/copy-attributes';
+import { copyAttributes, forKeeping } from '../../data/copy-attributes';
 import { attributesOf } from '../../data/resource';
+import { Diagnostics } from '../../support/diagnostics';
+import type { InstrumentDescriptor } from '../descriptor';
 import { SdkSyncInstrument } from '../instruments/sync-instrument';
 import { startTimer } from '../instruments/timer';
 import type { Observable, ObservableCallback } from '../instruments/types';
@@ -13,6 +15,7 @@ const MAX_WAITING_HANDLES = 2000;
 type Value = number | bigint;
 
 interface Handle {
+  add(value: Value, context?: Context): void;
   record(value: Value, context?: Context): void;
 }
 
@@ -25,6 +28,9 @@ export interface SyncTarget {
   clear?(): void;
 }
 
+/** For calls that another SDK's instrument cannot take, where there is no `onError` to tell. */
+let warnings: Diagnostics | undefined;
+
 export class LateSyncInstrument {
   private target: SyncTarget | undefined = undefined;
   /** Handles made before there was a provider, whose series are yet to start at zero. */
@@ -32,7 +38,7 @@ export class LateSyncInstrument {
 
   /** `refresh` calls `attach` if the global provider has changed. */
   constructor(
-    private readonly unit: string,
+    private readonly descriptor: InstrumentDescriptor,
     private readonly refresh: () => void,
   ) {}
 
@@ -54,17 +60,22 @@ export class LateSyncInstrument {
   }
 
   add(value: Value, attributes?: Attributes, context?: Context): void {
-    this.current?.add?.(value, attributes, context);
+    const target = this.current;
+    if (target?.add !== undefined) target.add(value, attributes, context);
+    else if (target !== undefined) this.warnOfMissing('add');
   }
 
   record(value: Value, attributes?: Attributes, context?: Context): void {
-    this.current?.record?.(value, attributes, context);
+    const target = this.current;
+    if (target?.record !== undefined) target.record(value, attributes, context);
+    else if (target !== undefined) this.warnOfMissing('record');
   }
 
   bind(attributes?: Attributes): LateHandle {
-    const pairs = copyAttributes(attributes, () => undefined);
-    // Unusable attributes are passed on as they are, for the provider to report.
-    const handle = new LateHandle(this, pairs === undefined ? attributes : attributesOf(pairs));
+    let isSound = true;
+    const pairs = copyAttributes(attributes, () => (isSound = false));
+    // Faulty attributes are passed on as they are, for the provider to report.
+    const handle = new LateHandle(this, isSound ? attributesOf(forKeeping(pairs!)) : attributes);
     const target = this.current;
     if (target !== undefined) handle.bindTo(target);
     else if (this.waitingHandles.size < MAX_WAITING_HANDLES) this.waitingHandles.add(handle);
@@ -80,7 +91,15 @@ export class LateSyncInstrument {
   }
 
   startTimer(attributes?: Attributes): (more?: Attributes) => number {
-    return startTimer(this, this.unit, attributes);
+    const { unit } = this.descriptor;
+    const target = this.current;
+    if (target instanceof SdkSyncInstrument) target.checkBoundsForTimer();
+    return startTimer(this, unit, attributes);
+  }
+
+  private warnOfMissing(method: string): void {
+    const problem = `instrument "${this.descriptor.name}" has no ${method} in the global provider, which is not meterline's; the value was dropped`;
+    (warnings ??= new Diagnostics()).notice('measurement', problem);
   }
 }
 
@@ -99,15 +118,21 @@ class LateHandle {
   }
 
   add(value: Value, context?: Context): void {
-    this.record(value, context);
+    const handle = this.current();
+    if (handle !== undefined) handle.add(value, context);
+    else this.instrument.add(value, this.attributes, context);
   }
 
   record(value: Value, context?: Context): void {
+    const handle = this.current();
+    if (handle !== undefined) handle.record(value, context);
+    else this.instrument.record(value, this.attributes, context);
+  }
+
+  private current(): Handle | undefined {
     const target = this.instrument.current;
     if (target !== this.target) this.bindTo(target);
-    if (this.handle !== undefined) this.handle.record(value, context);
-    else if (target?.add) target.add(value, this.attributes, context);
-    else target?.record?.(value, this.attributes, context);
+    return this.handle;
   }
 }
 

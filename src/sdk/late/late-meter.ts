@@ -1,6 +1,10 @@
 import type { MeterProvider } from '@opentelemetry/api';
 import { InstrumentType } from '../../data/metric-data';
+import { TextMap } from '../../data/text';
 import { globalMeterProvider } from '../api-globals';
+import type { InstrumentDescriptor } from '../descriptor';
+import { Allowance, MAX_INSTRUMENTS, MAX_METERS } from '../instruments/allowance';
+import { describeInstrument } from '../instruments/describe';
 import { MeterBase } from '../instruments/meter-base';
 import type {
   AnyObservable,
@@ -10,8 +14,8 @@ import type {
   MeterOptions,
   Observable,
 } from '../instruments/types';
+import { describeScope } from '../scope';
 import { LateObservable, LateSyncInstrument, type SyncTarget } from './late-instruments';
-import { textOf } from '../../data/checks';
 
 const FACTORIES = {
   [InstrumentType.COUNTER]: 'createCounter',
@@ -23,7 +27,15 @@ const FACTORIES = {
   [InstrumentType.OBSERVABLE_GAUGE]: 'createObservableGauge',
 } as const;
 
-const meters = new Map<string, LateMeter>();
+/** The provider reports what is wrong, once it is asked. */
+const ignore = (): void => undefined;
+
+// What comes past these is not remembered, so it stays with the provider of that moment.
+const meterAllowance = new Allowance(MAX_METERS);
+const instrumentAllowance = new Allowance(MAX_INSTRUMENTS);
+
+const meters: LateMeter[] = [];
+const metersByScope = new TextMap<LateMeter>();
 let attachedProvider: MeterProvider | undefined;
 
 /**
@@ -32,13 +44,14 @@ let attachedProvider: MeterProvider | undefined;
  */
 export function getMeter(name: string, version?: string, options?: MeterOptions): Meter {
   attachLateMeters();
-  const key = keyOf(name, version ?? '', options ?? {});
-  let meter = meters.get(key);
+  const { key } = describeScope(name, version, options, ignore);
+  let meter = metersByScope.get(key);
   if (meter === undefined) {
-    meters.set(
-      key,
-      (meter = new LateMeter((provider) => provider.getMeter(name, version, options))),
-    );
+    meter = new LateMeter((provider) => provider.getMeter(name, version, options));
+    if (meterAllowance.take(key.length)) {
+      meters.push(meter);
+      metersByScope.set(key, meter);
+    }
     meter.attach(attachedProvider);
   }
   return meter;
@@ -53,17 +66,10 @@ export function attachLateMeters(): void {
   const provider = globalMeterProvider();
   if (provider === attachedProvider) return;
   attachedProvider = provider;
-  for (const meter of meters.values()) meter.attach(provider);
-}
-
-function keyOf(...parts: unknown[]): string {
-  return JSON.stringify(parts, (_key, value: unknown) =>
-    typeof value === 'bigint' ? String(value) : value,
-  );
+  for (const meter of meters) meter.attach(provider);
 }
 
 interface Batch {
-  readonly callback: unknown;
   readonly observables: ReadonlySet<LateObservable>;
   /** The callback as the provider sees it: with the provider's own instruments. */
   readonly forward: BatchObservableCallback;
@@ -71,19 +77,21 @@ interface Batch {
 
 class LateMeter extends MeterBase {
   private target: Meter | undefined;
-  private readonly instruments = new Map<string, { instrument: unknown; attach: () => void }>();
-  private readonly batches = new Set<Batch>();
+  private readonly instruments = new TextMap<unknown>();
+  private readonly attachers: (() => void)[] = [];
+  private readonly batches = new Map<unknown, Batch[]>();
 
   constructor(private readonly meterOf: (provider: MeterProvider) => unknown) {
     super();
   }
 
   attach(provider: MeterProvider | undefined): void {
-    for (const batch of this.batches)
+    const batches = [...this.batches.values()].flat();
+    for (const batch of batches)
       this.target?.removeBatchObservableCallback(batch.forward, targetsOf(batch));
     this.target = provider && (this.meterOf(provider) as Meter);
-    for (const { attach } of this.instruments.values()) attach();
-    for (const batch of this.batches)
+    for (const attach of this.attachers) attach();
+    for (const batch of batches)
       this.target?.addBatchObservableCallback(batch.forward, targetsOf(batch));
   }
 
@@ -95,15 +103,17 @@ class LateMeter extends MeterBase {
         observe: (late, value, attributes) =>
           result.observe((late as LateObservable | undefined)?.target ?? late, value, attributes),
       });
-    const batch = { callback, observables: lateOnes(observables), forward };
-    this.batches.add(batch);
+    const batch = { observables: lateOnes(observables), forward };
+    this.batches.set(callback, [...(this.batches.get(callback) ?? []), batch]);
     this.target?.addBatchObservableCallback(forward, targetsOf(batch));
   }
 
   removeBatchObservableCallback(callback: unknown, observables: readonly AnyObservable[]): void {
     const batch = this.findBatch(callback, observables);
     if (batch === undefined) return;
-    this.batches.delete(batch);
+    const others = this.batches.get(callback)!.filter((other) => other !== batch);
+    if (others.length === 0) this.batches.delete(callback);
+    else this.batches.set(callback, others);
     this.target?.removeBatchObservableCallback(batch.forward, targetsOf(batch));
   }
 
@@ -116,7 +126,7 @@ class LateMeter extends MeterBase {
       type,
       name,
       options,
-      new LateSyncInstrument(textOf(options?.unit), attachLateMeters),
+      (descriptor) => new LateSyncInstrument(descriptor, attachLateMeters),
     );
   }
 
@@ -125,34 +135,45 @@ class LateMeter extends MeterBase {
     name: string,
     options: InstrumentOptions | undefined,
   ): unknown {
-    return this.findOrCreate<Observable>(type, name, options, new LateObservable(attachLateMeters));
+    return this.findOrCreate<Observable>(
+      type,
+      name,
+      options,
+      () => new LateObservable(attachLateMeters),
+    );
   }
 
   private findOrCreate<Target>(
     type: InstrumentType,
     name: string,
     options: InstrumentOptions | undefined,
-    instrument: { attach(target: Target | undefined): void },
+    create: (descriptor: InstrumentDescriptor) => { attach(target: Target | undefined): void },
   ): unknown {
     attachLateMeters();
-    const key = keyOf(type, name, options ?? {});
-    if (!this.instruments.has(key)) {
-      const attach = (): void =>
-        instrument.attach(this.target?.[FACTORIES[type]](name, options) as Target | undefined);
-      this.instruments.set(key, { instrument, attach });
-      attach();
+    const descriptor = describeInstrument(type, name, options, ignore);
+    const key = JSON.stringify(descriptor);
+    const known = this.instruments.get(key);
+    if (known !== undefined) return known;
+    const instrument = create(descriptor);
+    const attach = (): void =>
+      instrument.attach(this.target?.[FACTORIES[type]](name, options) as Target | undefined);
+    if (instrumentAllowance.take(key.length)) {
+      this.instruments.set(key, instrument);
+      this.attachers.push(attach);
     }
-    return this.instruments.get(key)!.instrument;
+    attach();
+    return instrument;
   }
 
   private findBatch(callback: unknown, observables: readonly AnyObservable[]): Batch | undefined {
     const wanted = lateOnes(observables);
-    return [...this.batches].find(
-      (batch) =>
-        batch.callback === callback &&
-        batch.observables.size === wanted.size &&
-        [...wanted].every((one) => batch.observables.has(one)),
-    );
+    return this.batches
+      .get(callback)
+      ?.find(
+        (batch) =>
+          batch.observables.size === wanted.size &&
+          [...wanted].every((one) => batch.observables.has(one)),
+      );
   }
 }
 

@@ -1,8 +1,10 @@
 import type { Context, Span, SpanContext } from '@opentelemetry/api';
 import type { Pair } from '../../data/attributes';
+import { copyAttributes, forKeeping } from '../../data/copy-attributes';
+import { copyOfText } from '../../data/text';
 import { NO_NUMBERS, withRoom } from '../../store/columns';
-import { copyAttributes } from '../../data/copy-attributes';
-import { bucketOf, type ExemplarSlots, pairsOfRow } from '../../store/series';
+import { pairsWithin } from '../../store/label-bytes';
+import { type ExemplarSlots, pairsOfRow, type SampledMeasurement } from '../../store/series';
 import type { SeriesTable } from '../../store/series-table';
 
 /** Which measurements may become exemplars: those in a sampled span, all, or none. */
@@ -14,7 +16,45 @@ const SAMPLED = 1;
 const NO_TRACE = '0'.repeat(32);
 
 const MAX_EXPONENTIAL_EXEMPLARS = 20;
+const MAX_ATTRIBUTE_BYTES = 2048;
 const NO_PAIRS: readonly Pair[] = [];
+
+export type SpanIds = Pick<SampledMeasurement, 'traceId' | 'spanId'>;
+type Exemplar = { -readonly [Field in keyof SampledMeasurement]: SampledMeasurement[Field] };
+
+const NO_IDS: SpanIds = { traceId: undefined, spanId: undefined };
+
+/** The ids last given, and their copies: ids are often cut from a header or a message. */
+let givenIds = NO_IDS;
+let copiedIds = NO_IDS;
+
+/** The ids for an exemplar, or `undefined` if a measurement in this context is not sampled. */
+export function sampledIds(
+  context: Context | undefined,
+  takesUntraced: boolean,
+): SpanIds | undefined {
+  try {
+    const span = (context?.getValue(SPAN_KEY) as Span | undefined)?.spanContext();
+    if (span !== undefined && ((span.traceFlags & SAMPLED) !== 0 || takesUntraced === true)) {
+      const { traceId, spanId } = span;
+      if (typeof traceId === 'string' && typeof spanId === 'string')
+        return spanId === givenIds.spanId && traceId === givenIds.traceId
+          ? copiedIds
+          : copyIds({ traceId, spanId });
+    }
+  } catch {
+    // Whatever was passed as the context is not one.
+  }
+  return takesUntraced ? NO_IDS : undefined;
+}
+
+function copyIds(ids: Pick<SpanContext, 'traceId' | 'spanId'>): SpanIds {
+  givenIds = ids;
+  return (copiedIds =
+    ids.traceId === NO_TRACE
+      ? NO_IDS
+      : { traceId: copyOfText(ids.traceId), spanId: copyOfText(ids.spanId) });
+}
 
 /**
  * Chooses a stream's exemplars: the latest in each explicit bucket, and elsewhere a uniform sample
@@ -23,42 +63,35 @@ const NO_PAIRS: readonly Pair[] = [];
 export class ExemplarSampler {
   private offersByRow = NO_NUMBERS;
 
-  constructor(
-    readonly takesUntraced: boolean,
-    private readonly viewRemovesAttributes: boolean,
-  ) {}
+  constructor(private readonly viewRemovesAttributes: boolean) {}
 
+  /** `bucket` is negative unless the stream has explicit buckets. */
   offer(
     table: SeriesTable,
     row: number,
+    bucket: number,
     value: number,
     attributes: unknown,
-    context: Context | undefined,
+    ids: SpanIds,
   ): void {
-    const span = spanOf(context);
-    if (!this.takesUntraced && (span === undefined || (span.traceFlags & SAMPLED) === 0)) return;
-    const slot = this.chooseSlot(table, row, value);
+    const slot = bucket >= 0 ? bucket : this.drawSlot(table, row);
     if (slot < 0) return;
-
-    const ids = span?.traceId === NO_TRACE ? undefined : span;
-    table.exemplars ??= new Map<number, ExemplarSlots>();
-    let slots = table.exemplars.get(row);
-    if (slots === undefined) table.exemplars.set(row, (slots = []));
-    slots[slot] = {
-      value,
-      time: Date.now(),
-      traceId: ids?.traceId,
-      spanId: ids?.spanId,
-      attributes: this.viewRemovesAttributes ? removedAttributes(table, row, attributes) : NO_PAIRS,
-    };
+    const removed =
+      this.viewRemovesAttributes === true ? removedAttributes(table, row, attributes) : NO_PAIRS;
+    // Written over the one before: a new object each time would keep the garbage collector busy.
+    const exemplar: Exemplar = table.exemplars?.get(row)?.[slot] ?? newExemplar(table, row, slot);
+    exemplar.value = value;
+    exemplar.time = Date.now();
+    exemplar.traceId = ids.traceId;
+    exemplar.spanId = ids.spanId;
+    exemplar.attributes = removed;
   }
 
   restart(): void {
     this.offersByRow = NO_NUMBERS;
   }
 
-  private chooseSlot({ shape }: SeriesTable, row: number, value: number): number {
-    if (shape.kind === 'histogram') return bucketOf(shape.bounds, value);
+  private drawSlot({ shape }: SeriesTable, row: number): number {
     const size =
       shape.kind === 'exponential' ? Math.min(shape.maxSize, MAX_EXPONENTIAL_EXEMPLARS) : 1;
     if (row >= this.offersByRow.length) this.offersByRow = withRoom(this.offersByRow, row + 1);
@@ -68,19 +101,22 @@ export class ExemplarSampler {
   }
 }
 
-function spanOf(context: Context | undefined): SpanContext | undefined {
-  try {
-    const span = (context?.getValue(SPAN_KEY) as Span | undefined)?.spanContext();
-    const hasIds = typeof span?.traceId === 'string' && typeof span.spanId === 'string';
-    return hasIds ? span : undefined;
-  } catch {
-    // Whatever was passed as the context is not one.
-    return undefined;
-  }
+function newExemplar(table: SeriesTable, row: number, slot: number): Exemplar {
+  const exemplars = (table.exemplars ??= new Map<number, ExemplarSlots>());
+  let slots = exemplars.get(row);
+  if (slots === undefined) exemplars.set(row, (slots = []));
+  return (slots[slot] = {
+    value: NaN,
+    time: NaN,
+    traceId: undefined,
+    spanId: undefined,
+    attributes: NO_PAIRS,
+  });
 }
 
 function removedAttributes(table: SeriesTable, row: number, attributes: unknown): readonly Pair[] {
   const kept = pairsOfRow(table.index, row);
   const wasRemoved = (key: string): boolean => !kept.some((pair) => pair[0] === key);
-  return copyAttributes(attributes, () => undefined, wasRemoved) ?? NO_PAIRS;
+  const removed = copyAttributes(attributes, () => undefined, wasRemoved) ?? NO_PAIRS;
+  return forKeeping(pairsWithin(removed, MAX_ATTRIBUTE_BYTES));
 }

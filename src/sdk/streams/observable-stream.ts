@@ -1,13 +1,14 @@
 import { OVERFLOW_KEY, OVERFLOW_PAIRS, type Pair } from '../../data/attributes';
 import { copyAttributes } from '../../data/copy-attributes';
 import { fold, matchRows } from '../../store/fold';
-import { AggregationTemporality } from '../../data/metric-data';
+import { budgetFor } from '../../store/label-bytes';
 import { attributesOf } from '../../data/resource';
 import type { Relabeling } from '../../store/row-mapper';
 import { isRemoved, type Series } from '../../store/series';
 import { SeriesTable } from '../../store/series-table';
-import type { MetricSnapshot } from '../../store/snapshot';
+import type { MetricInfo, MetricSnapshot } from '../../store/snapshot';
 import type { Task } from '../../support/task';
+import type { InstrumentDescriptor } from '../descriptor';
 import { PreviousTotals } from './previous-totals';
 import { RemovedTotals } from './removed-totals';
 import {
@@ -15,6 +16,7 @@ import {
   reportOverflow,
   reportProcessorFailure,
   type StreamPlan,
+  type StreamRules,
 } from './stream';
 
 /** What an instrument's callbacks gave in one collection. */
@@ -29,7 +31,10 @@ export interface Observed {
 export class ObservableStream {
   /** The result of the latest collection. */
   last: MetricSnapshot;
+  /** More than one if views have made them alike. */
+  readonly instruments: InstrumentDescriptor[] = [];
 
+  private readonly plan: StreamPlan;
   private readonly isDelta: boolean;
   private readonly relabeling: Relabeling | undefined;
   private readonly resets: RemovedTotals | undefined;
@@ -37,8 +42,13 @@ export class ObservableStream {
   private collectedAt = Date.now();
   private overflowed = 0;
 
-  constructor(readonly plan: StreamPlan) {
-    this.isDelta = plan.info.temporality === AggregationTemporality.DELTA;
+  constructor(
+    readonly rules: StreamRules,
+    readonly info: MetricInfo,
+    instrumentName: string,
+  ) {
+    const plan = (this.plan = { ...rules.choices, info, instrumentName });
+    this.isDelta = plan.isDelta;
     this.relabeling = relabelingOf(plan);
     this.resets = RemovedTotals.for(plan);
     this.previous = new PreviousTotals(
@@ -49,6 +59,24 @@ export class ObservableStream {
     this.last = { info: plan.info, series: this.previous.table.view(), overflowed: 0 };
   }
 
+  /** The rows that the next observations are likely to have. */
+  get expected(): SeriesTable {
+    return this.previous.table;
+  }
+
+  /** `snapshot` for when only values have changed. Otherwise does nothing and gives `undefined`. */
+  snapshotAtOnce(now: number, { series }: Observed): MetricSnapshot | undefined {
+    const { table } = this.previous;
+    const { last } = this;
+    if (this.isDelta || last.series.size !== table.size) return undefined;
+    if (series === undefined ? table.size > 0 : !this.isUpdateOf(table, series)) return undefined;
+    this.collectedAt = now;
+    if (series === undefined) return last;
+    table.values = series.values;
+    const { info, overflowed, removedTotals } = last;
+    return (this.last = { info, series: table.view(), overflowed, removedTotals });
+  }
+
   *snapshot(now: number, { series, isComplete }: Observed): Task<MetricSnapshot> {
     const observed = series ?? new SeriesTable(this.plan.shape).view();
     const shown = this.isDelta
@@ -56,6 +84,16 @@ export class ObservableStream {
       : yield* this.cumulative(observed, isComplete);
     this.collectedAt = now;
     return (this.last = { info: this.plan.info, overflowed: this.overflowed, ...shown });
+  }
+
+  /** Whether `series` has the very rows of `table`, and no total that has fallen. */
+  private isUpdateOf(table: SeriesTable, series: Series): boolean {
+    if (series.pairs !== table.index.pairs || series.size !== table.size || this.relabeling)
+      return false;
+    if (table.shape.kind !== 'counter') return true;
+    for (let row = 0; row < series.size; row++)
+      if (series.values[row]! < table.values[row]!) return false;
+    return true;
   }
 
   /** Differences come before the view and the limit: a merged total may fall without any reset. */
@@ -102,12 +140,12 @@ export class ObservableStream {
 
   private *applyView(observed: Series): Task<SeriesTable> {
     const { info, shape, diagnostics } = this.plan;
-    const table = new SeriesTable(shape);
     const options = { relabeling: this.relabeling, limit: info.limit };
-    let excess = 0;
-    if (observed.size <= info.limit || this.isDelta) {
-      excess = yield* fold(observed, table, options);
-    } else {
+    const budget = budgetFor(info.limit);
+    let table = new SeriesTable(shape, { budget });
+    const mayFit = observed.size <= info.limit || this.isDelta;
+    let excess = mayFit ? yield* fold(observed, table, options) : Infinity;
+    if (excess > 0 && !this.isDelta) {
       // Series that had room last time go first, or totals would wander in and out of overflow.
       const isKnown = new Uint8Array(observed.rowCount);
       yield* matchRows(
@@ -116,14 +154,13 @@ export class ObservableStream {
         (row, earlierRow) => (isKnown[row] = Number(earlierRow >= 0)),
         this.relabeling,
       );
-      for (const known of [1, 0])
-        excess += yield* fold(observed, table, {
-          ...options,
-          only: (row) => isKnown[row] === known,
-        });
+      table = new SeriesTable(shape);
+      excess = yield* fold(observed, table, { ...options, only: (row) => isKnown[row] === 1 });
+      table.budget = budget;
+      excess += yield* fold(observed, table, { ...options, only: (row) => isKnown[row] === 0 });
     }
     if (excess > 0) {
-      reportOverflow(this.plan);
+      reportOverflow(this.plan, table.isOverBudget);
       diagnostics.tally('overflow').count += excess - 1;
       this.overflowed += excess;
     }
@@ -162,7 +199,7 @@ function relabelingOf(plan: StreamPlan): Relabeling | undefined {
       if (pairs[0]?.[0] === OVERFLOW_KEY) return pairs;
       return copyAttributes(process(attributesOf(pairs)), onProblem) ?? OVERFLOW_PAIRS;
     } catch (error) {
-      reportProcessorFailure(plan, error);
+      reportProcessorFailure(plan.diagnostics, plan.instrumentName, error);
       return OVERFLOW_PAIRS;
     }
   };

@@ -1,4 +1,5 @@
 import { fold, matchRows } from '../../store/fold';
+import { MIN_BUDGET } from '../../store/label-bytes';
 import type { Series, Shape } from '../../store/series';
 import { SeriesTable } from '../../store/series-table';
 import type { Task } from '../../support/task';
@@ -30,6 +31,7 @@ export class PreviousTotals {
     compare: (row: number, before: Series, earlierRow: number) => void,
   ): Task {
     const before = this.table.view();
+    const { labelBytes } = this.table;
     const stillPresent = new Uint8Array(before.rowCount);
     let absent = before.size;
     yield* matchRows(current.view(), this.table, (row, earlierRow) => {
@@ -39,7 +41,9 @@ export class PreviousTotals {
       compare(row, before, earlierRow);
     });
     if (this.keepsAbsent || !isComplete) {
-      if (this.removedTotals !== undefined && absent > MAX_ABSENT_SERIES) {
+      current.budget = Infinity;
+      const mayForget = absent > MAX_ABSENT_SERIES || (absent > 0 && labelBytes > MIN_BUDGET);
+      if (this.removedTotals !== undefined && mayForget) {
         // A vanished series that another member shows is kept beyond the limit, or their sum would fall.
         const isShown = yield* this.removedTotals.shownRows(before);
         yield* fold(before, current, {
@@ -49,6 +53,7 @@ export class PreviousTotals {
       }
       // Older rows come last, so they are the first to be forgotten.
       const limit = Math.max(current.size + MAX_ABSENT_SERIES, isComplete ? 0 : before.size);
+      current.budget = Math.max(current.labelBytes + MIN_BUDGET, isComplete ? 0 : labelBytes);
       yield* fold(before, current, {
         only: (row) => stillPresent[row] === 0,
         limit,

@@ -3,6 +3,9 @@ import {
   type InstrumentationScope,
   InstrumentType,
 } from '../../data/metric-data';
+import { TextMap } from '../../data/text';
+import type { Shape } from '../../store/series';
+import type { MetricInfo } from '../../store/snapshot';
 import type { Diagnostics } from '../../support/diagnostics';
 import { aLimit, checkOptions, oneOf, required } from '../../support/options';
 import {
@@ -10,6 +13,7 @@ import {
   AggregationType,
   checkAggregation,
   DEFAULT_AGGREGATION,
+  DEFAULT_BOUNDS,
   shapeFor,
   suits,
 } from '../aggregation';
@@ -17,8 +21,8 @@ import { createAllowListAttributesProcessor, filterOf } from '../attributes-proc
 import { type InstrumentDescriptor, isMonotonic } from '../descriptor';
 import type { ReaderPreferences } from './reader-preferences';
 import type { ExemplarFilter } from './exemplar-sampler';
-import type { StreamPlan } from './stream';
-import type { View, ViewOptions } from '../view';
+import { StreamRules } from './stream';
+import type { View } from '../view';
 
 /** What the provider decides about streams. */
 export interface StreamSettings {
@@ -35,10 +39,17 @@ interface ReaderChoice {
   readonly limit: number;
 }
 
+export interface PlannedStream {
+  readonly rules: StreamRules;
+  readonly info: MetricInfo;
+}
+
+const NO_VIEW: Pick<View, 'label' | 'options'> = { label: '', options: {} };
+
 /** Decides which streams an instrument has for one reader. */
 export class StreamPlanner {
   private readonly choices = new Map<InstrumentType, ReaderChoice>();
-  private readonly takenNames = new Map<InstrumentationScope, Set<string>>();
+  private readonly rules = new TextMap<StreamRules>();
 
   /** Asks the reader's selectors now, so that a bad one throws while the provider is built. */
   constructor(
@@ -68,82 +79,89 @@ export class StreamPlanner {
     }
   }
 
-  plan(instrument: InstrumentDescriptor, scope: InstrumentationScope): StreamPlan[] {
-    const views = this.settings.views.filter(
-      (view) => view.matches(instrument, scope) && this.isPossible(view, instrument),
-    );
-    const plans: StreamPlan[] = [];
-    for (const view of views.length > 0 ? views.map(({ options }) => options) : [{}]) {
-      const plan = this.planStream(instrument, scope, view, plans);
-      if (plan !== undefined) plans.push(plan);
+  plan(instrument: InstrumentDescriptor, scope: InstrumentationScope): PlannedStream[] {
+    const { views } = this.settings;
+    const planned: PlannedStream[] = [];
+    let hasView = false;
+    for (let i = 0; i < views.length; i++) {
+      const view = views[i]!;
+      if (!view.matches(instrument, scope) || !this.isPossible(view, instrument)) continue;
+      hasView = true;
+      this.planStream(instrument, scope, view, planned);
     }
-    return plans;
+    if (!hasView) this.planStream(instrument, scope, NO_VIEW, planned);
+    return planned;
   }
 
   private isPossible(view: View, instrument: InstrumentDescriptor): boolean {
     if (suits(view.options.aggregation ?? DEFAULT_AGGREGATION, instrument.type)) return true;
     const problem = `${view.label} was ignored for instrument "${instrument.name}": an observable instrument cannot be a histogram`;
-    this.settings.diagnostics.report('configuration', problem);
+    this.settings.diagnostics.notice('configuration', problem);
     return false;
   }
 
+  /** Adds to `planned`, unless the stream is dropped. */
   private planStream(
     instrument: InstrumentDescriptor,
     scope: InstrumentationScope,
-    view: ViewOptions,
-    siblings: readonly StreamPlan[],
-  ): StreamPlan | undefined {
-    const { diagnostics, exemplarFilter, seriesTtlMillis } = this.settings;
-    const { type, unit, valueType, advisedBounds, advisedKeys } = instrument;
+    view: typeof NO_VIEW,
+    planned: PlannedStream[],
+  ): void {
+    const { type, unit, valueType, advice } = instrument;
+    const { options } = view;
     const choice = this.choices.get(type)!;
     const chosenByView =
-      view.aggregation?.type === AggregationType.DEFAULT ? undefined : view.aggregation;
+      options.aggregation?.type === AggregationType.DEFAULT ? undefined : options.aggregation;
     const aggregation = chosenByView ?? choice.aggregation;
-    const shape = shapeFor(
-      aggregation,
-      instrument,
-      chosenByView === undefined ? advisedBounds : undefined,
-    );
-    if (shape === undefined) return undefined;
+    const shape = shapeFor(aggregation, instrument, chosenByView ? undefined : advice?.bounds);
+    if (shape === undefined) return;
 
-    const name = view.name ?? instrument.name;
-    this.claimName(scope, name);
-    const advisedProcessors =
-      advisedKeys === undefined ? [] : [createAllowListAttributesProcessor(advisedKeys)];
-    return {
-      instrumentName: instrument.name,
-      info: {
-        descriptor: {
-          name,
-          description: view.description ?? instrument.description,
-          type,
-          unit,
-          valueType,
-        },
-        scope,
-        temporality: choice.temporality,
-        untranslated: false,
-        isRepeat: siblings.some(({ info }) => info.descriptor.name === name),
-        hasSum: isMonotonic(type),
-        hasMinMax: !('options' in aggregation && aggregation.options?.recordMinMax === false),
-        limit: view.aggregationCardinalityLimit ?? choice.limit,
-        ttlMillis: instrument.neverExpires ? Infinity : seriesTtlMillis,
-      },
-      shape,
-      filter: filterOf(view.attributesProcessors ?? advisedProcessors),
-      keptAtLimit: instrument.keptAtLimit,
-      exemplarFilter,
-      keepsRemovedTotals: this.reader.keepsRemovedTotals,
-      diagnostics,
+    const { name = instrument.name, description = instrument.description } = options;
+    const isUnchanged =
+      !advice && name === instrument.name && description === instrument.description;
+    const info = {
+      descriptor: isUnchanged ? instrument : { name, description, type, unit, valueType },
+      scope,
+      temporality: choice.temporality,
+      untranslated: false,
+      isRepeat: planned.length > 0 && planned.some((other) => other.info.descriptor.name === name),
+      hasSum: isMonotonic(type),
+      hasMinMax: !('options' in aggregation && aggregation.options?.recordMinMax === false),
+      limit: options.aggregationCardinalityLimit ?? choice.limit,
+      ttlMillis: advice?.neverExpires ? Infinity : this.settings.seriesTtlMillis,
     };
+    planned.push({ rules: this.rulesFor(instrument, view, shape, info), info });
   }
 
-  private claimName(scope: InstrumentationScope, name: string): void {
-    const taken = this.takenNames.get(scope) ?? new Set();
-    if (taken.has(name.toLowerCase())) {
-      const problem = `meter "${scope.name}" has more than one stream named "${name}": create the instruments alike, or rename one with a view`;
-      this.settings.diagnostics.report('conflict', problem);
-    }
-    this.takenNames.set(scope, taken.add(name.toLowerCase()));
+  /** The same object for streams that differ in nothing but their info. */
+  private rulesFor(
+    { type, advice }: InstrumentDescriptor,
+    view: typeof NO_VIEW,
+    shape: Shape,
+    info: MetricInfo,
+  ): StreamRules {
+    const processors = view.options.attributesProcessors;
+    const bounds = shape.bounds === DEFAULT_BOUNDS ? 'default' : shape.bounds.join();
+    const advised =
+      advice && JSON.stringify([advice.keys, advice.keptAtLimit, advice.neverExpires]);
+    const key = `${type} ${shape.kind} ${shape.maxSize} ${shape.maxScale} ${bounds} ${processors && view.label} ${advised}`;
+    let rules = this.rules.get(key);
+    if (rules !== undefined) return rules;
+
+    const isDelta = info.temporality === AggregationTemporality.DELTA;
+    const advisedProcessors = advice?.keys ? [createAllowListAttributesProcessor(advice.keys)] : [];
+    rules = new StreamRules({
+      type,
+      shape,
+      filter: filterOf(processors ?? advisedProcessors),
+      keptAtLimit: advice?.keptAtLimit,
+      isDelta,
+      expires: info.ttlMillis !== Infinity && !isDelta,
+      exemplarFilter: this.settings.exemplarFilter,
+      keepsRemovedTotals: this.reader.keepsRemovedTotals,
+      diagnostics: this.settings.diagnostics,
+    });
+    this.rules.set(key, rules);
+    return rules;
   }
 }

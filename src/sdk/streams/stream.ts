@@ -1,32 +1,94 @@
+import { InstrumentType } from '../../data/metric-data';
+import { LoneSeries } from '../../store/lone-series';
 import type { Shape } from '../../store/series';
 import type { MetricInfo } from '../../store/snapshot';
 import type { Diagnostics } from '../../support/diagnostics';
 import type { AttributeFilter } from '../attributes-processor';
+import { type Range, rangeOf } from '../instruments/value-range';
+import { BucketFinder } from './bucket-finder';
 import type { ExemplarFilter } from './exemplar-sampler';
 
-/** Everything that views, the reader and the provider have decided about one stream. */
-export interface StreamPlan {
-  readonly instrumentName: string;
-  readonly info: MetricInfo;
+/** What views, the reader and the provider have decided about a stream, but for its names. */
+export interface StreamChoices {
+  readonly type: InstrumentType;
   readonly shape: Shape;
   readonly filter: AttributeFilter;
   /** See `KEPT_AT_LIMIT`. */
   readonly keptAtLimit: readonly string[] | undefined;
+  readonly isDelta: boolean;
+  readonly expires: boolean;
   readonly exemplarFilter: ExemplarFilter;
   /** Whether the totals of series that leave the stream are kept in `removedTotals`. */
   readonly keepsRemovedTotals: boolean;
   readonly diagnostics: Diagnostics;
 }
 
-export function reportOverflow({ diagnostics, instrumentName, info }: StreamPlan): void {
-  diagnostics.report(
+/** Those choices and what follows from them. Streams that are alike share one such object. */
+export class StreamRules {
+  readonly range: Range;
+  readonly width: number;
+  readonly buckets: BucketFinder | undefined;
+  readonly process: AttributeFilter['process'];
+  readonly expires: boolean;
+  /** Whether any measurement may become an exemplar, and whether one outside a span may. */
+  readonly samples: boolean;
+  readonly samplesUntraced: boolean;
+  /** Whether `add` is just a lookup and an addition. */
+  readonly addsDirectly: boolean;
+  /** True for a gauge whose rows do not hold the current levels that `add` starts from. */
+  readonly keepsLevelsApart: boolean;
+  /** Set if a stream needs no table before its second series. */
+  readonly lone: LoneSeries | undefined;
+
+  constructor(readonly choices: StreamChoices) {
+    const { type, shape, filter, isDelta, expires, exemplarFilter } = choices;
+    const isGauge = type === InstrumentType.GAUGE;
+    const isSum = shape.kind === 'counter' || shape.kind === 'updown';
+    this.range = rangeOf(type, shape);
+    this.width = shape.width;
+    this.buckets = shape.kind === 'histogram' ? new BucketFinder(shape.bounds) : undefined;
+    this.process = filter.process;
+    this.expires = expires;
+    this.samples = exemplarFilter !== 'always_off' && shape.kind !== 'gauge';
+    this.samplesUntraced = this.samples && exemplarFilter === 'always_on';
+    this.keepsLevelsApart = isGauge && !isSum && (isDelta || shape.kind !== 'gauge');
+    const isPlain = !expires && filter.process === undefined && !this.samplesUntraced;
+    this.addsDirectly = isPlain && (isSum || (isGauge && !this.keepsLevelsApart));
+    const needsTable = isDelta || filter.keepsKey !== undefined || choices.keepsRemovedTotals;
+    this.lone =
+      isPlain && !needsTable && LoneSeries.suits(shape) ? new LoneSeries(shape) : undefined;
+  }
+}
+
+/** Everything that has been decided about one stream. */
+export interface StreamPlan extends StreamChoices {
+  readonly instrumentName: string;
+  readonly info: MetricInfo;
+}
+
+export const LABEL_BUDGET =
+  'limit of label bytes (4 KiB times its cardinality limit, at least 8 MiB)';
+
+export function overflowMessage(
+  instrumentName: string,
+  limit: string,
+  keptKeys?: readonly string[],
+): string {
+  const outcome = keptKeys ? `keep only ${keptKeys.join(', ')}` : 'count in the overflow series';
+  return `instrument "${instrumentName}" has reached its ${limit}; new attribute sets ${outcome}`;
+}
+
+export function reportOverflow(plan: StreamPlan, isOverBudget: boolean): void {
+  const limit = isOverBudget ? LABEL_BUDGET : `limit of ${plan.info.limit} series`;
+  plan.diagnostics.report(
     'overflow',
-    `instrument "${instrumentName}" has reached its limit of ${info.limit} series; new attribute sets count in the overflow series`,
+    overflowMessage(plan.instrumentName, limit, plan.keptAtLimit),
   );
 }
 
 export function reportProcessorFailure(
-  { diagnostics, instrumentName }: StreamPlan,
+  diagnostics: Diagnostics,
+  instrumentName: string,
   error: unknown,
 ): void {
   diagnostics.report(

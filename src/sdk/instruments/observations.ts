@@ -1,0 +1,86 @@
+import type { Pair } from '../../data/attributes';
+import { NO_NUMBERS } from '../../store/columns';
+import { fold } from '../../store/fold';
+import { type Series, shapeOf } from '../../store/series';
+import { type Extent, extentOf, SeriesTable } from '../../store/series-table';
+import { runNow } from '../../support/task';
+
+export const OBSERVATIONS = shapeOf('gauge');
+
+/**
+ * What one call of a callback observes for one instrument; the last value of a set wins. Most
+ * callbacks observe the same sets in the same order each time. For as long as this one does, only
+ * its values are written down, and the rows are those of the `expected` table, which never changes.
+ */
+export class Observations {
+  /** Set from the first surprise on. */
+  private table: SeriesTable | undefined = undefined;
+  private readonly values: Float64Array;
+  private count = 0;
+
+  constructor(
+    private readonly expected: SeriesTable,
+    private readonly likelyExtent: Extent | undefined,
+    private readonly budget: number,
+  ) {
+    this.values = new Float64Array(expected.index.rowCount);
+  }
+
+  get extent(): Extent {
+    return extentOf(
+      this.table?.index ?? { rowCount: this.count, starts: this.expected.index.starts },
+    );
+  }
+
+  /** Takes the value and gives true, if the raw attributes are as expected. */
+  setIfExpected(attributes: unknown, value: number): boolean {
+    return this.table === undefined && this.replay(this.expected.index.tryFind(attributes), value);
+  }
+
+  /** Gives false if the set is new and there is no room for it. */
+  set(pairs: readonly Pair[], value: number): boolean {
+    if (this.table === undefined && this.replay(this.expected.index.findPairs(pairs), value))
+      return true;
+    const table = this.ownTable();
+    const row = table.isOverBudget ? table.index.findPairs(pairs) : table.rowOf(pairs, 0);
+    if (row >= 0) table.values[row] = value;
+    return row >= 0;
+  }
+
+  setOverflow(value: number, adds: boolean): void {
+    const table = this.ownTable();
+    const row = table.overflowRow(0);
+    table.values[row] = adds ? table.values[row]! + value : value;
+  }
+
+  view(): Series {
+    if (this.table !== undefined) return this.table.view();
+    const { values, count } = this;
+    const rows = this.expected.view();
+    return {
+      ...rows,
+      shape: OBSERVATIONS,
+      rowCount: count,
+      size: count,
+      values,
+      residuals: NO_NUMBERS,
+    };
+  }
+
+  private replay(row: number, value: number): boolean {
+    // A getter among the attributes may itself have observed.
+    if (row < 0 || row > this.count || this.table !== undefined) return false;
+    this.values[row] = value;
+    if (row === this.count) this.count++;
+    return true;
+  }
+
+  private ownTable(): SeriesTable {
+    if (this.table !== undefined) return this.table;
+    const table = new SeriesTable(OBSERVATIONS);
+    if (this.likelyExtent !== undefined) table.reserve(this.likelyExtent);
+    if (this.count > 0) runNow(fold(this.view(), table));
+    table.budget = this.budget;
+    return (this.table = table);
+  }
+}

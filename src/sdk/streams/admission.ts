@@ -1,0 +1,76 @@
+import type { Pair } from '../../data/attributes';
+import { BYTES_PER_SERIES, pairsWithin } from '../../store/label-bytes';
+import type { SeriesTable } from '../../store/series-table';
+import type { Tally } from '../../support/diagnostics';
+import { reportOverflow, type StreamPlan } from './stream';
+
+/** Series beyond the limit, for sets that have given up all keys but those kept at the limit. */
+const RESERVED_SERIES = 500;
+
+/**
+ * Gives attribute sets their rows, within a stream's limits. Reports come before a row is chosen,
+ * and the table is looked up again after them, as `onError` may itself record or clear.
+ */
+export class Admission {
+  /** How many measurements have gone to the overflow series. */
+  overflowed = 0;
+
+  /** Set once a limit has been reported, and which of the two it was. */
+  private tally: Tally | undefined = undefined;
+  private wasOverBudget = false;
+
+  constructor(
+    private readonly plan: StreamPlan,
+    private readonly holder: { readonly table: SeriesTable },
+  ) {}
+
+  /** True if a new set goes to `refuse` whatever its attributes are. */
+  get isClosed(): boolean {
+    return this.plan.keptAtLimit === undefined && this.holder.table.isFull(this.plan.info.limit);
+  }
+
+  rowOf(pairs: readonly Pair[]): number {
+    const { table } = this.holder;
+    const { info, keptAtLimit } = this.plan;
+    if (!table.isFull(info.limit)) return table.rowOf(pairs, Date.now());
+    const row = table.index.findPairs(pairs);
+    if (row >= 0) return row;
+    if (keptAtLimit === undefined) return this.refuse();
+    return this.reservedRow(pairs.filter(([key]) => keptAtLimit.includes(key)));
+  }
+
+  refuse(): number {
+    this.reportLimit();
+    return this.overflowRow();
+  }
+
+  /** The row for measurements that can have none of their own. */
+  overflowRow(): number {
+    const { table } = this.holder;
+    this.overflowed++;
+    const row = table.findOverflowRow();
+    return row >= 0 ? row : table.overflowRow(Date.now());
+  }
+
+  private reservedRow(kept: readonly Pair[]): number {
+    this.reportLimit();
+    const { table } = this.holder;
+    const row = table.index.findPairs(kept);
+    if (row >= 0) return row;
+    const fits =
+      !table.hasSeries(this.plan.info.limit + RESERVED_SERIES) &&
+      pairsWithin(kept, BYTES_PER_SERIES).length === kept.length;
+    return fits ? table.rowOf(kept, Date.now()) : this.overflowRow();
+  }
+
+  private reportLimit(): void {
+    const { isOverBudget } = this.holder.table;
+    if (this.tally !== undefined && isOverBudget === this.wasOverBudget) {
+      this.tally.count++;
+      return;
+    }
+    this.tally = this.plan.diagnostics.tally('overflow');
+    this.wasOverBudget = isOverBudget;
+    reportOverflow(this.plan, isOverBudget);
+  }
+}

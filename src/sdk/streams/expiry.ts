@@ -1,0 +1,48 @@
+import { performance } from 'node:perf_hooks';
+import { withRoom } from '../../store/columns';
+import type { SeriesTable } from '../../store/series-table';
+
+/** In `lastSeen`: measured since the last collection, which will write the time. */
+const JUST_NOW = 0;
+
+/** Milliseconds since the epoch, by a clock that is never set. */
+export function steadyNow(): number {
+  return performance.timeOrigin + performance.now();
+}
+
+/**
+ * Decides when a stream's series have rested long enough. A level, which is what steps up and down
+ * add up to, goes only when it is zero: started afresh, it would be wrong from its next step on.
+ */
+export class Expiry {
+  /** Becomes true with the first step. */
+  private holdsLevels = false;
+
+  constructor(private readonly ttlMillis: number) {}
+
+  /** Notes a measurement that was not a step of a level. */
+  touch(table: SeriesTable, row: number): void {
+    table.lastSeen[row] = JUST_NOW;
+    if (row < table.drift.length) table.drift[row] = 0;
+  }
+
+  /** Notes a step that has been added to the row. */
+  touchLevel(table: SeriesTable, row: number, step: number): void {
+    table.lastSeen[row] = JUST_NOW;
+    this.holdsLevels = true;
+    const level = table.values[row]!;
+    if (Number.isInteger(step) && Number.isInteger(level)) return;
+    table.drift = withRoom(table.drift, row + 1);
+    table.drift[row]! += (Math.abs(step) + Math.abs(level)) * Number.EPSILON;
+  }
+
+  /** Called for each row at each collection, with the time from `steadyNow`. */
+  isDue({ lastSeen, values, drift }: SeriesTable, row: number, now: number): boolean {
+    if (lastSeen[row] === JUST_NOW) {
+      lastSeen[row] = now;
+      return false;
+    }
+    if (now - lastSeen[row]! < this.ttlMillis) return false;
+    return !(this.holdsLevels && Math.abs(values[row]!) > (drift[row] ?? 0));
+  }
+}

@@ -1,0 +1,71 @@
+import type { Context } from '@opentelemetry/api';
+import { shapeOf } from '../../store/series';
+import type { MetricInfo } from '../../store/snapshot';
+import { Diagnostics } from '../../support/diagnostics';
+import { StreamRules } from './stream';
+import { SyncStream, UNUSABLE } from './sync-stream';
+
+/** Levels outlive the series that a delta stream forgets, so they need a bound of their own. */
+const MAX_LEVELS = 10_000;
+
+const levelRulesByRules = new WeakMap<StreamRules, StreamRules>();
+
+/**
+ * The stream of a gauge that a delta reader empties, or that a view makes a histogram. It keeps the
+ * current levels apart, and turns each `add` into a measurement of the new level.
+ */
+export class LevelKeepingStream extends SyncStream {
+  private readonly levels: SyncStream;
+
+  constructor(rules: StreamRules, info: MetricInfo, instrumentName: string) {
+    super(rules, info, instrumentName);
+    const limit = Math.min(info.limit, MAX_LEVELS);
+    this.levels = new SyncStream(levelRulesOf(rules), { ...info, limit }, instrumentName);
+  }
+
+  override measure(
+    value: number,
+    attributes: unknown,
+    context: Context | undefined,
+    isAdd: boolean,
+  ): void {
+    const { levels } = this;
+    const { overflowed } = levels;
+    const row = levels.rowFor(attributes, context);
+    levels.update(row, value, attributes, context, isAdd);
+    const level = levels.values[levels.base + row]!;
+    const isLost = isAdd && levels.overflowed > overflowed;
+    if (isLost) {
+      const problem = `instrument "${this.instrumentName}" has no room to keep another level for add, which counts in the overflow series; remove those that are done`;
+      this.rules.choices.diagnostics.report('overflow', problem);
+    }
+    super.measure(level, isLost ? UNUSABLE : attributes, context, false);
+  }
+
+  override remove(attributes: unknown): void {
+    this.levels.remove(attributes);
+    super.remove(attributes);
+  }
+
+  override clear(): void {
+    this.levels.clear();
+    super.clear();
+  }
+}
+
+function levelRulesOf(rules: StreamRules): StreamRules {
+  let levelRules = levelRulesByRules.get(rules);
+  if (levelRules === undefined) {
+    levelRules = new StreamRules({
+      ...rules.choices,
+      shape: shapeOf('gauge'),
+      isDelta: false,
+      expires: false,
+      keepsRemovedTotals: false,
+      // The stream that is shown meets the same problems, and reports them.
+      diagnostics: new Diagnostics(() => undefined),
+    });
+    levelRulesByRules.set(rules, levelRules);
+  }
+  return levelRules;
+}

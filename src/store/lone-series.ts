@@ -1,0 +1,96 @@
+// Half the metrics of a usual service have one series. Such a stream has no table: its numbers lie
+// in an array that many streams share, and its index, which never changes, is shared if it can be.
+import type { Pair } from '../data/attributes';
+import { NO_FLAGS, NO_NUMBERS } from './columns';
+import { NO_EXPONENTIALS } from './exponential-counts';
+import { pairsOfRow, type Series, type Shape, startRow } from './series';
+import { SeriesIndex } from './series-index';
+import type { SeriesTable } from './series-table';
+
+/** Where measurements go: row `r` of `index` starts at `values[base + r * width]`. */
+export interface Columns {
+  index: SeriesIndex;
+  values: Float64Array;
+  base: number;
+}
+
+const POOL_NUMBERS = 1024;
+const MAX_WIDTH = 64;
+const MAX_SHARED_INDEXES = 8;
+const MAX_SHARED_BYTES = 1024;
+
+let pool = NO_NUMBERS;
+let poolUsed = 0;
+
+/** Makes the lone series of streams that have one shape. */
+export class LoneSeries {
+  /** Newest first. */
+  private readonly indexes: SeriesIndex[] = [];
+
+  constructor(private readonly shape: Shape) {}
+
+  static suits({ kind, width }: Shape): boolean {
+    return kind !== 'exponential' && width <= MAX_WIDTH;
+  }
+
+  /** Points `columns` at a new series, which is row 0. Its start time lies just before it. */
+  start(columns: Columns, pairs: readonly Pair[], startTime: number): void {
+    const length = 1 + this.shape.width;
+    if (poolUsed + length > pool.length) {
+      pool = new Float64Array(POOL_NUMBERS);
+      poolUsed = 0;
+    }
+    columns.index = this.indexOf(pairs);
+    columns.values = pool;
+    columns.base = poolUsed + 1;
+    pool[poolUsed] = startTime;
+    startRow(this.shape, pool, columns.base);
+    poolUsed += length;
+  }
+
+  /** Also takes the columns of a stream that has no series yet. */
+  copy({ index, values, base }: Columns): Series {
+    const { shape } = this;
+    const { pairs, rowCount } = index;
+    return {
+      shape,
+      rowCount,
+      size: rowCount,
+      removed: NO_FLAGS,
+      pairs,
+      pairCount: pairs.keys.length,
+      starts: index.starts,
+      members: index.members,
+      values: values.slice(base, base + shape.width),
+      residuals: NO_NUMBERS,
+      startTimes: values.slice(base - 1, base),
+      lastSeen: NO_NUMBERS,
+      exponentials: NO_EXPONENTIALS,
+      exemplars: undefined,
+    };
+  }
+
+  /** The series becomes row 0 of `table`, which must be empty. */
+  moveInto(table: SeriesTable, { index, values, base }: Columns): void {
+    table.rowOf(pairsOfRow(index, 0), values[base - 1]!);
+    table.values.set(values.subarray(base, base + this.shape.width));
+  }
+
+  private indexOf(pairs: readonly Pair[]): SeriesIndex {
+    const { indexes } = this;
+    for (let i = 0; i < indexes.length; i++) if (spells(indexes[i]!, pairs)) return indexes[i]!;
+    const index = new SeriesIndex();
+    index.append(index.internPairs(pairs), pairs.length);
+    if (index.bytesOfRow(0) <= MAX_SHARED_BYTES && indexes.unshift(index) > MAX_SHARED_INDEXES)
+      indexes.pop();
+    return index;
+  }
+}
+
+/** Whether a lone index has these pairs in this order, which is the order of a scrape's labels. */
+function spells({ pairs: { keys, values } }: SeriesIndex, pairs: readonly Pair[]): boolean {
+  if (keys.length !== pairs.length) return false;
+  for (let id = 0; id < keys.length; id++)
+    if (keys[id] !== pairs[id]![0] || values[id] !== pairs[id]![1]) return false;
+  return true;
+}
