@@ -4,6 +4,7 @@ import { chunksOf, type Encoder } from '../../support/chunks';
 import { Deadline } from '../../support/deadline';
 import type { Diagnostics } from '../../support/diagnostics';
 import { gzipped } from '../../support/gzip';
+import type { Cancellation } from '../../support/time-slice';
 import { acceptsGzip, DEFAULT_FORMAT, type Format, negotiateFormat } from '../negotiation';
 import type { Exposition } from '../exposition';
 import type { Renderer } from '../renderer';
@@ -111,11 +112,11 @@ export class Endpoint implements Responder {
     const response = new Transfer(exchange, diagnostics, () => this.activeScrapes--);
     let collectedAt: number | undefined;
     try {
-      const encode = await response.whileOpen(this.collect(format, asked, response.signal));
+      const encode = await response.whileOpen(this.collect(format, asked, response));
       collectedAt = performance.now();
       await response.send(
         headers,
-        chunksOf(compresses ? gzipped(encode) : encode, response.signal),
+        chunksOf(compresses ? gzipped(encode) : encode, response),
         asked ?? this.timeoutMillis,
       );
       this.lastSendMillis = performance.now() - collectedAt;
@@ -129,7 +130,7 @@ export class Endpoint implements Responder {
   }
 
   /** `asked` is the scraper's timeout in milliseconds, if it named one. */
-  private async collect(format: Format, asked?: number, signal?: AbortSignal): Promise<Encoder> {
+  private async collect(format: Format, asked?: number, signal?: Cancellation): Promise<Encoder> {
     const deadline = new Deadline(
       asked === undefined ? this.timeoutMillis : lessMargin(asked, this.lastSendMillis),
     );

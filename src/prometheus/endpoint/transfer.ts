@@ -1,5 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import type { Diagnostics } from '../../support/diagnostics';
+import type { Cancellation } from '../../support/time-slice';
 import { after, type Timer } from '../../support/timers';
 import { type Exchange, refuse } from './exchange';
 
@@ -11,12 +12,10 @@ const MAX_TRANSFER_MILLIS = 120_000;
 const RESPONSE_OVER = new Error('the response is over');
 
 /** Carries one scrape's body to a client that may leave, or stop reading, at any moment. */
-export class Transfer {
-  private readonly over = new AbortController();
+export class Transfer implements Cancellation {
   private interrupt: ((reason: unknown) => void) | undefined;
   private stallTimer: Timer | undefined;
   private hasStarted = false;
-  private isSent = false;
   private isOver = false;
 
   /** `onOver` is called once, as soon as the scrape holds nothing any more. */
@@ -28,8 +27,8 @@ export class Transfer {
     exchange.onOver(() => this.finish());
   }
 
-  get signal(): AbortSignal {
-    return this.over.signal;
+  throwIfAborted(): void {
+    if (this.isOver) throw RESPONSE_OVER;
   }
 
   /** Settles as `work` does, or rejects as soon as the response is over. One call at a time. */
@@ -37,7 +36,7 @@ export class Transfer {
     return new Promise((resolve, reject) => {
       work.then(resolve, reject);
       this.interrupt = reject;
-      this.signal.throwIfAborted();
+      this.throwIfAborted();
     });
   }
 
@@ -59,7 +58,6 @@ export class Transfer {
     this.start(headers);
     // The last bytes may still be waiting for a client that never takes them.
     this.stallTimer = after(patience, () => this.giveUp());
-    this.isSent = true;
     this.exchange.end();
   }
 
@@ -75,7 +73,7 @@ export class Transfer {
   }
 
   private start(headers: Readonly<Record<string, string>>): void {
-    this.signal.throwIfAborted();
+    this.throwIfAborted();
     if (this.exchange.isEnded) throw new Error('something else ended the response');
     if (this.hasStarted) return;
     this.hasStarted = true;
@@ -92,8 +90,6 @@ export class Transfer {
     if (this.isOver) return;
     this.isOver = true;
     this.stallTimer?.cancel();
-    // Aborting is slow, and after a whole body nothing is left to stop.
-    if (!this.isSent) this.over.abort(RESPONSE_OVER);
     this.interrupt?.(RESPONSE_OVER);
     this.onOver();
   }
