@@ -179,6 +179,54 @@ test('callbacks that hang or throw cost only their own series, and are reported'
   ]);
 });
 
+test('a scrape shows what was recorded before it, although another still waits', async () => {
+  const exporter = new PrometheusExporter(BARE);
+  const { provider, meter } = under(exporter);
+  const [slow, started] = [deferred(), deferred()];
+  provider
+    .getMeter('slow')
+    .createObservableGauge('g')
+    .addCallback(() => (started.resolve(), slow.promise));
+  meter.createCounter('m').add(1);
+  const first = exporter.text();
+  await started.promise;
+  await sleep(1);
+  meter.createCounter('m').add(1);
+  const second = exporter.text();
+  slow.resolve();
+  expect([totalOf(await first, 'm_total'), totalOf(await second, 'm_total')]).toEqual([1, 2]);
+});
+
+test('the same meter wins a clash in every scrape, whichever is slower', async () => {
+  const exporter = new PrometheusExporter(BARE);
+  const { provider } = under(exporter);
+  let slower = 'b';
+  for (const name of ['a', 'b']) {
+    provider
+      .getMeter(name)
+      .createObservableGauge('wait')
+      .addCallback(() => (name === slower ? sleep(5) : undefined));
+  }
+  provider.getMeter('a').createGauge('m').record(1);
+  provider.getMeter('b').createHistogram('m').record(1);
+  const first = await exporter.text();
+  slower = 'a';
+  expect([totalOf(first, 'm'), await exporter.text()]).toEqual([1, first]);
+});
+
+test('metrics that begin with the same series can grow apart', async () => {
+  const exporter = new PrometheusExporter(BARE);
+  const { meter } = under(exporter);
+  const lines = [];
+  for (const added of ['a1 b1 c1', 'a2', 'b3', 'c2 a3', 'b2']) {
+    for (const [name, id] of added.split(' ')) {
+      meter.createCounter(name).add(lines.length + 1, { id });
+      lines.push(`${name}_total{id="${id}"} ${lines.length + 1}`);
+    }
+    expect((await exporter.text()).match(/^\w.*/gm)!.sort()).toEqual(lines.toSorted());
+  }
+});
+
 test('a callback that blocks before another hangs does not cost the scrape', async () => {
   const exporter = new PrometheusExporter({ timeoutMillis: 200 });
   const { meter } = under(exporter);

@@ -1,6 +1,7 @@
 import {
   AggregationTemporality,
   type CollectionResult,
+  type InstrumentationScope,
   type MetricProducer,
   type Resource,
   type ResourceMetrics,
@@ -41,6 +42,8 @@ export class ForeignProvider implements ProviderSide {
   /** Resolves when the latest question has its answer; `undefined` once it has. */
   private asking: Promise<void> | undefined;
   private sequence = 0;
+  private readonly places = new WeakMap<InstrumentationScope, number>();
+  private placeCount = 0;
 
   constructor(
     private readonly provider: MetricProducer,
@@ -91,10 +94,7 @@ export class ForeignProvider implements ProviderSide {
   private askInTurn(deadline: Deadline, onStart?: () => void): Promise<Answer> {
     const before = this.asking;
     const answer = (async () => {
-      if (before !== undefined) {
-        const patience = new Deadline(deadline.remainingMillis / 2, false);
-        await deadline.race(patience.race(before, 'waiting'), 'waiting').catch(() => undefined);
-      }
+      await (before && waitForHalf(deadline, before));
       onStart?.();
       return this.ask(deadline);
     })();
@@ -145,10 +145,19 @@ export class ForeignProvider implements ProviderSide {
   private async columnsOf(answer: Answer, reporter: Reporter): Promise<Snapshot> {
     const { sequence, resourceMetrics } = answer;
     const time = Date.now();
-    const metrics = await runSliced(this.converter.convert(resourceMetrics.scopeMetrics, reporter));
+    const metrics = await runSliced(
+      this.converter.convert(this.inSteadyOrder(resourceMetrics.scopeMetrics), reporter),
+    );
     if (this.newest === undefined || sequence > this.newest.sequence)
       this.newest = { resource: this.resourceOf(answer).current, time, sequence, metrics };
     return this.newest;
+  }
+
+  /** The official provider gives scopes as their callbacks end, and the order settles clashes. */
+  private inSteadyOrder(scopes: readonly ScopeMetrics[]): ScopeMetrics[] {
+    const { places } = this;
+    for (const { scope } of scopes) if (!places.has(scope)) places.set(scope, this.placeCount++);
+    return scopes.toSorted((a, b) => places.get(a.scope)! - places.get(b.scope)!);
   }
 
   private resourceOf({ resourceMetrics: { resource: given } }: Answer): ProviderResource {
@@ -158,4 +167,9 @@ export class ForeignProvider implements ProviderSide {
     }
     return this.resource.settled;
   }
+}
+
+async function waitForHalf(deadline: Deadline, work: Promise<void>): Promise<void> {
+  const half = new Deadline(deadline.remainingMillis / 2, false);
+  await deadline.race(half.race(work, 'waiting'), 'waiting').catch(() => undefined);
 }

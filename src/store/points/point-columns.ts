@@ -104,8 +104,8 @@ export class PointColumns {
 }
 
 /**
- * `last` with the values of `points`, or `undefined` unless those are its very rows, in order and
- * with nothing else new. That is the usual case, and a scrape's code is too cold to afford more.
+ * `last` with the numbers of `points`, or `undefined` unless those have its very rows, in order, and
+ * its bounds. That is the usual case, and a scrape's code is too cold to afford more.
  */
 export function withValuesOf(
   points: readonly AnyPoint[],
@@ -115,10 +115,16 @@ export function withValuesOf(
   const { kind, width, bounds } = last.shape;
   if (points.length !== last.rowCount || kind === 'exponential' || last.exemplars) return undefined;
   const values = new Float64Array(points.length * width);
+  let { startTimes } = last;
   for (let row = 0; row < points.length; row++) {
     const { attributes, value, startTime, exemplars } = points[row]!;
-    if (exemplars !== undefined || !isValid(kind, value) || index.find(attributes) !== row) return;
-    if (kind !== 'gauge' && toMillis(startTime) !== last.startTimes[row]) return undefined;
+    if (exemplars !== undefined || !isValid(kind, value) || index.find(attributes) !== row)
+      return undefined;
+    const start = toMillis(startTime);
+    if (start !== startTimes[row]) {
+      if (startTimes === last.startTimes) startTimes = startTimes.slice();
+      startTimes[row] = start;
+    }
     if (typeof value === 'number') {
       values[row] = value;
     } else {
@@ -127,7 +133,7 @@ export function withValuesOf(
       addHistogram(values, row * width, value as Histogram);
     }
   }
-  return { ...last, values };
+  return { ...last, values, startTimes };
 }
 
 function areEqual(a: readonly number[], b: readonly number[]): boolean {

@@ -21,6 +21,9 @@ import { type AnyPoint, kindOf } from './point-values';
 /** Points to convert between two yields. */
 const BATCH_POINTS = 128;
 
+/** How many tables are tried for a metric that has none yet. */
+const RECENT_TABLES = 4;
+
 interface Table {
   readonly series: Series;
   readonly rows: SeriesTable;
@@ -42,6 +45,8 @@ interface Known {
 export class PointConverter {
   private readonly scopes = new WeakMap<InstrumentationScope, InstrumentationScope>();
   private readonly known = new WeakMap<MetricDescriptor, Known>();
+  /** Of small metrics, newest first. Metrics often have the same series, and then share rows. */
+  private readonly recent: Table[] = [];
 
   /** `subject` names the source in messages. */
   constructor(private readonly subject: string) {}
@@ -53,7 +58,7 @@ export class PointConverter {
     for (const { scope, metrics } of scopes) {
       for (let i = 0; i < metrics.length; i++) {
         try {
-          const snapshot = this.convertUnchanged(metrics[i]!, scope);
+          const snapshot = this.convertSmall(metrics[i]!, scope);
           if (snapshot === undefined) {
             yield* this.convertMetric(metrics[i]!, scope, snapshots, reporter);
             continue;
@@ -71,20 +76,38 @@ export class PointConverter {
     return snapshots;
   }
 
-  /** The quick way for a small metric of which only the values have changed. */
-  private convertUnchanged(
+  /** The quick way, for a small metric whose rows are known. */
+  private convertSmall(
     metric: MetricData,
     scope: InstrumentationScope,
   ): MetricSnapshot | undefined {
     const { descriptor, dataPoints } = metric;
+    const kind = kindOf(metric);
+    if (dataPoints.length > BATCH_POINTS || isDelta(metric)) return undefined;
     const known = this.known.get(descriptor);
-    if (known?.scope !== scope || known.tables.length !== 1 || dataPoints.length > BATCH_POINTS)
-      return undefined;
-    const { info, kind, tables } = known;
-    if (kind !== kindOf(metric) || isDelta(metric) || !describes(info, descriptor))
-      return undefined;
+    if (known === undefined) return this.convertLikeRecent(metric, kind, scope);
+    const { info, tables } = known;
+    const fits = known.scope === scope && known.kind === kind && describes(info, descriptor);
+    if (!fits || tables.length !== 1) return undefined;
     const series = withValuesOf(dataPoints, tables[0]!.series, tables[0]!.rows);
     return series && { info, series, overflowed: 0 };
+  }
+
+  private convertLikeRecent(
+    { descriptor, dataPoints }: MetricData,
+    kind: Kind,
+    scope: InstrumentationScope,
+  ): MetricSnapshot | undefined {
+    const checked = this.scopes.get(scope);
+    if (checked === undefined) return undefined;
+    for (const { series: like, rows } of this.recent) {
+      const series = like.shape.kind === kind ? withValuesOf(dataPoints, like, rows) : undefined;
+      if (series === undefined) continue;
+      const info = infoOf(descriptor, checked);
+      this.known.set(descriptor, { scope, info, kind, tables: [{ series, rows }] });
+      return { info, series, overflowed: 0 };
+    }
+    return undefined;
   }
 
   private *convertMetric(
@@ -107,8 +130,6 @@ export class PointConverter {
     const onProblem = (problem: string): void =>
       reporter.notice('producer', this.about(descriptor, problem));
     const known = this.known.get(descriptor);
-    // An overlapping collection must not add rows that this one has no points for.
-    this.known.delete(descriptor);
     const info =
       known?.scope === scope && describes(known.info, descriptor)
         ? known.info
@@ -121,7 +142,7 @@ export class PointConverter {
         yield;
       }
       if (sorter.isComplete) break;
-      // A series has gone, and rows are never taken back.
+      // A series has gone, or is of a metric that shared the rows, and rows are never taken back.
       sorter = new PointSorter(kind, [], onProblem);
     }
     if (sorter.hasDropped)
@@ -137,6 +158,8 @@ export class PointConverter {
       snapshots.push({ info, series, overflowed: 0 });
     });
     this.known.set(descriptor, { scope, info, kind, tables });
+    const isSmall = tables.length === 1 && points.length <= BATCH_POINTS;
+    if (isSmall && this.recent.unshift(tables[0]!) > RECENT_TABLES) this.recent.pop();
   }
 
   private checkedScope(
