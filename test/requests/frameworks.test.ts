@@ -9,6 +9,7 @@ import Koa from 'koa';
 import { httpMetrics } from 'meterline/http';
 import { onCleanup } from '../support/cleanup';
 import { request, serve } from '../support/http';
+import { runScript } from '../support/processes';
 import { totalOf } from '../support/samples';
 import { deferred, never } from '../support/waiting';
 import { measured } from './measured';
@@ -69,24 +70,32 @@ describe('Express', () => {
 });
 
 describe('Fastify', () => {
-  function start(options?: object, serverOptions?: object) {
+  function start(serverOptions?: object) {
     const app: any = Fastify(serverOptions);
     onCleanup(() => app.close());
-    return { app, ...measured('meterline/fastify', options) };
+    let origin: Promise<string>;
+    const listen = () => (origin ??= app.listen({ host: '127.0.0.1', port: 0 }));
+    const send = async (path: string, init?: object) => request((await listen()) + path, init);
+    return { app, listen, send, ...measured('meterline/fastify') };
   }
 
+  // In a process of its own, since Jest cannot load what `inject` needs.
   test('injected requests count as on a socket', async () => {
-    const { app, metrics, summary, points } = start({ bodySizes: true });
-    await app.register(metrics.plugin);
-    app.get('/jobs/:id', async () => 'job').get('/metrics', metrics.handler);
-    await app.inject('/jobs/1');
-    expect(totalOf((await app.inject('/metrics')).body, COUNT)).toBe(1);
-    expect(await summary(1)).toEqual(['GET /jobs/:id 200']);
-    expect((await points('response.body.size'))[0].value.sum).toBe(3);
+    const text = await runScript(`
+      const metrics = require('meterline/fastify').createMetrics({ bodySizes: true });
+      const app = require('fastify')().register(metrics.plugin);
+      app.get('/jobs/:id', async () => 'job').get('/metrics', metrics.handler);
+      app.inject('/jobs/1').then(() => app.inject('/metrics')).then(({ body }) => console.log(body));`);
+    expect([
+      totalOf(text, COUNT, { http_route: '/jobs/:id', http_response_status_code: '200' }),
+      totalOf(text, COUNT, { error_type: 'aborted' }),
+      totalOf(text, 'http_server_active_requests'),
+      totalOf(text, 'http_server_response_body_size_bytes_sum'),
+    ]).toEqual([1, undefined, 0, 3]);
   });
 
   test('routes and hooks that came before the plugin are covered', async () => {
-    const { app, metrics, summary } = start();
+    const { app, send, metrics, summary } = start();
     app.addHook('onRequest', async (request, reply) =>
       request.headers.authorization ? undefined : reply.code(401).send(),
     );
@@ -95,21 +104,23 @@ describe('Fastify', () => {
       prefix: '/api',
     });
     await app.register(metrics.plugin);
-    for (const url of ['/top', '/api/user/1', '/unknown']) await app.inject(url);
+    for (const url of ['/top', '/api/user/1', '/unknown']) await send(url);
     expect(await summary(3)).toEqual(['GET /api/user/:id 401', 'GET /top 401', 'GET 401']);
   });
 
   test('a route that hands over to the not-found handler keeps its name', async () => {
-    const { app, metrics, summary } = start();
+    const { app, send, metrics, summary } = start();
     await app.register(metrics.plugin);
-    await app.get('/jobs/:id', (_, reply) => reply.callNotFound()).inject('/jobs/1');
+    app.get('/jobs/:id', (_, reply) => reply.callNotFound());
+    await send('/jobs/1');
     expect(await summary(1)).toEqual(['GET /jobs/:id 404']);
   });
 
   test('the handler adds to the Vary header of a hook', async () => {
-    const { app, metrics } = start();
+    const { app, send, metrics } = start();
     app.addHook('onRequest', async (_, reply) => void reply.header('vary', 'Origin'));
-    const { headers } = await app.get('/metrics', metrics.handler).inject('/metrics');
+    app.get('/metrics', metrics.handler);
+    const { headers } = await send('/metrics');
     expect(headers.vary).toBe('Origin, Accept, Accept-Encoding');
   });
 
@@ -117,19 +128,19 @@ describe('Fastify', () => {
     [true, 'https'],
     [false, 'http'],
   ])('with trustProxy %s the scheme is %s', async (trustProxy, scheme) => {
-    const { app, metrics, recorded } = start({}, { trustProxy });
+    const { app, send, metrics, recorded } = start({ trustProxy });
     await app.register(metrics.plugin);
-    await app.inject({ url: '/', headers: { 'x-forwarded-proto': 'https' } });
+    await send('/', { headers: { 'x-forwarded-proto': 'https' } });
     expect((await recorded(1))[0].attributes['url.scheme']).toBe(scheme);
   });
 
   test('a WebSocket is left out, and one that is refused counts', async () => {
-    const { app, metrics, summary, active } = start();
+    const { app, listen, metrics, summary, active } = start();
     await app.register(metrics.plugin).register(require('@fastify/websocket'));
     app.get('/chat', { websocket: true }, (socket) => socket.send('hello'));
     const onRequest = async (_, reply) => reply.code(401).send();
     app.get('/private', { websocket: true, onRequest }, () => {});
-    const origin = await app.listen({ host: '127.0.0.1' });
+    const origin = await listen();
     await chat(`${origin}/chat`, active);
     expect(await refusal(`${origin}/private`)).toContain('401');
     expect(await summary(1)).toEqual(['GET /private 401']);
