@@ -47,7 +47,10 @@ const APPS = {
     const app = require('fastify')();
     if (metrics) await app.register(metrics.plugin);
     else if (library !== 'bare')
-      await app.register(require('fastify-metrics'), { defaultMetrics: { enabled: false } });
+      await app.register(require('fastify-metrics'), {
+        defaultMetrics: { enabled: false },
+        promClient: require('prom-client'),
+      });
     await app.get(ROUTE, async (request) => ({ id: request.params.id })).ready();
     return app.routing;
   },

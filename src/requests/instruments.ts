@@ -1,6 +1,7 @@
 import type { Attributes, Histogram, Meter, UpDownCounter } from '@opentelemetry/api';
 import { SECONDS_BOUNDS } from '../sdk/aggregation';
 import { KEPT_AT_LIMIT, NEVER_EXPIRES } from '../sdk/descriptor';
+import type { BoundCounter } from '../sdk/instruments/types';
 
 export const STANDARD_METHODS = [
   'CONNECT',
@@ -30,33 +31,53 @@ const KEPT = {
 
 export type Scheme = 'http' | 'https';
 
-/** What is known of a request as it arrives. These are the attributes of active requests. */
-export interface Arrival extends Attributes {
-  readonly 'http.request.method': string;
-  readonly 'url.scheme': Scheme;
+/** What is known of a request as it arrives, which is a series of active requests. */
+export class Arrival {
+  private series: BoundCounter | undefined = undefined;
+
+  constructor(
+    private readonly active: UpDownCounter,
+    readonly method: string,
+    readonly scheme: Scheme,
+  ) {}
+
+  countActive(change: 1 | -1): void {
+    // Bound at first use, since that makes the series show.
+    (this.series ??= this.bind()).add(change);
+  }
+
+  private bind(): BoundCounter {
+    const attributes = { 'http.request.method': this.method, 'url.scheme': this.scheme };
+    const active: UpDownCounter & { bind?(attributes: Attributes): BoundCounter } = this.active;
+    return active.bind?.(attributes) ?? { add: (change) => active.add(Number(change), attributes) };
+  }
 }
 
 /** The instruments of OpenTelemetry's conventions for HTTP servers. */
 export class RequestInstruments {
   readonly duration: Histogram;
-  readonly active: UpDownCounter;
   readonly sizes: { readonly request: Histogram; readonly response: Histogram } | undefined;
   private readonly arrivals: ReadonlyMap<string | undefined, Record<Scheme, Arrival>>;
-  private readonly otherArrivals = arrivalsOf('_OTHER');
+  private readonly otherArrivals: Record<Scheme, Arrival>;
 
   constructor(meter: Meter, knownMethods: readonly string[], withSizes: boolean) {
-    this.arrivals = new Map(knownMethods.map((method) => [method, arrivalsOf(method)]));
     this.duration = meter.createHistogram('http.server.request.duration', {
       description: 'Duration of HTTP server requests.',
       unit: 's',
       advice: { explicitBucketBoundaries: SECONDS_BOUNDS },
       ...KEPT,
     });
-    this.active = meter.createUpDownCounter('http.server.active_requests', {
+    const active = meter.createUpDownCounter('http.server.active_requests', {
       description: 'Number of active HTTP server requests.',
       unit: '{request}',
       ...{ ...KEPT, [NEVER_EXPIRES]: true },
     });
+    const arrivalsOf = (method: string): Record<Scheme, Arrival> => ({
+      http: new Arrival(active, method, 'http'),
+      https: new Arrival(active, method, 'https'),
+    });
+    this.arrivals = new Map(knownMethods.map((method) => [method, arrivalsOf(method)]));
+    this.otherArrivals = arrivalsOf('_OTHER');
     const size = (side: string): Histogram =>
       meter.createHistogram(`http.server.${side}.body.size`, {
         description: `Size of HTTP server ${side} bodies.`,
@@ -70,11 +91,4 @@ export class RequestInstruments {
   arrival(method: string | undefined, scheme: Scheme): Arrival {
     return (this.arrivals.get(method) ?? this.otherArrivals)[scheme];
   }
-}
-
-function arrivalsOf(method: string): Record<Scheme, Arrival> {
-  return {
-    http: { 'http.request.method': method, 'url.scheme': 'http' },
-    https: { 'http.request.method': method, 'url.scheme': 'https' },
-  };
 }

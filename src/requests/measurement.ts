@@ -57,7 +57,7 @@ export class Measurement<Request, Response> implements RequestWatcher {
   /** Counts the request as active until it ends. */
   activate(): void {
     this.isActive = true;
-    this.recording.instruments.active.add(1, this.arrival);
+    this.arrival.countActive(1);
   }
 
   /** A scrape is dropped before it collects, or it would always find itself active. */
@@ -85,7 +85,7 @@ export class Measurement<Request, Response> implements RequestWatcher {
   }
 
   private drop(): void {
-    if (this.isActive) this.recording.instruments.active.add(-1, this.arrival);
+    if (this.isActive) this.arrival.countActive(-1);
     this.isActive = false;
     this.isOver = true;
   }
@@ -96,8 +96,8 @@ export class Measurement<Request, Response> implements RequestWatcher {
     const given = hooks.attributes(this.request, this.response);
     const streams = isStream || given?.streaming === true;
     const attributes: Attributes = {
-      'http.request.method': this.arrival['http.request.method'],
-      'url.scheme': this.arrival['url.scheme'],
+      'http.request.method': this.arrival.method,
+      'url.scheme': this.arrival.scheme,
     };
     // Set only when present: not every SDK takes `undefined` for absent.
     if (protocolVersion !== undefined) attributes['network.protocol.version'] = protocolVersion;

@@ -18,11 +18,9 @@ export function measureNodeRequest<Request, Response>(
   response: Response,
 ): Measurement<Request, Response> | undefined {
   const { headers } = incoming;
-  const { instruments } = recorder;
+  const { instruments, framework } = recorder;
   const forwarded =
-    headers['x-forwarded-proto'] === undefined
-      ? undefined
-      : recorder.framework.forwardedScheme?.(request);
+    headers['x-forwarded-proto'] === undefined ? undefined : framework.forwardedScheme?.(request);
   const arrival = instruments.arrival(incoming.method, schemeOf(incoming, forwarded));
   const measurement = recorder.begin(incoming, arrival, route, request, response);
   if (measurement === undefined) return undefined;
@@ -33,7 +31,7 @@ export function measureNodeRequest<Request, Response>(
       ending,
       status: ending === 'sent' || outgoing.headersSent ? outgoing.statusCode : undefined,
       protocolVersion: protocolVersionOf(incoming),
-      isStream: STREAM_TYPE.test(contentTypeOf(outgoing)),
+      isStream: STREAM_TYPE.test(framework.contentType?.(response) ?? contentTypeOf(outgoing)),
       sizes,
     });
   if (headers.upgrade !== undefined && isHandshake(incoming)) {

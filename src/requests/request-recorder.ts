@@ -22,7 +22,7 @@ export class RequestRecorder<Request, Response> implements Recording<Request, Re
 
   /** Throws a TypeError that names any invalid option. */
   constructor(
-    readonly framework: Framework<Request>,
+    readonly framework: Framework<Request, Response>,
     readonly provider: ApiMeterProvider,
     options: RequestOptions<Request, Response>,
   ) {

@@ -20,9 +20,10 @@ export interface HttpMetricsOptions extends RequestSettings {
   attributes?(request: FastifyRequest, reply: FastifyReply): Attributes | undefined;
 }
 
-const FASTIFY: Framework<FastifyRequest> = {
+const FASTIFY: Framework<FastifyRequest, FastifyReply> = {
   scopeName: 'meterline/fastify',
   forwardedScheme: (request) => request.protocol,
+  contentType: (reply) => reply.getHeader('content-type')?.toString(),
 };
 
 /** What `fastify-plugin` would set, so that the hook is the app's and not only the plugin's. */
