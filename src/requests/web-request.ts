@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Ending } from '../prometheus/endpoint/response-over';
 import { type Watched, WATCHERS } from '../prometheus/endpoint/scrape-signal';
 import type { RouteSource } from './framework';
-import { type Measurement, STREAM_TYPE } from './measurement';
+import { type Measurement, type Sizes, STREAM_TYPE } from './measurement';
 import type { RequestRecorder } from './request-recorder';
 import { type BodyListener, followBody } from './web-body';
 
@@ -20,7 +20,8 @@ export function hasNodeBindings(env: unknown): env is NodeBindings {
 
 /**
  * Runs `respond`, follows its response to the end of the body, and records the request. Gives the
- * response to send in its place. `hookRequest` is what the hooks are given.
+ * response to send in its place. `hookRequest` is what the hooks are given. `isWhole` may know that
+ * a body is in memory, which spares reading it.
  */
 export async function measureWebRequest<HookRequest, Other>(
   recorder: RequestRecorder<HookRequest, Response | undefined | Other>,
@@ -28,6 +29,7 @@ export async function measureWebRequest<HookRequest, Other>(
   route: RouteSource<HookRequest>,
   hookRequest: HookRequest,
   respond: () => Response | undefined | Promise<Response | undefined>,
+  isWhole?: (response: Response | undefined) => boolean,
 ): Promise<Response | undefined> {
   const scheme = request.url.startsWith('https:') ? 'https' : 'http';
   const arrival = recorder.instruments.arrival(request.method, scheme);
@@ -38,7 +40,9 @@ export async function measureWebRequest<HookRequest, Other>(
   try {
     const responding = respond();
     exchange.watchClient();
-    return await exchange.follow(await responding);
+    const response = await responding;
+    const readsBody = recorder.instruments.sizes !== undefined || !isWhole?.(response);
+    return await exchange.follow(response, readsBody);
   } catch (error) {
     exchange.answer(statusOfThrown(error));
     throw error;
@@ -49,11 +53,11 @@ export async function measureWebRequest<HookRequest, Other>(
   }
 }
 
-class WebExchange<HookRequest, Other> implements BodyListener {
+class WebExchange<HookRequest, Other> implements BodyListener, Sizes {
+  responseBytes = 0;
   private readonly isHandshake: boolean;
   private status: number | undefined = undefined;
   private isStream = false;
-  private responseBytes = 0;
   private readonly onAbort = (): void => this.onOver('left');
 
   constructor(
@@ -70,7 +74,10 @@ class WebExchange<HookRequest, Other> implements BodyListener {
     else this.request.signal.addEventListener('abort', this.onAbort);
   }
 
-  follow(response: Response | undefined): Response | undefined | Promise<Response> {
+  follow(
+    response: Response | undefined,
+    readsBody: boolean,
+  ): Response | undefined | Promise<Response> {
     if (typeof response?.status !== 'number') {
       // Only a handshake may go without a response. Else the server answers for the handler.
       this.answer(this.isHandshake ? 101 : 500);
@@ -80,7 +87,7 @@ class WebExchange<HookRequest, Other> implements BodyListener {
     this.status = response.status;
     this.isStream = STREAM_TYPE.test(response.headers.get('content-type') ?? '');
     const sendsBody = !this.isHandshake && this.request.method !== 'HEAD';
-    if (sendsBody && !this.measurement.isOver && response.body?.locked === false)
+    if (sendsBody && readsBody && !this.measurement.isOver && response.body?.locked === false)
       return followBody(response, this);
     this.answer(response.status);
     return response;
@@ -98,23 +105,18 @@ class WebExchange<HookRequest, Other> implements BodyListener {
   }
 
   onOver(ending: Ending): void {
-    const { request, status, isStream, responseBytes } = this;
-    request.signal.removeEventListener('abort', this.onAbort);
-    const sizes = {
-      responseBytes,
-      get requestBytes() {
-        return requestBytesOf(request);
-      },
-    };
-    this.measurement.end({ ending, status, protocolVersion: undefined, isStream, sizes });
+    const { status, isStream } = this;
+    this.request.signal.removeEventListener('abort', this.onAbort);
+    this.measurement.end({ ending, status, protocolVersion: undefined, isStream, sizes: this });
   }
-}
 
-/** Until the body has been read, its declared length is only a claim. */
-function requestBytesOf(request: Request): number | undefined {
-  const declared = request.headers.get('content-length');
-  if (request.body === null || declared === '0') return 0;
-  return declared !== null && request.bodyUsed ? Number(declared) : undefined;
+  /** Until the body has been read, its declared length is only a claim. */
+  get requestBytes(): number | undefined {
+    const { request } = this;
+    const declared = request.headers.get('content-length');
+    if (request.body === null || declared === '0') return 0;
+    return declared !== null && request.bodyUsed ? Number(declared) : undefined;
+  }
 }
 
 /** Next.js throws to redirect and to refuse, with the status last in a digest. Others throw a `Response`. */

@@ -163,6 +163,14 @@ describe('Hono', () => {
     expect([totalOf(text, COUNT), totalOf(text, 'http_server_active_requests')]).toEqual([3, 0]);
   });
 
+  test('a response from the context’s helpers is passed on as it is', async () => {
+    const { app, summary } = start();
+    let made: Response | undefined;
+    app.get('/', (c) => (made = c.json({})));
+    expect(await app.request('/')).toBe(made);
+    expect(await summary(1)).toEqual(['GET / 200']);
+  });
+
   test('a response keeps its status, cookies and body', async () => {
     const { app } = start();
     const headers = ['a=1', 'b=2'].map((cookie): [string, string] => ['set-cookie', cookie]);

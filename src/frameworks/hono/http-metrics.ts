@@ -7,6 +7,7 @@ import type { RequestSettings } from '../../requests/options';
 import { RequestRecorder } from '../../requests/request-recorder';
 import { hasNodeBindings, measureWebRequest } from '../../requests/web-request';
 import { HONO_ROUTE } from './route';
+import { noteWholeResponses } from './whole-responses';
 
 /** Options of {@link httpMetrics}. A hook that throws is reported and the request goes on. */
 export interface HttpMetricsOptions extends RequestSettings {
@@ -48,8 +49,13 @@ export function httpMetrics(
 
 async function measureFetch(recorder: Recorder, context: Context, next: Next): Promise<void> {
   let given: Response | undefined;
-  const response = await measureWebRequest(recorder, context.req.raw, HONO_ROUTE, context, () =>
-    next().then(() => (given = context.finalized ? context.res : undefined)),
+  const response = await measureWebRequest(
+    recorder,
+    context.req.raw,
+    HONO_ROUTE,
+    context,
+    () => next().then(() => (given = context.finalized ? context.res : undefined)),
+    noteWholeResponses(context),
   );
   if (response === given) return;
   // Or Hono would copy the old response's headers into yet another one.
