@@ -20,7 +20,7 @@ export async function followBody(response: Response, listener: BodyListener): Pr
   const reader = (response.body as ReadableStream<Uint8Array>).getReader();
   const [first, second] = [reader.read(), reader.read()];
   const both = await ifAtHand(Promise.all([first, second]));
-  const whole = both?.[1].done ? both[0].value : undefined;
+  const whole = both?.[1].done ? (both[0].value ?? new Uint8Array()) : undefined;
   if (ArrayBuffer.isView(whole) && !response.headers.has('transfer-encoding')) {
     listener.onBytes(whole.byteLength);
     listener.onOver('sent');

@@ -1,5 +1,7 @@
 // What only one framework has.
 import { once } from 'node:events';
+import { IncomingMessage, ServerResponse } from 'node:http';
+import { PassThrough } from 'node:stream';
 import { Router } from '@koa/router';
 import express from 'express';
 import Fastify from 'fastify';
@@ -56,6 +58,17 @@ describe('Express', () => {
     await chat(`${origin}/chat`, active);
     await request(origin);
     expect(await summary(1)).toEqual(['GET 404']);
+  });
+
+  test('a hand-made response, which no server closes, counts when it ends', async () => {
+    const { metrics, summary } = measured('meterline/express');
+    const socket: any = new PassThrough().resume();
+    const incoming = Object.assign(new IncomingMessage(socket), { method: 'GET', url: '/jobs/1' });
+    const outgoing = new ServerResponse(incoming);
+    outgoing.assignSocket(socket);
+    const app = express().use(metrics.middleware);
+    app.get('/jobs/:id', (_, response) => response.end('job'))(incoming, outgoing);
+    expect(await summary(1)).toEqual(['GET /jobs/:id 200']);
   });
 
   test('a request that is destroyed as a stream still counts', async () => {

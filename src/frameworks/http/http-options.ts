@@ -42,7 +42,7 @@ export interface Wrappers {
     Result = void,
   >(
     handler: (request: In, response: Out, ...rest: Rest) => Result,
-    options?: RouteOptions<NoInfer<In>>,
+    options?: RouteOptions<In>,
   ) => (request: In, response: Out, ...rest: Rest) => Result;
   /** For a handler from `Request` to `Response`. What it gives may be a copy of the response. */
   readonly wrapFetch: <
@@ -51,6 +51,6 @@ export interface Wrappers {
     Result extends Response | undefined = Response,
   >(
     handler: (request: In, ...rest: Rest) => Result | Promise<Result>,
-    options?: RouteOptions<NoInfer<In>>,
+    options?: RouteOptions<In>,
   ) => (request: In, ...rest: Rest) => Promise<Response | Extract<Result, undefined>>;
 }

@@ -28,7 +28,7 @@ export function onResponseOver(
     if (stream.destroyed) over();
     else stream.on('close', over);
   } else if (socket && !socket.destroyed) {
-    if (socket === connection) response.on('close', over);
+    if ((socket as { server?: unknown }).server) response.on('close', over);
     else onSimulatedResponseOver(response, listener);
   } else if (response.closed || connection?.destroyed) {
     over();
@@ -61,7 +61,7 @@ function http2Ending(stream: ServerHttp2Stream): Ending {
   return stream.rstCode === HTTP2_INTERNAL_ERROR ? 'cut' : 'left';
 }
 
-/** Adapters for Lambda and for tests have no connection. Of their responses, only events are true. */
+/** Adapters for Lambda and for tests have no server to close a response, and only its events are true. */
 function onSimulatedResponseOver(
   response: ServerResponse,
   listener: (ending: Ending) => void,
@@ -74,7 +74,7 @@ function onSimulatedResponseOver(
   };
   if (response.writableEnded) end('sent');
   response.on('finish', () => end('sent'));
-  response.on('close', () => end('cut'));
+  response.on('close', () => end(response.errored ? 'cut' : 'left'));
 }
 
 /** A pipelined response that still waits for the socket hears nothing when the socket closes. */
