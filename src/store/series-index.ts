@@ -15,7 +15,10 @@ export const UNDECIDED = -2;
 /** So far past the limit of attributes that listing them again would be a stall of its own. */
 export const TOO_MANY = -3;
 
-const MAX_UNKNOWN_PAIRS = 8 * MAX_ATTRIBUTES;
+// A lookup keeps its misses in one number: a count, and in the lowest bit a flag.
+const CERTAINLY_NEW = 1;
+const ONE_MISS = 2;
+const MAX_MISSES = 8 * MAX_ATTRIBUTES * ONE_MISS;
 
 /** Dropped keys may be endless, so only the first few, if short, get a column. */
 const MAX_DROPPED_KEYS = 128;
@@ -30,6 +33,9 @@ let checkedIds = NO_INTEGERS;
 /** Too odd for a real key, which the first lookup would otherwise take for a dropped one. */
 const NO_KEY = '\0no key yet\0';
 
+/** Stands in for any key that is kept but has no column yet. It is never linked to another. */
+const UNKNOWN_KEY = new KeyColumn(NO_KEY, 'unknown');
+
 /**
  * Maps attribute sets to row numbers, through the sets' codes (see
  * {@link PairDictionary}). Rows are only appended, so snapshots share `starts` and `members`.
@@ -40,6 +46,9 @@ export class SeriesIndex extends CodeTable {
   /** Row `r` has the pair ids from `members[starts[r]]` up to `members[starts[r + 1]]`. */
   starts: Int32Array = NO_STARTS;
   members = NO_INTEGERS;
+
+  /** The row that has no attributes, which is found without a search. */
+  bareRow = ABSENT;
 
   /** Its `next` is the first key of the last lookup. It also stands in for any dropped key. */
   private readonly start = new KeyColumn(NO_KEY, undefined);
@@ -57,40 +66,35 @@ export class SeriesIndex extends CodeTable {
     const { pairs } = this;
     // Comparing with a literal spares V8 the general test of truth.
     const probe = pairs.codesAreExact === true ? undefined : borrowProbe();
-    let previous = this.start;
+    let column = this.start;
     let code = 0;
     let count = 0;
-    let unknown = 0;
-    let isNew = false;
-    // V8 compiles this exact form of loop, check and load to direct field reads for any shape.
+    let misses = 0;
+    // V8 compiles this exact form of loop, check and load to direct field reads for any shape. It
+    // inlines only so many bytes into a caller, so whatever is rare happens elsewhere.
     for (const key in attributes) {
       if (!hasOwnProperty.call(attributes, key)) continue;
       const value = attributes[key];
       if (value === undefined) continue;
-      const column: KeyColumn | undefined =
-        previous.next.key === key ? previous.next : this.link(previous, key);
-      if (column !== undefined) {
-        previous = column;
-        const id = column.findPrimitive(value);
-        if (id !== undefined) {
-          code ^= pairs.codes[id]!;
-          if (probe !== undefined) probe[count++] = id;
-          continue;
-        }
-        if (column.type === undefined) continue;
-        isNew ||= isStoredAsItIs(value);
+      const { next } = column;
+      column = next.key === key ? next : this.link(column, key);
+      const id = column.findPrimitive(value);
+      if (id !== undefined) {
+        code ^= pairs.codes[id]!;
+        if (probe !== undefined) probe[count++] = id;
+      } else if ((misses = withMiss(misses, column, value)) > MAX_MISSES) {
+        break;
       }
-      if (++unknown > MAX_UNKNOWN_PAIRS) return TOO_MANY;
     }
-    if (unknown === 0 && pairs.codesAreExact === true) return this.searchExact(code);
-    return this.conclude(code, probe, count, unknown, isNew);
+    if (misses === 0 && pairs.codesAreExact === true) return this.searchExact(code);
+    return this.conclude(code, probe, count, misses);
   }
 
-  /** `find` for anything that a caller may pass. Never throws. */
+  /** `find` for anything but `undefined`, whose row is `bareRow`. Never throws. */
   tryFind(attributes: unknown): number {
-    if (typeof attributes !== 'object' && attributes !== undefined) return UNDECIDED;
+    if (typeof attributes !== 'object') return UNDECIDED;
     try {
-      return this.find(attributes as Record<string, unknown> | undefined);
+      return this.find(attributes as Record<string, unknown>);
     } catch {
       return UNDECIDED;
     }
@@ -144,9 +148,15 @@ export class SeriesIndex extends CodeTable {
     this.starts[row + 1] = start + count;
     for (let i = 0; i < count; i++) this.members[start + i] = ids[i]!;
 
+    if (count === 0) this.bareRow = row;
     this.rowCodes[row] = this.codeOf(ids, count);
     if (!this.fitSlots(this.rowCount, this.pairs.bitsUsed)) this.place(row);
     return row;
+  }
+
+  override unlink(row: number): void {
+    super.unlink(row);
+    if (row === this.bareRow) this.bareRow = ABSENT;
   }
 
   /** The end of every lookup but a hit with exact codes. */
@@ -154,27 +164,27 @@ export class SeriesIndex extends CodeTable {
     code: number,
     probe: Int32Array | undefined,
     count: number,
-    unknown: number,
-    isNew: boolean,
+    misses: number,
   ): number {
     if (probe !== undefined) returnProbe(probe);
-    if (isNew) return ABSENT;
-    // With nothing unknown, a probe is missing only if a getter's recording used up the exact codes.
-    return unknown > 0 || probe === undefined ? UNDECIDED : this.search(code, probe, count);
+    if (misses > MAX_MISSES) return TOO_MANY;
+    if (misses & CERTAINLY_NEW) return ABSENT;
+    // Without a miss, a probe is lacking only if a getter's recording used up the exact codes.
+    return misses > 0 || probe === undefined ? UNDECIDED : this.search(code, probe, count);
   }
 
-  private link(previous: KeyColumn, key: string): KeyColumn | undefined {
+  private link(previous: KeyColumn, key: string): KeyColumn {
     const column = this.columnOf(key);
-    if (column !== undefined) previous.next = column;
+    if (column !== UNKNOWN_KEY && previous !== UNKNOWN_KEY) previous.next = column;
     return column;
   }
 
-  private columnOf(key: string): KeyColumn | undefined {
+  private columnOf(key: string): KeyColumn {
     const column = this.pairs.columns.get(key) ?? this.droppedColumns?.get(key);
-    if (column !== undefined || this.keepsKey?.(key) !== false) return column;
+    if (column !== undefined || this.keepsKey?.(key) !== false) return column ?? UNKNOWN_KEY;
     const dropped = (this.droppedColumns ??= new Map<string, KeyColumn>());
     if (dropped.size === MAX_DROPPED_KEYS || key.length > MAX_DROPPED_KEY_LENGTH) return this.start;
-    return dropped.set(key, new KeyColumn(key, undefined)).get(key);
+    return dropped.set(key, new KeyColumn(key, undefined)).get(key)!;
   }
 
   private reserveRows(rows: number): void {
@@ -214,7 +224,9 @@ export class SeriesIndex extends CodeTable {
   }
 }
 
-/** A value of such a type that is not known makes the set a new one. */
-function isStoredAsItIs(value: unknown): boolean {
-  return typeof value === 'string' || typeof value === 'number';
+/** Counts a pair that was not found, unless its key is dropped. */
+function withMiss(misses: number, column: KeyColumn, value: unknown): number {
+  if (column.type === undefined) return misses;
+  const isStoredAsItIs = typeof value === 'string' || typeof value === 'number';
+  return (misses + ONE_MISS) | (isStoredAsItIs && column !== UNKNOWN_KEY ? CERTAINLY_NEW : 0);
 }

@@ -34,7 +34,9 @@ export class Observations {
 
   /** Takes the value and gives true, if the raw attributes are as expected. */
   setIfExpected(attributes: unknown, value: number): boolean {
-    return this.table === undefined && this.replay(this.expected.index.tryFind(attributes), value);
+    if (this.table !== undefined) return false;
+    const { index } = this.expected;
+    return this.replay(attributes === undefined ? index.bareRow : index.tryFind(attributes), value);
   }
 
   /** Gives false if the set is new and there is no room for it. */
