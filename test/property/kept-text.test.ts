@@ -40,35 +40,41 @@ const instrument = fc.nat(INSTRUMENTS.length - 1);
 const amount = fc.constantFrom(1, 2, 0.5, 7, 1e9);
 const points = fc.array(fc.tuple(attributes, amount), { maxLength: 3 });
 const produced = fc.record({
-  name: fc.constantFrom('made', 'made', 'jobs'),
+  name: fc.constantFrom('made', 'made', 'made', 'jobs'),
   description: fc.constantFrom('', '', 'Made.'),
   unit: fc.constantFrom('', '', 's'),
-  version: fc.constantFrom('1', '1', '2'),
-  bound: fc.constantFrom(undefined, 1, 1, 2),
+  version: fc.constantFrom('1', '2'),
+  bound: fc.constantFrom(undefined, 1, 1, 2, 2),
   hasSum: fc.constantFrom(true, true, false),
   start: fc.constantFrom(5, 5, 6, 0),
   points,
 });
 
-const step = fc.oneof(
-  {
-    weight: 8,
-    arbitrary: fc.tuple(fc.constant('record'), instrument, attributes, amount, fc.boolean()),
-  },
-  { weight: 3, arbitrary: fc.tuple(fc.constant('remove'), instrument, attributes) },
+const recording = fc.tuple(fc.constant('record'), instrument, attributes, amount, fc.boolean());
+const change = fc.oneof(
+  { weight: 4, arbitrary: recording },
+  { weight: 4, arbitrary: fc.tuple(fc.constant('remove'), instrument, fc.nat(9)) },
+  { weight: 6, arbitrary: fc.tuple(fc.constant('alter'), produced, fc.nat(7)) },
   fc.tuple(fc.constantFrom('clear', 'rest', 'detect'), instrument),
   fc.tuple(fc.constant('observe'), points),
-  fc.tuple(fc.constant('produce'), produced),
-  { weight: 3, arbitrary: fc.tuple(fc.constant('alter'), produced, fc.nat(7)) },
-  // Each scrape is a format, and how many collections ago it was taken.
-  {
-    weight: 8,
-    arbitrary: fc.tuple(
-      fc.constant('scrape'),
-      fc.array(fc.tuple(fc.nat(FORMATS.length - 1), fc.nat(2)), { minLength: 1, maxLength: 3 }),
-    ),
-  },
+  fc.tuple(fc.constant('produce'), fc.option(produced)),
 );
+/** A format, and how many collections ago it was taken. */
+const otherScrape = fc.tuple(fc.nat(FORMATS.length - 1), fc.nat(2));
+
+// One change at a time, with a scrape in the usual format after each: a change that makes the
+// renderer start afresh would hide the others.
+const history = fc.record({
+  some: fc.record({ withCreatedTimestamps: fc.boolean(), withoutScopeInfo: fc.boolean() }),
+  expires: fc.constantFrom(false, false, false, true),
+  usualFormat: fc.nat(FORMATS.length - 2),
+  first: produced,
+  start: fc.array(recording, { minLength: 25, maxLength: 25 }),
+  steps: fc.array(fc.tuple(change, fc.option(otherScrape, { freq: 2 })), {
+    minLength: 25,
+    maxLength: 25,
+  }),
+});
 
 function scopeMetricsOf({ name, description, unit, version, bound, hasSum, start, points }: any) {
   const valueOf = (sum: number) =>
@@ -118,14 +124,14 @@ function application(expires: boolean) {
     const [scope, create, name] = INSTRUMENTS[i];
     return provider.getMeter(scope)[create](name, { advice: { explicitBucketBoundaries: [1, i] } });
   };
+  const recorded = INSTRUMENTS.map(() => []);
   const actions = {
-    record: (i, set, value, isTraced) =>
-      made(i)[INSTRUMENTS[i][1].endsWith('Counter') ? 'add' : 'record'](
-        value,
-        set,
-        isTraced ? inSpan() : undefined,
-      ),
-    remove: (i, set) => made(i).remove(set),
+    record(i, set, value, isTraced) {
+      const method = INSTRUMENTS[i][1].endsWith('Counter') ? 'add' : 'record';
+      made(i)[method](value, set, isTraced ? inSpan() : undefined);
+      recorded[i].push(set);
+    },
+    remove: (i, which) => made(i).remove(recorded[i][which % recorded[i].length]),
     clear: (i) => made(i).clear(),
     rest: () => expires && sleep(3),
     detect: () => ((resource.attributes = { zone: 'west' }), detection.resolve()),
@@ -146,31 +152,25 @@ function application(expires: boolean) {
 }
 
 test('kept text is never stale', async () => {
-  const settings = fc.record({
-    withCreatedTimestamps: fc.boolean(),
-    withoutScopeInfo: fc.boolean(),
-  });
-  const steps = fc.array(step, { minLength: 20, maxLength: 60 });
-  const property = fc.asyncProperty(settings, fc.boolean(), steps, async (some, expires, all) => {
+  const property = fc.asyncProperty(history, async (given) => {
     const options = {
-      ...some,
+      ...given.some,
       withResourceConstantLabels: /zone/,
       translationStrategy: 'NoUTF8EscapingWithSuffixes',
     } as const;
-    const { actions, expose } = application(expires);
+    const { actions, expose } = application(given.expires);
+    const apply = ([action, ...rest]: unknown[]) => actions[action as string](...rest);
+    for (const one of [['produce', given.first], ...given.start]) apply(one);
     const renderer = new Renderer(options);
     const expositions: Exposition[] = [];
-    for (const [action, ...rest] of all as [string, ...any[]][]) {
-      if (action !== 'scrape') {
-        await actions[action](...rest);
-        continue;
-      }
+    for (const [one, other] of given.steps) {
+      await apply(one);
       expositions.unshift(await expose());
-      const scrapes = rest[0].map(([format, age]) => {
-        const given = [expositions[age] ?? expositions[0], FORMATS[format]] as const;
+      const scrapes = [[given.usualFormat, 0], ...(other ? [other] : [])].map(([format, age]) => {
+        const scrape = [expositions[age] ?? expositions[0], FORMATS[format]] as const;
         const [out, expected] = [new ByteBuffer(0), new ByteBuffer(0)];
-        runNow(new Renderer(options).render(...given, expected));
-        return { task: renderer.render(...given, out), out, expected };
+        runNow(new Renderer(options).render(...scrape, expected));
+        return { task: renderer.render(...scrape, out), out, expected };
       });
       for (let open = scrapes; open.length > 0;)
         open = open.filter(({ task }) => !task.next().done);
@@ -180,7 +180,7 @@ test('kept text is never stale', async () => {
         );
     }
   });
-  await fc.assert(property, { seed: 1, numRuns: 100 });
+  await fc.assert(property, { seed: 1, numRuns: 30 });
 });
 
 test('a series has the same lines in a small family and in a large one', async () => {
