@@ -22,15 +22,13 @@ async function photograph(url) {
   const browser = await launchChromium();
   try {
     const viewport = { width: 1180, height: 900 };
-    const page = await browser.newPage({ viewport, deviceScaleFactor: 1.5 });
+    const page = await browser.newPage({ viewport, deviceScaleFactor: 1.25 });
     await sleep(WARM_UP_MILLIS);
     await page.goto(url);
-    await page.getByLabel('Search metrics').fill('shop');
-    await page.getByLabel('Search metrics').blur();
     await sleep(WATCH_MILLIS);
-    const { y, height } = await page.getByRole('table', { name: 'Metrics' }).boundingBox();
-    const clip = { x: 0, y: 0, width: viewport.width, height: y + height + 14 };
-    await page.screenshot({ path: path.join(root, 'docs', 'explorer.png'), fullPage: true, clip });
+    const { y, height } = await page.getByRole('region', { name: 'Process' }).boundingBox();
+    const clip = { x: 0, y: 0, width: viewport.width, height: y + height + 13 };
+    await page.screenshot({ path: path.join(root, 'docs', 'explorer.png'), clip });
   } finally {
     await browser.close();
   }

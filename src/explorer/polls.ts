@@ -28,6 +28,7 @@ export class Polls {
   private readonly serial = new Serial();
   private round: Round | undefined;
   private waiting = 0;
+  private lastWorkMillis = 0;
 
   constructor(private readonly target: ScrapeTarget) {}
 
@@ -55,7 +56,10 @@ export class Polls {
   private startRound(): Round {
     const start = performance.now();
     const reading = read(this.target).finally(() => {
-      const rest = Math.max((performance.now() - start) * REST_PER_WORK, MIN_REST_MILLIS);
+      const work = performance.now() - start;
+      // One slow reading, such as the one that finds a callback hung, need not freeze the page.
+      const rest = Math.max(Math.min(work, this.lastWorkMillis) * REST_PER_WORK, MIN_REST_MILLIS);
+      this.lastWorkMillis = work;
       after(Math.min(rest, MAX_REST_MILLIS), () => (this.round = undefined));
     });
     return { reading, answers: new Map() };

@@ -9,6 +9,7 @@ import { sampleOfTraffic, Trend } from '../../src/explorer/page/trend';
 import { localMember } from '../cluster/members';
 import { temporaryFolder } from '../support/cleanup';
 import { BARE, withExporter } from '../support/setup';
+import { sleep } from '../support/waiting';
 import { poll, requestRecorder, stopClock } from './support';
 
 const OFFICIAL_SCOPE = '@opentelemetry/instrumentation-http';
@@ -132,13 +133,13 @@ describe('rates', () => {
 
   test('break off when a series expires, though the total has grown', async () => {
     const { rateAt, advance } = watcher();
-    const { exporter, provider } = withExporter({}, { seriesTtlMillis: 60_000 });
+    const { exporter, provider } = withExporter({}, { seriesTtlMillis: 1 });
     const record = requestRecorder(provider);
     record(1, '/busy', 0.05);
     advance(5);
     record(10, '/rare', 0.05);
     await exporter.text();
-    advance(100);
+    await sleep(5);
     await rateAt(exporter);
     record(40, '/busy', 0.05);
     await exporter.text();

@@ -11,6 +11,9 @@ import { labelChips, SeriesView } from './series-view';
 import { Table } from './table';
 import type { Tick } from './ticks';
 
+/** Among a handful of series, no label should look as if it were to blame. */
+const MIN_BAR_SCALE = 20;
+
 /** One metric, in a drawer. Its name is in the address, so that a link can lead to it. */
 export class DetailView {
   private readonly dialog = byId<HTMLDialogElement>('detail');
@@ -112,7 +115,7 @@ export class DetailView {
   private barOf({ distinct }: LabelSpread): HTMLElement {
     const detail = this.detail!;
     const isToBlame = distinct === detail.labels[0]?.distinct && warningOf(detail) !== '';
-    return bar(distinct / detail.series, isToBlame ? 'danger' : '');
+    return bar(distinct / Math.max(detail.series, MIN_BAR_SCALE), isToBlame ? 'danger' : '');
   }
 }
 
