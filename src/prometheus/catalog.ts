@@ -97,6 +97,23 @@ export class Catalog {
     return true;
   }
 
+  /** How many families, from the first on, are the same in both and made of the same streams. */
+  sharedSize(other: Catalog): number {
+    const isAlike = (source: number): boolean =>
+      this.kinds[source] === other.kinds[source] &&
+      (this.infos[source] === other.infos[source] ||
+        renderAlike(this.infos[source]!, other.infos[source]!));
+    const size = this.firstSources.findIndex((first, position) => {
+      const joined = this.joinedSources.get(position);
+      return !(
+        first === other.firstSources[position] &&
+        joined?.join() === other.joinedSources.get(position)?.join() &&
+        (joined?.every(isAlike) ?? isAlike(first))
+      );
+    });
+    return size < 0 ? this.size : size;
+  }
+
   private fitsRange(metrics: readonly MetricSnapshot[], from: number, to: number): boolean {
     const { infos, kinds } = this;
     for (let i = from; i < to; i++) {

@@ -36,7 +36,7 @@ export class Section {
   constructor(
     readonly catalog: Catalog,
     readonly metrics: readonly MetricSnapshot[],
-    private readonly labeling: Labeling,
+    readonly labeling: Labeling,
     private readonly onConflict: (problem: string) => void,
   ) {}
 
@@ -50,7 +50,7 @@ export class Section {
     const { name, type, help, unit, untranslated, sources } = entry;
     const groups = this.distinctGroups(entry) ?? (yield* this.merged(entry));
     const streams = sources.map((source) => this.metrics[source]!);
-    const overflowed = streams.reduce((sum, stream) => sum + stream.overflowed, 0);
+    const overflowed = overflowOf(streams);
     return { name, type, help, unit, untranslated, groups, overflowed, streams };
   }
 
@@ -60,14 +60,17 @@ export class Section {
     const { firstSources, joinedSources } = this.catalog;
     const sizes = new Float64Array(firstSources.length);
     const overflows = new Map<number, number>();
-    const count = (position: number, { series, overflowed }: MetricSnapshot): void => {
-      sizes[position]! += series.size;
-      if (overflowed > 0) overflows.set(position, (overflows.get(position) ?? 0) + overflowed);
-    };
-    firstSources.forEach((source, position) => count(position, metrics[source]!));
-    joinedSources.forEach((sources, position) =>
-      sources.slice(1).forEach((source) => count(position, metrics[source]!)),
-    );
+    for (let position = 0; position < sizes.length; position++) {
+      const { series, overflowed } = metrics[firstSources[position]!]!;
+      sizes[position] = series.size;
+      if (overflowed > 0) overflows.set(position, overflowed);
+    }
+    joinedSources.forEach((sources, position) => {
+      const streams = sources.map((source) => metrics[source]!);
+      sizes[position] = streams.reduce((sum, { series }) => sum + series.size, 0);
+      const overflowed = overflowOf(streams);
+      if (overflowed > 0) overflows.set(position, overflowed);
+    });
     this.mergedSizes.forEach((size, position) => (sizes[position] = size));
     return { sizes, overflows };
   }
@@ -112,4 +115,8 @@ export class Section {
     }
     return constants;
   }
+}
+
+function overflowOf(streams: readonly MetricSnapshot[]): number {
+  return streams.reduce((sum, { overflowed }) => sum + overflowed, 0);
 }

@@ -29,8 +29,13 @@ export interface Block {
   readonly lines: LineOptions;
 }
 
-/** The blocks of one of a catalog's families. Nearly every family is one block. */
-export type Outline = (entry: Entry) => Block[];
+/** How a dialect writes one catalog. */
+export interface Outline {
+  /** Nearly every family is one block. */
+  readonly blocksOf: (entry: Entry) => Block[];
+  /** The positions of the families that cannot have their own type. */
+  readonly untyped: ReadonlySet<number>;
+}
 
 export type Dialect = (catalog: Catalog) => Task<Outline>;
 

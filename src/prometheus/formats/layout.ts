@@ -11,8 +11,8 @@ export type Parts = (string | number)[];
 
 export const PARTS_PER_LINE = 3;
 
-/** Writes a stream's numbers, the first of them at `place`. */
-type Fill = (parts: Parts, place: number, series: store.Series, partsPerRow: number) => void;
+/** Writes a stream's numbers, the first of them at `place`. Gives false if it lacks one. */
+type Fill = (parts: Parts, place: number, series: store.Series, partsPerRow: number) => boolean;
 
 /** What a stream's lines were made for. Streams that are alike may share one. */
 export interface Layout extends Rows {
@@ -20,8 +20,6 @@ export interface Layout extends Rows {
   readonly hasCreated: boolean;
   /** `undefined` where exemplars are not shown. */
   readonly exemplarNameOf: LabelNamer | undefined;
-  /** Whether `hasEveryNumber` can be false. */
-  readonly mayLackNumbers: boolean;
   readonly partsPerRow: number;
   readonly fill: Fill;
 }
@@ -40,7 +38,6 @@ export function layoutOf(
     members,
     hasCreated,
     exemplarNameOf,
-    mayLackNumbers: hasCreated || shape.width > 1,
     partsPerRow: (linesPerRow(shape) + (hasCreated ? 1 : 0)) * PARTS_PER_LINE,
     fill: hasCreated ? fillWithStartTimes : fillOf(shape),
   };
@@ -55,6 +52,7 @@ export function linesPerRow({ kind, width, bounds }: store.Shape): number {
 export function hasEveryNumber(series: store.Series, hasCreated: boolean): boolean {
   const { values, startTimes, rowCount } = series;
   const { width } = series.shape;
+  if (width === 1 && !hasCreated) return true;
   for (let row = 0; row < rowCount; row++) {
     const isLacking =
       (width > 1 && Number.isNaN(values[row * width])) || (hasCreated && !(startTimes[row]! > 0));
@@ -76,32 +74,29 @@ const fillScalars: Fill = (parts, first, series, partsPerRow) => {
     parts[place] = partOf(values[row]!);
     place += partsPerRow;
   }
+  return true;
 };
 
 const fillHistograms: Fill = (parts, first, series, partsPerRow) => {
   const { values, rowCount } = series;
   const { width } = series.shape;
-  for (let row = 0, place = first; row < rowCount; row++) {
-    if (isRemoved(series, row)) continue;
-    fillHistogram(parts, place, values, row * width, width);
-    place += partsPerRow;
+  const isWhole = series.size === rowCount;
+  for (let row = 0, start = first; row < rowCount; row++) {
+    if (!isWhole && isRemoved(series, row)) continue;
+    const sum = values[row * width]!;
+    if (Number.isNaN(sum)) return false;
+    let place = start;
+    let count = 0;
+    for (let i = row * width + FIRST_BUCKET, end = (row + 1) * width; i < end; i++) {
+      parts[place] = partOf((count += values[i]!));
+      place += PARTS_PER_LINE;
+    }
+    parts[place] = partOf(sum);
+    parts[place + PARTS_PER_LINE] = partOf(count);
+    start += partsPerRow;
   }
+  return true;
 };
-
-function fillHistogram(
-  parts: Parts,
-  first: number,
-  values: Float64Array,
-  at: number,
-  width: number,
-): void {
-  let place = first;
-  let count = 0;
-  for (let i = at + FIRST_BUCKET; i < at + width; i++, place += PARTS_PER_LINE)
-    parts[place] = partOf((count += values[i]!));
-  parts[place] = partOf(values[at]!);
-  parts[place + PARTS_PER_LINE] = parts[place - PARTS_PER_LINE]!;
-}
 
 const fillSummaries: Fill = (parts, first, series, partsPerRow) => {
   const { values, rowCount } = series;
@@ -116,12 +111,14 @@ const fillSummaries: Fill = (parts, first, series, partsPerRow) => {
     ].forEach((value, line) => (parts[place + line * PARTS_PER_LINE] = partOf(value)));
     place += partsPerRow;
   }
+  return hasEveryNumber(series, false);
 };
 
 const fillWithStartTimes: Fill = (parts, first, series, partsPerRow) => {
   fillOf(series.shape)(parts, first, series, partsPerRow);
   for (let row = 0, place = first - PARTS_PER_LINE; row < series.rowCount; row++)
     if (!isRemoved(series, row)) parts[(place += partsPerRow)] = series.startTimes[row]! / 1000;
+  return hasEveryNumber(series, true);
 };
 
 /** A small integer takes no memory, and `join` spells it faster than `String` does. */

@@ -45,7 +45,7 @@ export function openMetrics(withCreated: boolean): Dialect {
     };
     endsWithUnit.set(catalog, followsUnit(catalog.size));
 
-    return (entry) => {
+    const blocksOf = (entry: Entry): Block[] => {
       let isAfterUnit = followsUnit(entry.position);
       return declare(entry).map(({ name, type, lines }): Block => {
         const token = metricToken(name);
@@ -58,6 +58,7 @@ export function openMetrics(withCreated: boolean): Dialect {
         return { header, lines };
       });
     };
+    return { blocksOf, untyped };
   };
 }
 

@@ -66,7 +66,7 @@ export class PageBuilder {
       const source = entry.sources[i]!;
       const { series } = metrics[source]!;
       const layout = this.layoutFor(series, group, lines);
-      const isComplete = !layout.mayLackNumbers || hasEveryNumber(series, layout.hasCreated);
+      const isComplete = hasEveryNumber(series, layout.hasCreated);
       const place = isComplete ? this.addLines(entry, group, lines) : -1;
       if (place < 0) {
         parts.length = partCount;

@@ -38,13 +38,26 @@ export class PageCache {
 
   constructor(readonly outline: Outline) {}
 
+  /** Takes over the pages of another catalog, whose first `size` families are the same as here. */
+  inherit(other: PageCache, size: number): void {
+    const [ours, theirs] = [this.outline.untyped, other.outline.untyped];
+    const end = [...ours, ...theirs].reduce(
+      (first, position) =>
+        ours.has(position) === theirs.has(position) ? first : Math.min(first, position),
+      size,
+    );
+    other.pages.forEach((page, from) => {
+      if (page.end <= end) this.set(from, page);
+    });
+  }
+
   /** Gives `undefined` if the family at `from` is too large for a page, or must first be merged. */
   passageAt(section: Section, from: number): Passage | undefined {
     const page = this.pages.get(from);
     if (page !== undefined) {
-      const changed = page.changedSource(section.metrics);
-      if (changed < 0) return { text: page.text(section.metrics), end: page.end };
-      this.changedSources.add(changed);
+      const filled = page.fill(section.metrics);
+      if (typeof filled === 'string') return { text: filled, end: page.end };
+      this.changedSources.add(filled);
       this.drop(from);
     }
     return this.newPassage(section, from);
@@ -82,15 +95,19 @@ export class PageCache {
   }
 
   private add(builder: PageBuilder, entry: Entry, groups: readonly SeriesGroup[]): boolean {
-    const blocks = this.outline(entry);
+    const blocks = this.outline.blocksOf(entry);
     return blocks.length === 1 && builder.add(entry, blocks[0]!, groups);
   }
 
   private keep({ metrics }: Section, from: number, page: Page): Passage {
+    this.set(from, page);
+    return { text: page.fill(metrics) as string, end: page.end };
+  }
+
+  private set(from: number, page: Page): void {
     this.drop(from);
     this.pages.set(from, page);
     this.bytes += page.bytes;
-    return { text: page.text(metrics), end: page.end };
   }
 
   private drop(from: number): void {

@@ -1,6 +1,6 @@
 import { exemplarsOfRow, isRemoved, latestByBucket, type Series } from '../../store/series';
 import type { MetricSnapshot } from '../../store/snapshot';
-import { hasEveryNumber, type Layout, layoutOf, type Parts, PARTS_PER_LINE } from './layout';
+import { type Layout, layoutOf, type Parts, PARTS_PER_LINE } from './layout';
 import { isSameTable, sameRows } from './same-rows';
 import { exemplarSuffix } from './text-syntax';
 
@@ -26,28 +26,21 @@ export class Page {
     private readonly streams: PageStreams,
   ) {}
 
-  /** The place among `metrics` of a stream that has other lines than the page; -1 if none has. */
-  changedSource(metrics: readonly MetricSnapshot[]): number {
-    const { sources, layouts } = this.streams;
-    for (let stream = 0; stream < sources.length; stream++) {
-      const { series } = metrics[sources[stream]!]!;
-      const layout = layouts[stream]!;
-      if (!isSameTable(series, layout) && !this.adopt(stream, series)) return sources[stream]!;
-      if (layout.mayLackNumbers && !hasEveryNumber(series, layout.hasCreated))
-        return sources[stream]!;
-    }
-    return -1;
-  }
-
-  /** The page with the numbers of `metrics`, in which no stream has changed. */
-  text(metrics: readonly MetricSnapshot[]): string {
+  /**
+   * Gives the text with the numbers of `metrics`. If a stream has other lines than the page, it
+   * gives that stream's place among them.
+   */
+  fill(metrics: readonly MetricSnapshot[]): string | number {
     const { parts } = this;
     const { sources, places, layouts } = this.streams;
     let hasExemplars = false;
     for (let stream = 0; stream < sources.length; stream++) {
       const { series } = metrics[sources[stream]!]!;
       const layout = layouts[stream]!;
-      layout.fill(parts, places[stream]!, series, layout.partsPerRow);
+      const isFilled =
+        (isSameTable(series, layout) || this.adopt(stream, series)) &&
+        layout.fill(parts, places[stream]!, series, layout.partsPerRow);
+      if (!isFilled) return sources[stream]!;
       if (series.exemplars !== undefined) hasExemplars ||= layout.exemplarNameOf !== undefined;
     }
     return (hasExemplars ? this.withExemplars(metrics) : parts).join('');

@@ -19,26 +19,38 @@ import { writeTextLabel } from './text-syntax';
 export class TextEncoder implements Encoder {
   private readonly pairs = new PairCache(writeTextLabel);
   private readonly pagesByCatalog = new WeakMap<Catalog, PageCache>();
+  /** The newest catalog of the application's metrics. */
+  private last: (Pick<Section, 'catalog' | 'labeling'> & { pages: PageCache }) | undefined;
 
   constructor(private readonly dialect: Dialect) {}
 
   *write(section: Section, out: ByteBuffer): Task {
     const { catalog } = section;
-    let pages = this.pagesByCatalog.get(catalog);
-    if (pages === undefined)
-      this.pagesByCatalog.set(catalog, (pages = new PageCache(yield* this.dialect(catalog))));
+    const pages = this.pagesByCatalog.get(catalog) ?? (yield* this.newPages(section));
     for (let position = 0; position < catalog.size;) {
       let passage = pages.passageAt(section, position);
       if (passage === undefined) {
         const entry = catalog.entryAt(position);
         const family = yield* section.family(entry);
         passage = pages.passageOfMerged(section, entry, family.groups);
-        if (passage === undefined) yield* this.writeFamily(family, pages.outline(entry), out);
+        if (passage === undefined)
+          yield* this.writeFamily(family, pages.outline.blocksOf(entry), out);
       }
       if (passage !== undefined) out.writeText(passage.text);
       position = passage?.end ?? position + 1;
       yield;
     }
+  }
+
+  /** Metrics mostly come and go near the end of the body, and the pages before them still hold. */
+  private *newPages({ catalog, labeling }: Section): Task<PageCache> {
+    const pages = new PageCache(yield* this.dialect(catalog));
+    this.pagesByCatalog.set(catalog, pages);
+    if (catalog.before !== undefined) return pages;
+    const { last } = this;
+    if (last?.labeling === labeling) pages.inherit(last.pages, catalog.sharedSize(last.catalog));
+    this.last = { catalog, labeling, pages };
+    return pages;
   }
 
   private *writeFamily(family: Family, blocks: readonly Block[], out: ByteBuffer): Task {
