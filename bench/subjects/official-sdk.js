@@ -14,12 +14,24 @@ function exporterOf(name) {
   return { exporter, handler: exporter.handler };
 }
 
-beSubject(async (name, { series, metrics }) => {
+/** Adds a label that no other metric has, since our exporter shares what metrics have in common. */
+function withOwnLabels({ counter, histogram }) {
+  const labelled = (create, method) => (name) => {
+    const instrument = create(name);
+    return { [method]: (value, labels) => instrument[method](value, { ...labels, own: name }) };
+  };
+  return { counter: labelled(counter, 'add'), histogram: labelled(histogram, 'record') };
+}
+
+beSubject(async (name, { series, metrics, ownLabels }) => {
   const { exporter, handler } = exporterOf(name);
   const { MeterProvider } = requireOfficial('@opentelemetry/sdk-metrics');
   const views = [{ instrumentName: '*', aggregationCardinalityLimit: 1e7 }];
   const meter = new MeterProvider({ readers: [exporter], views }).getMeter('bench');
-  const changeAll = populate(overMeter(meter), { series, metrics });
+  const changeAll = populate(ownLabels ? withOwnLabels(overMeter(meter)) : overMeter(meter), {
+    series,
+    metrics,
+  });
 
   let served;
   const url = await serve((request, response) => {

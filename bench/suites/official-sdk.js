@@ -25,11 +25,11 @@ function scrape(libraries, { processes, scrapes, ...options }) {
   );
 }
 
-function scraping(series, metrics, { processes = 5, scrapes = 20 } = {}) {
-  const title = `Official provider, ${series.toLocaleString('en')} series in ${metrics} metrics`;
+function scraping(series, metrics, { processes = 5, scrapes = 20, ownLabels = false } = {}) {
+  const title = `Official provider, ${series.toLocaleString('en')} series in ${metrics} metrics${ownLabels ? ' that share no labels' : ''}`;
   return entry(
     scrape,
-    { series, metrics, processes, scrapes },
+    { series, metrics, processes, scrapes, ownLabels },
     [OPENTELEMETRY],
     [
       row(`${title}: scrape`, 'millis'),
@@ -42,6 +42,6 @@ function scraping(series, metrics, { processes = 5, scrapes = 20 } = {}) {
 module.exports = [
   scraping(100, 20),
   scraping(200, 200),
-  scraping(2000, 200),
+  scraping(2000, 200, { ownLabels: true }),
   scraping(100_000, 20, { processes: 1, scrapes: 7 }),
 ];
