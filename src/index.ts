@@ -50,9 +50,11 @@ export type { TranslationStrategy } from './prometheus/naming';
 export type { AggregationOption } from './sdk/aggregation';
 export type { IAttributesProcessor } from './sdk/attributes-processor';
 export type {
+  AdjustableGauge,
   BatchObservableCallback,
   BatchObservableResult,
   BoundCounter,
+  BoundGauge,
   BoundRecorder,
   Counter,
   Gauge,

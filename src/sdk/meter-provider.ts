@@ -1,8 +1,5 @@
 import type { MeterProvider as ApiMeterProvider } from '@opentelemetry/api';
-import { byKey, identityText } from '../data/attributes';
-import { copyAttributes } from '../data/copy-attributes';
 import type { TimeoutOptions } from '../data/metric-data';
-import { attributesOf } from '../data/resource';
 import { allDone } from '../support/all-done';
 import { Diagnostics } from '../support/diagnostics';
 import { Environment } from '../support/environment';
@@ -22,7 +19,8 @@ import {
 import { CallbackRegistry } from './instruments/callback-registry';
 import type { SdkObservable } from './instruments/observable-instrument';
 import type { Meter, MeterOptions } from './instruments/types';
-import { type ProviderState, SdkMeter } from './meter';
+import type { ProviderState } from './meter';
+import { Meters } from './meters';
 import { Pipeline } from './collection/pipeline';
 import { ProviderResource, type ResourceLike } from './provider-resource';
 import { preferencesOf } from './readers/preferences';
@@ -30,7 +28,6 @@ import type { IMetricReader } from './readers/types';
 import { DEFAULT_CARDINALITY_LIMIT } from './streams/reader-preferences';
 import type { ExemplarFilter } from './streams/exemplar-sampler';
 import { View, type ViewOptions } from './view';
-import { textOf } from '../data/checks';
 
 /** Options of {@link MeterProvider}. */
 export interface MeterProviderOptions {
@@ -85,7 +82,7 @@ export class MeterProvider implements ApiMeterProvider {
   // Members are `#private`, so that a subclass may give its own any name.
   readonly #state: ProviderState;
   readonly #readers: readonly IMetricReader[];
-  readonly #meters = new Map<string, Meter>();
+  readonly #meters: Meters;
   #shuttingDown: Promise<void> | undefined;
 
   /** Throws a TypeError that names any invalid option. */
@@ -115,24 +112,13 @@ export class MeterProvider implements ApiMeterProvider {
       pipelines: settings.isDisabled ? [] : pipelines,
       isShutDown: false,
     };
+    this.#meters = new Meters(this.#state);
     this.#readers.forEach((reader, i) => reader.setMetricProducer(pipelines[i]!));
   }
 
   /** The meter of a scope; the same object each time. After shutdown, new instruments do nothing. */
   getMeter(name: string, version = '', options?: MeterOptions): Meter {
-    const report = (problem: string): void =>
-      this.#state.diagnostics.report('configuration', `meter "${textOf(name)}": ${problem}`);
-    if (textOf(name) === '') report('a meter should have a name');
-    const pairs = (copyAttributes(options?.attributes, report) ?? []).sort(byKey);
-    const scope = {
-      name: textOf(name),
-      version: textOf(version),
-      schemaUrl: textOf(options?.schemaUrl) || undefined,
-      ...(pairs.length > 0 && { attributes: attributesOf(pairs) }),
-    };
-    const key = identityText([scope.name, scope.version, scope.schemaUrl ?? '', pairs]);
-    if (!this.#meters.has(key)) this.#meters.set(key, new SdkMeter(scope, this.#state));
-    return this.#meters.get(key)!;
+    return this.#meters.get(name, version, options);
   }
 
   /** Makes every push reader export now. */

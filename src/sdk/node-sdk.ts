@@ -2,7 +2,7 @@ import { AggregationTemporality, type MetricProducer } from '../data/metric-data
 import { allDone } from '../support/all-done';
 import { aFunction, anObject, checkOptions, required } from '../support/options';
 import { AggregationType } from './aggregation';
-import { globalMeterProvider } from './api-globals';
+import { globalMeterProvider, replaceGlobalMeterProvider } from './api-globals';
 import { MeterProvider, type MeterProviderOptions, PROVIDER_RULES } from './meter-provider';
 import { BorrowedResource, type ResourceLike } from './provider-resource';
 import type { IMetricReader } from './readers/types';
@@ -76,7 +76,7 @@ export function startNodeSdk<Configuration extends object>(
   // NodeSDK has registered a provider of its own, unless it is disabled. That one is never read,
   // so each callback runs once, in ours.
   if (globalMeterProvider() !== undefined) {
-    replaceGlobalProvider(provider);
+    replaceGlobalMeterProvider(provider);
     for (const one of rest.instrumentations?.flat() ?? []) one.setMeterProvider(provider);
   }
 
@@ -84,12 +84,6 @@ export function startNodeSdk<Configuration extends object>(
   const shutdown = (): Promise<void> =>
     (closing ??= allDone([sdk.shutdown(), provider.shutdown()], 'SDKs'));
   return { provider, shutdown };
-}
-
-/** Our copy of the API could not do this if NodeSDK's were of another version. */
-function replaceGlobalProvider(provider: MeterProvider): void {
-  const registry = Reflect.get(globalThis, Symbol.for('opentelemetry.js.api.1')) as object;
-  Reflect.set(registry, 'metrics', provider);
 }
 
 /** NodeSDK shows its finished resource only to a reader. This one wants nothing else. */

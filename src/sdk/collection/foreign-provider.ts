@@ -14,6 +14,7 @@ import { Deadline, TimeoutError } from '../../support/deadline';
 import type { Diagnostics } from '../../support/diagnostics';
 import { type Reporter, uncounted } from '../../support/reporter';
 import { runSliced } from '../../support/time-slice';
+import { diagLogger } from '../api-globals';
 import { attachLateMeters } from '../late/late-meter';
 import { BorrowedResource, ProviderResource } from '../provider-resource';
 import { timeoutWithin } from './producer-runner';
@@ -25,6 +26,14 @@ const PROMPT_ANSWER_MILLIS = 5000;
 /** What the provider gave, numbered in the order of asking. */
 interface Answer extends CollectionResult {
   readonly sequence: number;
+}
+
+/** Tells of a problem where the official SDK would. That is silent unless set up, and we are not. */
+export function tellDiagOrConsole(error: Error): void {
+  const logger = diagLogger();
+  const message = `meterline: ${error.message}`;
+  if (logger === undefined) console.warn(message);
+  else logger.error(message);
 }
 
 /**

@@ -7,11 +7,10 @@ import { BucketRun, ExponentialCounts } from '../exponential-counts';
 import {
   type ExemplarSlots,
   FIRST_BUCKET,
-  MAX,
-  MIN,
   type Series,
   type Shape,
   shapeOf,
+  startRow,
 } from '../series';
 import { SeriesTable } from '../series-table';
 import { type AnyPoint, isValid, toMillis } from './point-values';
@@ -52,7 +51,7 @@ export class PointColumns {
   /** Takes a valid point. Those with equal attributes add up; of a gauge's, the last wins. */
   add(point: AnyPoint, onProblem: ProblemListener): void {
     const { attributes, value, exemplars } = point;
-    let row = this.rows.index.find(attributes);
+    let row = this.rows.index.tryFind(attributes);
     if (row < 0) row = this.rows.rowOf(copyAttributes(attributes, onProblem) ?? OVERFLOW_PAIRS, 0);
     if (this.hasPoint[row] !== 1) this.start(row, toMillis(point.startTime));
 
@@ -74,7 +73,7 @@ export class PointColumns {
     this.size++;
     this.hasPoint[row] = 1;
     this.startTimes[row] = startTime;
-    if (width > 1) clearMinMax(this.values, row * width);
+    startRow(this.shape, this.values, row * width);
     if (kind === 'exponential') this.exponentials[row] = new ExponentialCounts(maxScale);
   }
 
@@ -118,7 +117,7 @@ export function withValuesOf(
   let { startTimes } = last;
   for (let row = 0; row < points.length; row++) {
     const { attributes, value, startTime, exemplars } = points[row]!;
-    if (exemplars !== undefined || !isValid(kind, value) || index.find(attributes) !== row)
+    if (exemplars !== undefined || !isValid(kind, value) || index.tryFind(attributes) !== row)
       return undefined;
     const start = toMillis(startTime);
     if (start !== startTimes[row]) {
@@ -129,7 +128,7 @@ export function withValuesOf(
       values[row] = value;
     } else {
       if (!areEqual((value as Histogram).buckets.boundaries, bounds)) return undefined;
-      clearMinMax(values, row * width);
+      startRow(last.shape, values, row * width);
       addHistogram(values, row * width, value as Histogram);
     }
   }
@@ -139,11 +138,6 @@ export function withValuesOf(
 function areEqual(a: readonly number[], b: readonly number[]): boolean {
   for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false;
   return a.length === b.length;
-}
-
-function clearMinMax(values: Float64Array, start: number): void {
-  values[start + MIN] = Infinity;
-  values[start + MAX] = -Infinity;
 }
 
 /** The buckets of a repeated bound become one. */
