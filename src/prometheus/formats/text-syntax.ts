@@ -5,6 +5,7 @@ import { LABEL_NAME, METRIC_NAME } from '../escaping';
 import { exemplarLabels, hasTime, type Label, type LabelNamer } from '../labels';
 
 const NEEDS_ESCAPE = /[\\\n"]/;
+const PLAIN_ID = /^[0-9a-f]{1,32}$/;
 const ESCAPES: Record<string, string> = { '\\': '\\\\', '\n': '\\n', '"': '\\"' };
 
 /** For label values, quoted names and OpenMetrics help. */
@@ -82,7 +83,12 @@ export function boundClosings(shape: Shape, untranslated: boolean): readonly str
 
 /** What follows a sample's number in OpenMetrics. */
 export function exemplarSuffix(exemplar: SampledMeasurement, nameOf: LabelNamer): string {
-  const labels = exemplarLabels(exemplar, nameOf).map(labelToken).join(',');
+  const { traceId = '', spanId = '', attributes } = exemplar;
+  // A traced service has an exemplar on most lines, and nearly all are just two plain ids.
+  const labels =
+    attributes.length === 0 && PLAIN_ID.test(traceId) && PLAIN_ID.test(spanId)
+      ? `trace_id="${traceId}",span_id="${spanId}"`
+      : exemplarLabels(exemplar, nameOf).map(labelToken).join(',');
   const time = hasTime(exemplar) ? ` ${exemplar.time / 1000}` : '';
   return ` # {${labels}} ${numberToken(exemplar.value)}${time}`;
 }
