@@ -39,12 +39,16 @@ export class CodeTable {
     }
   }
 
-  /** The first row with this code, or -1. */
+  /** The first row with this code, or -1. Small, for V8 to inline; probing is apart. */
   protected searchExact(code: number): number {
-    const { slots, rowCodes } = this;
+    const row = this.slots[(Math.imul(code, this.multiplier) >>> this.shift) | 0]! - 1;
+    return row < 0 || this.rowCodes[row] === code ? row : this.probeFor(code);
+  }
+
+  private probeFor(code: number): number {
     for (let slot = this.slotOf(code); ; slot = this.slotAfter(slot)) {
-      const row = slots[slot]! - 1;
-      if (row < 0 || rowCodes[row] === code) return row;
+      const row = this.slots[slot]! - 1;
+      if (row < 0 || this.rowCodes[row] === code) return row;
     }
   }
 

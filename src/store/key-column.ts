@@ -2,15 +2,17 @@ import { type AttributeValue, identityText } from '../data/attributes';
 import { LONGEST_HASHED, TextMap } from '../data/text';
 import { StringTable } from './string-table';
 
-/** Past this many strings a key is likely to get ever new ones, which a Map handles better. */
-const MAX_PROPERTIES = 512;
+type CodesByValue = Record<string | number, number | undefined>;
 
-/** Past this many, which the default limit never allows, memory counts for more than speed. */
+/** Past this many values a key is likely to get ever new ones, which V8 is slow to miss in an object. */
+const MAX_CACHED = 512;
+
+/** Past this many strings, which the default limit never allows, memory counts for more than speed. */
 const MAX_MAPPED = 2048;
 
 /**
  * The values seen under one attribute key, each with the id of its pair. Strings move house as
- * they grow in number: one field, an object's properties, a Map, a {@link StringTable}.
+ * they grow in number: one field, a Map, a {@link StringTable}.
  */
 export class KeyColumn {
   /** The key that came after this one last time, which is the first guess for next time. */
@@ -18,15 +20,17 @@ export class KeyColumn {
   size = 0;
   /** The bits of a code that belong to this key. */
   bits = 0;
+  /**
+   * The codes of values that have come again, for the hot path: V8 finds a property sooner than a
+   * Map key, above all for a string that was just built.
+   */
+  stringCodes: CodesByValue | undefined = undefined;
+  numberCodes: CodesByValue | undefined = undefined;
 
+  private mayCache = true;
   private stringCount = 0;
   private onlyString = '';
   private onlyId: number | undefined = undefined;
-  /**
-   * V8 finds a property sooner than a Map key, above all for a string that was just built, but is
-   * several times slower to add one or to find one missing.
-   */
-  private properties: Record<string, number | undefined> | undefined = undefined;
   private mapped: Map<string, number> | undefined = undefined;
   /** Also has, from the start, the strings that are too long for the others. */
   private table: StringTable | undefined = undefined;
@@ -42,10 +46,9 @@ export class KeyColumn {
   /** Knows no object, so it is safe on raw input. */
   findPrimitive(value: unknown): number | undefined {
     if (typeof value !== 'string') return this.others?.get(value);
-    const { properties } = this;
-    return properties !== undefined && value.length <= LONGEST_HASHED
-      ? properties[value]
-      : this.findString(value);
+    if (this.belongsInTable(value)) return this.table?.find(value);
+    if (this.mapped !== undefined) return this.mapped.get(value);
+    return value === this.onlyString ? this.onlyId : undefined;
   }
 
   find(value: AttributeValue): number | undefined {
@@ -55,16 +58,27 @@ export class KeyColumn {
   /** Enters `values[id]`, which must be new to this key. */
   add(id: number, values: readonly AttributeValue[]): void {
     const value = values[id] as AttributeValue;
-    this.size++;
+    if (++this.size > MAX_CACHED) this.stopCaching();
     if (typeof value === 'string') this.addString(value, id, values);
     else if (isNested(value)) (this.nested ??= new TextMap()).set(identityText(value), id);
     else (this.others ??= new Map()).set(value, id);
   }
 
-  private findString(text: string): number | undefined {
-    if (this.belongsInTable(text)) return this.table?.find(text);
-    if (this.mapped !== undefined) return this.mapped.get(text);
-    return text === this.onlyString ? this.onlyId : undefined;
+  /** Follows each lookup that the caches could not answer. `code` is what it found. */
+  updateCaches(value: unknown, code: number | undefined): void {
+    // Asking an object for such a string compares it with all others of its length that V8 has met.
+    if (typeof value === 'string' && value.length > LONGEST_HASHED) this.stopCaching();
+    // A key's only value is found as quickly without, and small metrics have many such keys.
+    if (code === undefined || !this.mayCache || this.size === 1) return;
+    if (typeof value === 'string')
+      (this.stringCodes ??= Object.create(null) as CodesByValue)[value] = code;
+    else if (typeof value === 'number')
+      (this.numberCodes ??= Object.create(null) as CodesByValue)[value] = code;
+  }
+
+  private stopCaching(): void {
+    this.mayCache = false;
+    this.stringCodes = this.numberCodes = undefined;
   }
 
   private belongsInTable(text: string): boolean {
@@ -78,34 +92,14 @@ export class KeyColumn {
       this.onlyString = text;
       this.onlyId = id;
     } else {
-      if (this.stringCount === 2) {
-        this.properties = Object.create(null) as Record<string, number>;
-        this.addToFew(this.onlyString, this.onlyId!);
-      }
-      this.addToFew(text, id);
+      const mapped = (this.mapped ??= new Map<string, number>().set(this.onlyString, this.onlyId!));
+      mapped.set(text, id);
       if (this.stringCount <= MAX_MAPPED) return;
       const table = (this.table ??= new StringTable(values));
-      this.mapped!.forEach((knownId, known) => table.add(known, knownId));
+      mapped.forEach((knownId, known) => table.add(known, knownId));
       this.mapped = undefined;
     }
   }
-
-  private addToFew(text: string, id: number): void {
-    // V8 takes a property named '500' for an array index, and makes room for the 500 before it.
-    if (
-      this.properties !== undefined &&
-      (this.stringCount > MAX_PROPERTIES || startsWithDigit(text))
-    ) {
-      this.mapped = new Map(Object.entries(this.properties) as [string, number][]);
-      this.properties = undefined;
-    }
-    if (this.properties !== undefined) this.properties[text] = id;
-    else this.mapped!.set(text, id);
-  }
-}
-
-function startsWithDigit(text: string): boolean {
-  return text >= '0' && text < ':';
 }
 
 function isNested(value: AttributeValue): boolean {

@@ -42,6 +42,15 @@ export class PairDictionary {
     return this.columns.get(key)?.find(value);
   }
 
+  /** The code of a raw value, if that is known as it is. A dropped key adds nothing to an XOR. */
+  findCode(column: KeyColumn, value: unknown): number | undefined {
+    if (column.type === undefined) return 0;
+    const id = column.findPrimitive(value);
+    const code = id === undefined ? undefined : this.codes[id];
+    column.updateCaches(value, code);
+    return code;
+  }
+
   intern(key: string, value: AttributeValue): number {
     let column = this.columns.get(key);
     if (column === undefined) this.columns.set(key, (column = new KeyColumn(key, typeof value)));

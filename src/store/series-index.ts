@@ -1,4 +1,4 @@
-import { type KeyFilter, MAX_ATTRIBUTES, type Pair } from '../data/attributes';
+import { type Attributes, type KeyFilter, MAX_ATTRIBUTES, type Pair } from '../data/attributes';
 import { CodeTable } from './code-table';
 import { NO_INTEGERS, withRoom } from './columns';
 import { KeyColumn } from './key-column';
@@ -48,7 +48,7 @@ export class SeriesIndex extends CodeTable {
   members = NO_INTEGERS;
 
   /** The row that has no attributes, which is found without a search. */
-  bareRow = ABSENT;
+  private bareRow = ABSENT;
 
   /** Its `next` is the first key of the last lookup. It also stands in for any dropped key. */
   private readonly start = new KeyColumn(NO_KEY, undefined);
@@ -60,41 +60,16 @@ export class SeriesIndex extends CodeTable {
 
   /**
    * The hot path: finds the row of a caller's raw attributes without allocating, or gives
-   * {@link ABSENT}, {@link UNDECIDED} or {@link TOO_MANY}. Throws what the caller's getters throw.
+   * {@link ABSENT}, {@link UNDECIDED} or {@link TOO_MANY}. Never throws.
    */
-  find(attributes: Readonly<Record<string, unknown>> | undefined): number {
-    const { pairs } = this;
-    // Comparing with a literal spares V8 the general test of truth.
-    const probe = pairs.codesAreExact === true ? undefined : borrowProbe();
-    let column = this.start;
-    let code = 0;
-    let count = 0;
-    let misses = 0;
-    // V8 compiles this exact form of loop, check and load to direct field reads for any shape. It
-    // inlines only so many bytes into a caller, so whatever is rare happens elsewhere.
-    for (const key in attributes) {
-      if (!hasOwnProperty.call(attributes, key)) continue;
-      const value = attributes[key];
-      if (value === undefined) continue;
-      const { next } = column;
-      column = next.key === key ? next : this.link(column, key);
-      const id = column.findPrimitive(value);
-      if (id !== undefined) {
-        code ^= pairs.codes[id]!;
-        if (probe !== undefined) probe[count++] = id;
-      } else if ((misses = withMiss(misses, column, value)) > MAX_MISSES) {
-        break;
-      }
-    }
-    if (misses === 0 && pairs.codesAreExact === true) return this.searchExact(code);
-    return this.conclude(code, probe, count, misses);
-  }
-
-  /** `find` for anything but `undefined`, whose row is `bareRow`. Never throws. */
-  tryFind(attributes: unknown): number {
+  find(attributes: unknown): number {
+    if (attributes === undefined) return this.bareRow;
     if (typeof attributes !== 'object') return UNDECIDED;
     try {
-      return this.find(attributes as Record<string, unknown>);
+      // Comparing with a literal spares V8 the general test of truth.
+      return this.pairs.codesAreExact === true
+        ? this.findByCodes(attributes as Attributes)
+        : this.findByIds(attributes as Attributes);
     } catch {
       return UNDECIDED;
     }
@@ -159,18 +134,49 @@ export class SeriesIndex extends CodeTable {
     if (row === this.bareRow) this.bareRow = ABSENT;
   }
 
-  /** The end of every lookup but a hit with exact codes. */
-  private conclude(
-    code: number,
-    probe: Int32Array | undefined,
-    count: number,
-    misses: number,
-  ): number {
-    if (probe !== undefined) returnProbe(probe);
-    if (misses > MAX_MISSES) return TOO_MANY;
-    if (misses & CERTAINLY_NEW) return ABSENT;
-    // Without a miss, a probe is lacking only if a getter's recording used up the exact codes.
-    return misses > 0 || probe === undefined ? UNDECIDED : this.search(code, probe, count);
+  /** V8 inlines only so many bytes into a caller, so whatever is rare happens elsewhere. */
+  private findByCodes(attributes: Attributes): number {
+    let column = this.start;
+    let setCode = 0;
+    let misses = 0;
+    // V8 compiles this exact form of loop, check and load to direct field reads for any shape.
+    for (const key in attributes) {
+      if (!hasOwnProperty.call(attributes, key)) continue;
+      const value = attributes[key];
+      if (value === undefined) continue;
+      column = column.next.key === key ? column.next : this.link(column, key);
+      const { stringCodes } = column;
+      let code: number | undefined;
+      if (typeof value === 'string' && stringCodes !== undefined) code = stringCodes[value];
+      else if (typeof value === 'number') code = column.numberCodes?.[value];
+      if (code === undefined) code = this.pairs.findCode(column, value);
+      if (code !== undefined) setCode ^= code;
+      else if ((misses = withMiss(misses, column, value)) > MAX_MISSES) break;
+    }
+    // A getter may have recorded, and so used up the exact codes.
+    return misses === 0 && this.pairs.codesAreExact === true
+      ? this.searchExact(setCode)
+      : resultOf(misses);
+  }
+
+  /** For when codes are only hashes, and a row's pairs must be compared too. */
+  private findByIds(attributes: Attributes): number {
+    const probe = borrowProbe();
+    let column = this.start;
+    let count = 0;
+    let misses = 0;
+    for (const key in attributes) {
+      if (!hasOwnProperty.call(attributes, key)) continue;
+      const value = attributes[key];
+      if (value === undefined) continue;
+      column = column.next.key === key ? column.next : this.link(column, key);
+      if (column.type === undefined) continue;
+      const id = column.findPrimitive(value);
+      if (id !== undefined) probe[count++] = id;
+      else if ((misses = withMiss(misses, column, value)) > MAX_MISSES) break;
+    }
+    returnProbe(probe);
+    return misses === 0 ? this.findIds(probe, count) : resultOf(misses);
   }
 
   private link(previous: KeyColumn, key: string): KeyColumn {
@@ -224,9 +230,12 @@ export class SeriesIndex extends CodeTable {
   }
 }
 
-/** Counts a pair that was not found, unless its key is dropped. */
 function withMiss(misses: number, column: KeyColumn, value: unknown): number {
-  if (column.type === undefined) return misses;
   const isStoredAsItIs = typeof value === 'string' || typeof value === 'number';
   return (misses + ONE_MISS) | (isStoredAsItIs && column !== UNKNOWN_KEY ? CERTAINLY_NEW : 0);
+}
+
+function resultOf(misses: number): number {
+  if (misses > MAX_MISSES) return TOO_MANY;
+  return misses & CERTAINLY_NEW ? ABSENT : UNDECIDED;
 }

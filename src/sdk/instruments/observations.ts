@@ -34,9 +34,7 @@ export class Observations {
 
   /** Takes the value and gives true, if the raw attributes are as expected. */
   setIfExpected(attributes: unknown, value: number): boolean {
-    if (this.table !== undefined) return false;
-    const { index } = this.expected;
-    return this.replay(attributes === undefined ? index.bareRow : index.tryFind(attributes), value);
+    return this.table === undefined && this.replay(this.expected.index.find(attributes), value);
   }
 
   /** Gives false if the set is new and there is no room for it. */

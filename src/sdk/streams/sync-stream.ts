@@ -137,8 +137,7 @@ export class SyncStream implements Columns {
 
   private findRaw(attributes: unknown): number {
     const { index } = this;
-    if (attributes === undefined) return index.bareRow;
-    const row = index.tryFind(attributes);
+    const row = index.find(attributes);
     // A getter among the attributes may have recorded or cleared, and so changed what rows mean.
     return index === this.index ? row : UNDECIDED;
   }
