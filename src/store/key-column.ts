@@ -7,6 +7,10 @@ type CodesByValue = Record<string | number, number | undefined>;
 /** Past this many values a key is likely to get ever new ones, which V8 is slow to miss in an object. */
 const MAX_CACHED = 512;
 
+/** A key that is seldom looked up is not worth a cache. */
+const HITS_BEFORE_CACHING = 64;
+const NEVER = -1;
+
 /** Past this many strings, which the default limit never allows, memory counts for more than speed. */
 const MAX_MAPPED = 2048;
 
@@ -27,7 +31,7 @@ export class KeyColumn {
   stringCodes: CodesByValue | undefined = undefined;
   numberCodes: CodesByValue | undefined = undefined;
 
-  private mayCache = true;
+  private hitsUntilCaching = HITS_BEFORE_CACHING;
   private stringCount = 0;
   private onlyString = '';
   private onlyId: number | undefined = undefined;
@@ -68,8 +72,13 @@ export class KeyColumn {
   updateCaches(value: unknown, code: number | undefined): void {
     // Asking an object for such a string compares it with all others of its length that V8 has met.
     if (typeof value === 'string' && value.length > LONGEST_HASHED) this.stopCaching();
-    // A key's only value is found as quickly without, and small metrics have many such keys.
-    if (code === undefined || !this.mayCache || this.size === 1) return;
+    if (code === undefined || this.hitsUntilCaching === NEVER) return;
+    if (this.hitsUntilCaching > 0) {
+      this.hitsUntilCaching--;
+      return;
+    }
+    // V8 takes a property named 500 for an array index, and makes room for the 500 before it.
+    if (this.size === 1 && Number.isInteger(Number(value))) return;
     if (typeof value === 'string')
       (this.stringCodes ??= Object.create(null) as CodesByValue)[value] = code;
     else if (typeof value === 'number')
@@ -77,7 +86,7 @@ export class KeyColumn {
   }
 
   private stopCaching(): void {
-    this.mayCache = false;
+    this.hitsUntilCaching = NEVER;
     this.stringCodes = this.numberCodes = undefined;
   }
 

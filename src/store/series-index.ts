@@ -8,12 +8,14 @@ import { borrowProbe, returnProbe } from './probe';
 // eslint-disable-next-line @typescript-eslint/unbound-method -- always used with `call`
 const hasOwnProperty = Object.prototype.hasOwnProperty;
 
-/** No row has these attributes. */
+/** No row has these attributes. From `find`, it also means that each of their pairs is known. */
 export const ABSENT = -1;
 /** Only checking and copying the attributes can tell. */
 export const UNDECIDED = -2;
 /** So far past the limit of attributes that listing them again would be a stall of its own. */
 export const TOO_MANY = -3;
+/** One of the values is new to its key, so no row has these attributes. */
+export const NEW_VALUE = -4;
 
 // A lookup keeps its misses in one number: a count, and in the lowest bit a flag.
 const CERTAINLY_NEW = 1;
@@ -60,7 +62,7 @@ export class SeriesIndex extends CodeTable {
 
   /**
    * The hot path: finds the row of a caller's raw attributes without allocating, or gives
-   * {@link ABSENT}, {@link UNDECIDED} or {@link TOO_MANY}. Never throws.
+   * one of the negative numbers above. Never throws.
    */
   find(attributes: unknown): number {
     if (attributes === undefined) return this.bareRow;
@@ -73,6 +75,28 @@ export class SeriesIndex extends CodeTable {
     } catch {
       return UNDECIDED;
     }
+  }
+
+  /** Lists the pair ids of raw attributes and gives their number, or what `find` does for a miss. */
+  listIds(attributes: Attributes | undefined, ids: Int32Array): number {
+    let column = this.start;
+    let count = 0;
+    let misses = 0;
+    try {
+      for (const key in attributes) {
+        if (!hasOwnProperty.call(attributes, key)) continue;
+        const value = attributes[key];
+        if (value === undefined) continue;
+        column = column.next.key === key ? column.next : this.link(column, key);
+        if (column.type === undefined) continue;
+        const id = column.findPrimitive(value);
+        if (id !== undefined) ids[count++] = id;
+        else if ((misses = withMiss(misses, column, value)) > MAX_MISSES) break;
+      }
+    } catch {
+      return UNDECIDED;
+    }
+    return misses === 0 && count <= MAX_ATTRIBUTES ? count : resultOf(misses);
   }
 
   /** Finds the row of checked attributes. */
@@ -162,21 +186,9 @@ export class SeriesIndex extends CodeTable {
   /** For when codes are only hashes, and a row's pairs must be compared too. */
   private findByIds(attributes: Attributes): number {
     const probe = borrowProbe();
-    let column = this.start;
-    let count = 0;
-    let misses = 0;
-    for (const key in attributes) {
-      if (!hasOwnProperty.call(attributes, key)) continue;
-      const value = attributes[key];
-      if (value === undefined) continue;
-      column = column.next.key === key ? column.next : this.link(column, key);
-      if (column.type === undefined) continue;
-      const id = column.findPrimitive(value);
-      if (id !== undefined) probe[count++] = id;
-      else if ((misses = withMiss(misses, column, value)) > MAX_MISSES) break;
-    }
+    const count = this.listIds(attributes, probe);
     returnProbe(probe);
-    return misses === 0 ? this.findIds(probe, count) : resultOf(misses);
+    return count < 0 ? count : this.findIds(probe, count);
   }
 
   private link(previous: KeyColumn, key: string): KeyColumn {
@@ -237,5 +249,5 @@ function withMiss(misses: number, column: KeyColumn, value: unknown): number {
 
 function resultOf(misses: number): number {
   if (misses > MAX_MISSES) return TOO_MANY;
-  return misses & CERTAINLY_NEW ? ABSENT : UNDECIDED;
+  return misses & CERTAINLY_NEW ? NEW_VALUE : UNDECIDED;
 }

@@ -87,9 +87,12 @@ export class SeriesTable {
 
   /** The row of these attributes, made if need be. */
   rowOf(pairs: readonly Pair[], startTime: number): number {
-    const ids = this.index.internPairs(pairs);
-    const row = this.index.findIds(ids, pairs.length);
-    return row >= 0 ? row : this.addRow(ids, pairs.length, startTime);
+    return this.rowOfIds(this.index.internPairs(pairs), pairs.length, startTime);
+  }
+
+  rowOfIds(ids: Int32Array, count: number, startTime: number): number {
+    const row = this.index.findIds(ids, count);
+    return row >= 0 ? row : this.addRow(ids, count, startTime);
   }
 
   findOverflowRow(): number {

@@ -1,5 +1,6 @@
-import type { Pair } from '../../data/attributes';
+import type { Attributes, Pair } from '../../data/attributes';
 import { BYTES_PER_SERIES, pairsWithin } from '../../store/label-bytes';
+import { borrowProbe, returnProbe } from '../../store/probe';
 import type { SeriesTable } from '../../store/series-table';
 import type { Tally } from '../../support/diagnostics';
 import { reportOverflow, type StreamPlan } from './stream';
@@ -37,6 +38,20 @@ export class Admission {
     if (row >= 0) return row;
     if (keptAtLimit === undefined) return this.refuse();
     return this.reservedRow(pairs.filter(([key]) => keptAtLimit.includes(key)));
+  }
+
+  /**
+   * `rowOf` for raw attributes whose pairs are all known, and so need no checking or copying. Gives
+   * `undefined` if that turns out not to be so, or there is no room.
+   */
+  rowOfKnown(attributes: Attributes | undefined): number | undefined {
+    const { table } = this.holder;
+    const ids = borrowProbe();
+    const count = table.index.listIds(attributes, ids);
+    returnProbe(ids);
+    if (count < 0 || table !== this.holder.table || table.isFull(this.plan.info.limit))
+      return undefined;
+    return table.rowOfIds(ids, count, Date.now());
   }
 
   refuse(): number {

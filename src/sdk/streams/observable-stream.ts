@@ -47,7 +47,7 @@ export class ObservableStream {
     readonly info: MetricInfo,
     instrumentName: string,
   ) {
-    const plan = (this.plan = { ...rules.choices, info, instrumentName });
+    const plan = (this.plan = rules.planFor(info, instrumentName));
     this.isDelta = plan.isDelta;
     this.relabeling = relabelingOf(plan);
     this.resets = RemovedTotals.for(plan);

@@ -58,6 +58,11 @@ export class StreamRules {
     this.lone =
       isPlain && !needsTable && LoneSeries.suits(shape) ? new LoneSeries(shape) : undefined;
   }
+
+  planFor(info: MetricInfo, instrumentName: string): StreamPlan {
+    // Spreading an object and then adding to it takes V8 several times as long.
+    return { info, instrumentName, ...this.choices };
+  }
 }
 
 /** Everything that has been decided about one stream. */

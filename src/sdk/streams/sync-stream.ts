@@ -1,11 +1,11 @@
 import type { Context } from '@opentelemetry/api';
-import type { Pair } from '../../data/attributes';
+import type { Attributes, Pair } from '../../data/attributes';
 import { copyAttributes, TOO_MANY_ATTRIBUTES } from '../../data/copy-attributes';
 import { InstrumentType } from '../../data/metric-data';
 import { NO_NUMBERS } from '../../store/columns';
 import type { Columns } from '../../store/lone-series';
 import { FIRST_BUCKET, MAX, MIN } from '../../store/series';
-import { ABSENT, SeriesIndex, TOO_MANY, UNDECIDED } from '../../store/series-index';
+import { ABSENT, NEW_VALUE, SeriesIndex, TOO_MANY, UNDECIDED } from '../../store/series-index';
 import type { MetricInfo, MetricSnapshot } from '../../store/snapshot';
 import type { Task } from '../../support/task';
 import { activeContext, contextManager, makeGlobalsCheapToRead } from '../api-globals';
@@ -213,19 +213,24 @@ export class SyncStream implements Columns {
 
   /** The miss path. `found` is what the index said. */
   private admit(attributes: unknown, found: number): number {
-    let row: number;
-    if (found === ABSENT && this.kept?.admission.isClosed === true) {
-      row = this.kept.admission.refuse();
-    } else {
-      const pairs =
-        found === TOO_MANY ? this.reportAttributes(TOO_MANY_ATTRIBUTES) : this.pairsOf(attributes);
-      if (this.index.rowCount === 0 && this.rules.samples) makeGlobalsCheapToRead();
-      if (this.kept === undefined && pairs !== undefined && this.isLoneSeries(pairs)) return 0;
-      const { admission } = this.grown();
-      row = pairs === undefined ? admission.overflowRow() : admission.rowOf(pairs);
+    if (this.index.rowCount === 0 && this.rules.samples) makeGlobalsCheapToRead();
+    const admission = this.kept?.admission;
+    let row: number | undefined;
+    if (admission !== undefined && (found === ABSENT || found === NEW_VALUE)) {
+      if (admission.isClosed) row = admission.refuse();
+      else if (found === ABSENT) row = admission.rowOfKnown(attributes as Attributes | undefined);
     }
-    this.kept!.showColumns();
+    row ??= this.rowOfChecked(
+      found === TOO_MANY ? this.reportAttributes(TOO_MANY_ATTRIBUTES) : this.pairsOf(attributes),
+    );
+    this.kept?.showColumns();
     return row;
+  }
+
+  private rowOfChecked(pairs: readonly Pair[] | undefined): number {
+    if (pairs === undefined) return this.grown().admission.overflowRow();
+    if (this.kept === undefined && this.isLoneSeries(pairs)) return 0;
+    return this.grown().admission.rowOf(pairs);
   }
 
   /** Starts the lone series if there is none yet. */
@@ -238,7 +243,7 @@ export class SyncStream implements Columns {
   private grown(): StreamTable {
     if (this.kept !== undefined) return this.kept;
     const { rules, info, instrumentName } = this;
-    const kept = (this.kept = new StreamTable({ ...rules.choices, info, instrumentName }, this));
+    const kept = (this.kept = new StreamTable(rules.planFor(info, instrumentName), this));
     if (this.index !== NO_SERIES) rules.lone!.moveInto(kept.table, this);
     kept.showColumns();
     return kept;
