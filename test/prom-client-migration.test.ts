@@ -1,0 +1,132 @@
+// Follows docs/migrating-from-prom-client.md, with prom-client as the judge of what was meant.
+import { exponentialBuckets, linearBuckets } from 'meterline';
+import { freePort, request } from './support/http';
+import { bySeries, parseSamples, totalOf, withPlainBounds } from './support/samples';
+import { BARE, withExporter } from './support/setup';
+import { snippetsOf, startSnippet } from './support/snippets';
+import { eventually } from './support/waiting';
+
+const client = require('prom-client');
+
+const PAGE = 'docs/migrating-from-prom-client.md';
+const GET = { method: 'GET' };
+
+test("the page's service has the same counter before and after it is moved", async () => {
+  const afterOneLogin = async (marker: string) => {
+    const port = await freePort();
+    const replace = { 'listen(3000)': `listen(${port}, '127.0.0.1')` };
+    const service = startSnippet(PAGE, marker, { replace });
+    await eventually(() => request(`http://127.0.0.1:${port}/login`, { method: 'POST' }));
+    const { text } = await request(`http://127.0.0.1:${port}/metrics`);
+    expect(text).toContain(
+      '# HELP logins_total Logins.\n# TYPE logins_total counter\nlogins_total{method="password"} 1\n',
+    );
+    expect(totalOf(text, 'process_cpu_seconds_total')).toBeGreaterThan(0);
+    expect([totalOf(text, 'meterline_errors_total'), service.output()]).toEqual([0, '']);
+    return text;
+  };
+  const markers = ['Not moved yet', 'createServer'];
+  expect(snippetsOf(PAGE)).toHaveLength(markers.length);
+  const [, moved] = await Promise.all(markers.map(afterOneLogin));
+  expect(totalOf(moved, 'login_duration_seconds_count', { outcome: 'ok' })).toBe(1);
+  expect(totalOf(moved, 'sessions')).toBe(1);
+});
+
+type Make = (type: string, options?: object) => any;
+const bounded = (explicitBucketBoundaries: number[]) => ({ advice: { explicitBucketBoundaries } });
+
+/** What prom-client's README does, and what the page says to do instead. */
+const ROWS: Record<string, [before: (make: Make) => unknown, after: (make: Make) => unknown]> = {
+  'a counter': [
+    (make) => ((counter) => [counter.inc(), counter.inc(GET, 10)])(make('Counter')),
+    (make) => ((counter) => [counter.add(1), counter.add(10, GET)])(make('Counter')),
+  ],
+  'a gauge that is set and stepped': [
+    (make) => ((one) => [one.set(GET, 5), one.inc(GET), one.dec(10)])(make('Gauge')),
+    (make) => ((one) => [one.record(5, GET), one.add(1, GET), one.add(-10)])(make('Gauge')),
+  ],
+  'a bound gauge': [
+    (make) => ((one) => [one.set(5), one.inc(2)])(make('Gauge').labels('GET')),
+    (make) => ((one) => [one.record(5), one.add(2)])(make('Gauge').bind(GET)),
+  ],
+  'a collected gauge': [
+    (make) =>
+      make('Gauge', {
+        async collect(this: any) {
+          this.set(GET, await 5);
+        },
+      }),
+    (make) => make('ObservableGauge', { callback: async (result) => result.observe(await 5, GET) }),
+  ],
+  'linear buckets': [
+    (make) => make('Histogram', { buckets: client.linearBuckets(0, 0.1, 9) }).observe(GET, 0.3),
+    (make) => make('Histogram', bounded(linearBuckets(0, 0.1, 9))).record(0.3, GET),
+  ],
+  'a zeroed histogram': [
+    (make) => make('Histogram', { buckets: client.exponentialBuckets(1, 2, 5) }).zero(GET),
+    (make) => make('Histogram', bounded(exponentialBuckets(1, 2, 5))).bind(GET),
+  ],
+  'a removed series': [
+    (make) => ((one) => [one.inc(), one.inc(GET), one.remove(GET)])(make('Counter')),
+    (make) => ((one) => [one.add(1), one.add(1, GET), one.remove(GET)])(make('Counter')),
+  ],
+  'a reset': [
+    (make) => ((one) => [one.inc(GET, 5), one.reset(), one.inc(GET)])(make('Counter')),
+    (make) => ((one) => [one.add(5, GET), one.clear(), one.add(1, GET)])(make('Counter')),
+  ],
+};
+
+function moved(exporterOptions = {}, providerOptions = {}) {
+  const made = withExporter({ ...BARE, ...exporterOptions }, providerOptions);
+  const make: Make = (type, options) => made.meter[`create${type}`]('a_total', options);
+  return { ...made, make };
+}
+
+test.each(Object.keys(ROWS))('%s gives the same samples, default labels too', async (row) => {
+  const [before, after] = ROWS[row];
+  const registry = new client.Registry();
+  registry.setDefaultLabels({ team: 'web' });
+  const common = { name: 'a_total', help: 'h', labelNames: ['method'], registers: [registry] };
+  before((type, options) => new client[type]({ ...common, ...options }));
+  const { make, exporter, problems } = moved(
+    { withResourceConstantLabels: /^team$/ },
+    { resource: { attributes: { team: 'web' } } },
+  );
+  after(make);
+  const samples = (body: string) => bySeries(withPlainBounds(parseSamples(body)));
+  const expected = samples(await registry.metrics());
+  expect(expected).not.toEqual({});
+  expect([samples(await exporter.text()), problems]).toEqual([expected, []]);
+});
+
+const HABITS: Record<string, (make: Make, meter: any) => unknown> = {
+  'no value': (make) => make('Counter').add(),
+  'labels first': (make) => make('Gauge').record(GET, 5),
+  'labels alone': (make) => make('Counter').add(GET),
+  'the form with exemplars': (make) => make('Histogram').record({ labels: GET, value: 1 }),
+  'positional labels to bind': (make) => make('Counter').bind('GET').add(1),
+  'positional labels to remove': (make) => make('Counter').remove('GET'),
+  'positional labels to a timer': (make) => make('Histogram', { unit: 's' }).startTimer('GET')(),
+  'setting an up-down counter': (make) => make('UpDownCounter').record(5),
+  'a timer with the default buckets': (make) => make('Histogram').startTimer()(),
+  'a negative observation': (make) => make('Histogram').record(-1),
+  'the name among the options': (_, meter) => meter.createCounter({ name: 'a', help: 'h' }),
+  help: (make) => make('Counter', { help: 'h' }),
+  buckets: (make) => make('Histogram', { buckets: [1] }),
+  percentiles: (make) => make('Histogram', { percentiles: [0.5] }),
+  aggregator: (make) => make('Gauge', { aggregator: 'max' }),
+  collect: (make) => make('Gauge', { collect() {} }),
+  '`this` in a callback': (make) =>
+    make('ObservableGauge', {
+      callback(this: any) {
+        this.set(1);
+      },
+    }),
+};
+
+test.each(Object.keys(HABITS))('a habit is reported: %s', async (habit) => {
+  const { make, meter, exporter, problems } = moved();
+  HABITS[habit](make, meter);
+  await exporter.text();
+  expect(problems).not.toEqual([]);
+});
