@@ -108,7 +108,11 @@ const HABITS: Record<string, (make: Make, meter: any) => unknown> = {
   'positional labels to remove': (make) => make('Counter').remove('GET'),
   'positional labels to a timer': (make) => make('Histogram', { unit: 's' }).startTimer('GET')(),
   'setting an up-down counter': (make) => make('UpDownCounter').record(5),
-  'a timer with the default buckets': (make) => make('Histogram').startTimer()(),
+  'a timer with the default buckets': (_, meter) =>
+    meter.createHistogram('job_duration').startTimer()(),
+  'seconds in the default buckets': (_, meter) => meter.createHistogram('job_seconds').record(0.2),
+  'removing a number by its text': (make) =>
+    ((one) => [one.add(1, { code: 200 }), one.remove({ code: '200' })])(make('Counter')),
   'a negative observation': (make) => make('Histogram').record(-1),
   'the name among the options': (_, meter) => meter.createCounter({ name: 'a', help: 'h' }),
   help: (make) => make('Counter', { help: 'h' }),
