@@ -61,6 +61,17 @@ test('meterline_series follows new, merged and removed series', async () => {
   expect(await sizes()).toEqual([['m_total', 2]]);
 });
 
+test('a resource label named like that of meterline_series is not repeated', async () => {
+  const { meter, exporter } = withExporter(
+    { withResourceConstantLabels: /^metric$/ },
+    { resource: { attributes: { metric: 'x' } } },
+  );
+  for (const name of ['a', 'b']) meter.createGauge(name).record(1);
+  expect(await exporter.text()).toContain(
+    'meterline_series{metric="a;x"} 1\nmeterline_series{metric="b;x"} 1\n',
+  );
+});
+
 test('a healthy service with the stock instrumentations counts no error', async () => {
   const output = await runScript(`
     const { registerInstrumentations } = require('@opentelemetry/instrumentation');
