@@ -54,6 +54,13 @@ export function forKeeping(pairs: readonly Pair[]): Pair[] {
   return pairs.map(([key, value]) => [key, typeof value === 'string' ? copyOfText(value) : value]);
 }
 
+/** True for values that are certain to be kept as they are. */
+export function needsNoCheck(value: unknown): value is string | number {
+  return typeof value === 'string'
+    ? value.length * 3 <= MAX_VALUE_BYTES
+    : typeof value === 'number';
+}
+
 /** False for what has no keys to be attributes, such as a list of label values. */
 export function isAttributeObject(given: unknown): given is Record<string, unknown> {
   try {

@@ -22,8 +22,11 @@ export class KeyColumn {
   /** The key that came after this one last time, which is the first guess for next time. */
   next: KeyColumn = this;
   size = 0;
-  /** The bits of a code that belong to this key. */
+  /** The bits of a code that belong to this key, and the code of its latest value. */
   bits = 0;
+  lastCode = 0;
+  /** The size of a label with this key and no value. */
+  labelBytes = 0;
   /**
    * The codes of values that have come again, for the hot path: V8 finds a property sooner than a
    * Map key, above all for a string that was just built.
@@ -78,8 +81,9 @@ export class KeyColumn {
       return;
     }
     // V8 takes a property named 500 for an array index, and makes room for the 500 before it.
-    if (this.size === 1 && Number.isInteger(Number(value))) return;
-    if (typeof value === 'string')
+    if (this.size === 1 && Number.isInteger(Number(value)))
+      this.hitsUntilCaching = HITS_BEFORE_CACHING;
+    else if (typeof value === 'string')
       (this.stringCodes ??= Object.create(null) as CodesByValue)[value] = code;
     else if (typeof value === 'number')
       (this.numberCodes ??= Object.create(null) as CodesByValue)[value] = code;

@@ -13,15 +13,19 @@ export function budgetFor(limit: number): number {
 const PUNCTUATION = 4;
 const NOT_PLAIN = /[^ !#-[\]-~]/;
 
-/** The size of one label in a text scrape. */
-export function labelBytes(key: string, value: AttributeValue): number {
-  return (
-    textBytes(key) + textBytes(typeof value === 'string' ? value : labelText(value)) + PUNCTUATION
-  );
+/** True for ASCII that needs no escaping, and so takes a byte for each character. */
+export function isPlainText(text: string): boolean {
+  return !NOT_PLAIN.test(text);
 }
 
-function textBytes(text: string): number {
-  if (!NOT_PLAIN.test(text)) return text.length;
+/** The size of one label in a text scrape. */
+export function labelBytes(key: string, value: AttributeValue): number {
+  return valueBytes(key) + valueBytes(value) + PUNCTUATION;
+}
+
+export function valueBytes(value: AttributeValue): number {
+  const text = labelText(value);
+  if (isPlainText(text)) return text.length;
   let bytes = Buffer.byteLength(text);
   for (const character of text)
     if (character === '"' || character === '\\' || character === '\n') bytes++;

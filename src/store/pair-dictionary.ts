@@ -2,7 +2,7 @@ import type { AttributeValue } from '../data/attributes';
 import { sharedText } from '../data/text';
 import { NO_INTEGERS, withRoom } from './columns';
 import { KeyColumn } from './key-column';
-import { labelBytes } from './label-bytes';
+import { isPlainText, labelBytes, valueBytes } from './label-bytes';
 
 /** Codes stay small integers on every platform, which V8 stores without boxing. */
 const CODE_BITS = 30;
@@ -53,7 +53,10 @@ export class PairDictionary {
 
   intern(key: string, value: AttributeValue): number {
     let column = this.columns.get(key);
-    if (column === undefined) this.columns.set(key, (column = new KeyColumn(key, typeof value)));
+    if (column === undefined) {
+      this.columns.set(key, (column = new KeyColumn(key, typeof value)));
+      column.labelBytes = labelBytes(key, '');
+    }
     return column.find(value) ?? this.append(column, value);
   }
 
@@ -67,27 +70,25 @@ export class PairDictionary {
       this.sizes = withRoom(this.sizes, id + 1);
     }
     this.codes[id] = this.newCode(column);
-    this.sizes[id] = labelBytes(column.key, value);
+    const isPlain = typeof value === 'string' && isPlainText(value);
+    this.sizes[id] = column.labelBytes + (isPlain ? value.length : valueBytes(value));
     this.mayRenderAlike ||=
       typeof value !== column.type ||
       typeof value === 'object' ||
-      (typeof value === 'string' && (value === '' || !value.isWellFormed()));
+      (typeof value === 'string' && (value === '' || !(isPlain || value.isWellFormed())));
     return id;
   }
 
   /** Ordinals start at 1, since no bit set means that the key is absent. */
   private newCode(column: KeyColumn): number {
-    let ordinal = column.size;
+    const ordinal = column.size;
     const needsAnotherDigit = (ordinal & (ordinal - 1)) === 0;
     if (needsAnotherDigit && this.codesAreExact) {
       if (this.bitsUsed < CODE_BITS) column.bits |= 1 << this.bitsUsed++;
       else this.codesAreExact = false;
     }
     if (!this.codesAreExact) return Math.floor(Math.random() * 2 ** CODE_BITS);
-    let code = 0;
-    // `bits & -bits` is the lowest of the bits.
-    for (let { bits } = column; ordinal !== 0; ordinal >>= 1, bits &= bits - 1)
-      if (ordinal & 1) code |= bits & -bits;
-    return code;
+    // Counts on in the key's bits: with all others set, a carry passes over them.
+    return (column.lastCode = ((column.lastCode | ~column.bits) + 1) & column.bits);
   }
 }

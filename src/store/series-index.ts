@@ -1,4 +1,5 @@
 import { type Attributes, type KeyFilter, MAX_ATTRIBUTES, type Pair } from '../data/attributes';
+import { needsNoCheck } from '../data/copy-attributes';
 import { CodeTable } from './code-table';
 import { NO_INTEGERS, withRoom } from './columns';
 import { KeyColumn } from './key-column';
@@ -8,14 +9,15 @@ import { borrowProbe, returnProbe } from './probe';
 // eslint-disable-next-line @typescript-eslint/unbound-method -- always used with `call`
 const hasOwnProperty = Object.prototype.hasOwnProperty;
 
-/** No row has these attributes. From `find`, it also means that each of their pairs is known. */
+/** No row has these attributes. */
 export const ABSENT = -1;
 /** Only checking and copying the attributes can tell. */
 export const UNDECIDED = -2;
 /** So far past the limit of attributes that listing them again would be a stall of its own. */
 export const TOO_MANY = -3;
-/** One of the values is new to its key, so no row has these attributes. */
-export const NEW_VALUE = -4;
+
+/** In a list of ids: the place of a pair that has none yet. */
+export const NO_ID = -1;
 
 // A lookup keeps its misses in one number: a count, and in the lowest bit a flag.
 const CERTAINLY_NEW = 1;
@@ -77,8 +79,11 @@ export class SeriesIndex extends CodeTable {
     }
   }
 
-  /** Lists the pair ids of raw attributes and gives their number, or what `find` does for a miss. */
-  listIds(attributes: Attributes | undefined, ids: Int32Array): number {
+  /**
+   * Lists the pair ids of raw attributes and gives their number, or what `find` does for a miss.
+   * With `newPairs`, a known key's new value that needs no checking or copying goes there instead.
+   */
+  listIds(attributes: Attributes | undefined, ids: Int32Array, newPairs?: Pair[]): number {
     let column = this.start;
     let count = 0;
     let misses = 0;
@@ -90,8 +95,14 @@ export class SeriesIndex extends CodeTable {
         column = column.next.key === key ? column.next : this.link(column, key);
         if (column.type === undefined) continue;
         const id = column.findPrimitive(value);
-        if (id !== undefined) ids[count++] = id;
-        else if ((misses = withMiss(misses, column, value)) > MAX_MISSES) break;
+        if (id !== undefined) {
+          ids[count++] = id;
+        } else if (newPairs !== undefined && column !== UNKNOWN_KEY && needsNoCheck(value)) {
+          ids[count++] = NO_ID;
+          newPairs.push([key, value]);
+        } else if ((misses = withMiss(misses, column, value)) > MAX_MISSES) {
+          break;
+        }
       }
     } catch {
       return UNDECIDED;
@@ -249,5 +260,5 @@ function withMiss(misses: number, column: KeyColumn, value: unknown): number {
 
 function resultOf(misses: number): number {
   if (misses > MAX_MISSES) return TOO_MANY;
-  return misses & CERTAINLY_NEW ? NEW_VALUE : UNDECIDED;
+  return misses & CERTAINLY_NEW ? ABSENT : UNDECIDED;
 }

@@ -2,7 +2,7 @@ import { type KeyFilter, OVERFLOW_PAIRS, type Pair } from '../data/attributes';
 import { NO_FLAGS, NO_NUMBERS, withRoom } from './columns';
 import { ExponentialCounts, NO_EXPONENTIALS } from './exponential-counts';
 import { type ExemplarSlots, type Series, type Shape, startRow } from './series';
-import { SeriesIndex } from './series-index';
+import { NO_ID, SeriesIndex } from './series-index';
 import { inBatches, type Task } from '../support/task';
 
 /** Numbers to copy between two yields. */
@@ -90,9 +90,24 @@ export class SeriesTable {
     return this.rowOfIds(this.index.internPairs(pairs), pairs.length, startTime);
   }
 
-  rowOfIds(ids: Int32Array, count: number, startTime: number): number {
-    const row = this.index.findIds(ids, count);
-    return row >= 0 ? row : this.addRow(ids, count, startTime);
+  /** `rowOf` for what `SeriesIndex.listIds` gave. */
+  rowOfListed(
+    ids: Int32Array,
+    count: number,
+    newPairs: readonly Pair[],
+    startTime: number,
+  ): number {
+    const { pairs } = this.index;
+    const pairCount = pairs.keys.length;
+    for (let i = 0, next = 0; next < newPairs.length; i++) {
+      if (ids[i] !== NO_ID) continue;
+      const pair = newPairs[next++]!;
+      ids[i] = pairs.intern(pair[0], pair[1]);
+    }
+    const isCertainlyNew = pairs.keys.length > pairCount;
+    return isCertainlyNew
+      ? this.addRow(ids, count, startTime)
+      : this.rowOfIds(ids, count, startTime);
   }
 
   findOverflowRow(): number {
@@ -187,6 +202,11 @@ export class SeriesTable {
       kind === 'exponential' ? 64 : Math.ceil(COPY_BATCH / width),
     );
     return series;
+  }
+
+  private rowOfIds(ids: Int32Array, count: number, startTime: number): number {
+    const row = this.index.findIds(ids, count);
+    return row >= 0 ? row : this.addRow(ids, count, startTime);
   }
 
   private seriesWith(

@@ -9,6 +9,9 @@ export class StringTable {
   private slots = new Int32Array(16);
   private size = 0;
   private longest = 0;
+  /** A new string is looked up several times on its way in. */
+  private lastText = '';
+  private lastHash = hashOf('');
 
   constructor(private readonly stringsById: readonly unknown[]) {}
 
@@ -16,7 +19,7 @@ export class StringTable {
     if (text.length > this.longest) return undefined;
     const { slots } = this;
     const mask = slots.length - 2;
-    const hash = hashOf(text);
+    const hash = this.hashOf(text);
     for (let at = hash & mask; slots[at + 1] !== 0; at = (at + 2) & mask) {
       const id = slots[at + 1]! - 1;
       if (slots[at] === hash && this.stringsById[id] === text) return id;
@@ -33,7 +36,15 @@ export class StringTable {
       for (let at = 0; at < previous.length; at += 2)
         if (previous[at + 1] !== 0) this.place(previous[at]!, previous[at + 1]!);
     }
-    this.place(hashOf(text), id + 1);
+    this.place(this.hashOf(text), id + 1);
+  }
+
+  private hashOf(text: string): number {
+    if (text !== this.lastText) {
+      this.lastText = text;
+      this.lastHash = hashOf(text);
+    }
+    return this.lastHash;
   }
 
   private place(hash: number, entry: number): void {

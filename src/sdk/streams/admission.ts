@@ -41,17 +41,18 @@ export class Admission {
   }
 
   /**
-   * `rowOf` for raw attributes whose pairs are all known, and so need no checking or copying. Gives
-   * `undefined` if that turns out not to be so, or there is no room.
+   * `rowOf` for the usual raw attributes, which need no checking or copying. Gives `undefined` for
+   * others, and if there is no room.
    */
-  rowOfKnown(attributes: Attributes | undefined): number | undefined {
+  rowOfRaw(attributes: Attributes | undefined): number | undefined {
     const { table } = this.holder;
     const ids = borrowProbe();
-    const count = table.index.listIds(attributes, ids);
+    const newPairs: Pair[] = [];
+    const count = table.index.listIds(attributes, ids, newPairs);
     returnProbe(ids);
     if (count < 0 || table !== this.holder.table || table.isFull(this.plan.info.limit))
       return undefined;
-    return table.rowOfIds(ids, count, Date.now());
+    return table.rowOfListed(ids, count, newPairs, Date.now());
   }
 
   refuse(): number {

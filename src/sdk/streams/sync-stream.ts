@@ -5,7 +5,7 @@ import { InstrumentType } from '../../data/metric-data';
 import { NO_NUMBERS } from '../../store/columns';
 import type { Columns } from '../../store/lone-series';
 import { FIRST_BUCKET, MAX, MIN } from '../../store/series';
-import { ABSENT, NEW_VALUE, SeriesIndex, TOO_MANY, UNDECIDED } from '../../store/series-index';
+import { ABSENT, SeriesIndex, TOO_MANY, UNDECIDED } from '../../store/series-index';
 import type { MetricInfo, MetricSnapshot } from '../../store/snapshot';
 import type { Task } from '../../support/task';
 import { activeContext, contextManager, makeGlobalsCheapToRead } from '../api-globals';
@@ -216,10 +216,10 @@ export class SyncStream implements Columns {
     if (this.index.rowCount === 0 && this.rules.samples) makeGlobalsCheapToRead();
     const admission = this.kept?.admission;
     let row: number | undefined;
-    if (admission !== undefined && (found === ABSENT || found === NEW_VALUE)) {
-      if (admission.isClosed) row = admission.refuse();
-      else if (found === ABSENT) row = admission.rowOfKnown(attributes as Attributes | undefined);
-    }
+    if (admission !== undefined && found === ABSENT)
+      row = admission.isClosed
+        ? admission.refuse()
+        : admission.rowOfRaw(attributes as Attributes | undefined);
     row ??= this.rowOfChecked(
       found === TOO_MANY ? this.reportAttributes(TOO_MANY_ATTRIBUTES) : this.pairsOf(attributes),
     );
