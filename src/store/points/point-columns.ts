@@ -51,7 +51,7 @@ export class PointColumns {
   /** Takes a valid point. Those with equal attributes add up; of a gauge's, the last wins. */
   add(point: AnyPoint, onProblem: ProblemListener): void {
     const { attributes, value, exemplars } = point;
-    let row = this.rows.index.tryFind(attributes);
+    let row = this.rows.index.find(attributes);
     if (row < 0) row = this.rows.rowOf(copyAttributes(attributes, onProblem) ?? OVERFLOW_PAIRS, 0);
     if (this.hasPoint[row] !== 1) this.start(row, toMillis(point.startTime));
 
@@ -117,7 +117,7 @@ export function withValuesOf(
   let { startTimes } = last;
   for (let row = 0; row < points.length; row++) {
     const { attributes, value, startTime, exemplars } = points[row]!;
-    if (exemplars !== undefined || !isValid(kind, value) || index.tryFind(attributes) !== row)
+    if (exemplars !== undefined || !isValid(kind, value) || index.find(attributes) !== row)
       return undefined;
     const start = toMillis(startTime);
     if (start !== startTimes[row]) {
