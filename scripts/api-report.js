@@ -9,7 +9,7 @@ const writes = process.argv.includes('--write');
 mkdirSync(path.join(root, 'api'), { recursive: true });
 
 for (const [entry, { types }] of Object.entries(manifest.exports)) {
-  if (types === undefined || !require('node:fs').existsSync(path.join(root, types))) continue;
+  if (types === undefined) continue;
   const name = entry === '.' ? 'meterline' : path.basename(entry);
   const config = ExtractorConfig.prepare({
     packageJsonFullPath: path.join(root, 'package.json'),

@@ -90,8 +90,7 @@ function entriesOf(root) {
     .map((entry) => [
       path.basename(entry.default, '.js'),
       path.join(root, entry.types.replace('dist/types', 'src').replace('.d.ts', '.ts')),
-    ])
-    .filter(([, file]) => existsSync(file));
+    ]);
   return Object.fromEntries(entries);
 }
 

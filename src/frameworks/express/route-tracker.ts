@@ -54,15 +54,10 @@ export class RouteTracker implements Position {
   }
 
   /** `middleware` is the function of ours that Express has called. */
-  static of(
-    request: TrackedRequest,
-    response?: ServerResponse,
-    middleware?: unknown,
-  ): RouteTracker {
+  static of(request: TrackedRequest, response: ServerResponse, middleware: unknown): RouteTracker {
     let tracker = request[TRACKER];
     if (tracker === undefined) {
       if (NEEDS_DICTIONARY_MODE) useDictionaryMode(request);
-      response ??= (request as { res?: ServerResponse }).res!;
       tracker = request[TRACKER] = new RouteTracker(request, response, middleware);
       tracker.note(request.route);
       Object.defineProperty(request, 'route', ROUTE_PROPERTY);

@@ -1,0 +1,3 @@
+const { rmSync } = require('node:fs');
+
+module.exports = () => rmSync(process.env.METERLINE_STACKS, { recursive: true, force: true });
