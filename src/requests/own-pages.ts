@@ -1,5 +1,5 @@
 // Serves what meterline answers itself, scrapes and the explorer, through a framework's own reply.
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage, OutgoingHttpHeader, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
 import { onResponseOver } from '../prometheus/endpoint/response-over';
 import { shareWatchers } from '../prometheus/endpoint/scrape-signal';
@@ -49,7 +49,7 @@ export async function replyWithPage(
   page: Page,
   incoming: IncomingMessage,
   outgoing: ServerResponse,
-  vary: unknown,
+  vary: OutgoingHttpHeader | undefined,
 ): Promise<NodeReply> {
   const response = await fetchPage(page, webRequestOf(incoming, outgoing));
   const headers = Object.fromEntries(response.headers);

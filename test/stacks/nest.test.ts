@@ -6,7 +6,10 @@ import { configFor, startPrometheus } from '../support/prometheus';
 import { eventually } from '../support/waiting';
 import { assemble, build, requestsIn } from './apps';
 
-judgedTest.each(['On Express', 'On Fastify'])('NestJS: %s', async (platform) => {
+judgedTest.each([
+  ['On Express', { 'GET 404': 1, 'GET 404 /api/*path': 2 }],
+  ['On Fastify', { 'GET 404': 3 }],
+])('NestJS: %s', async (platform, notFound) => {
   const folder = assemble('nest', [platform, 'Behind a guard']);
   build('typescript/bin/tsc', ['-p', folder]);
   const port = await freePort();
@@ -30,7 +33,7 @@ judgedTest.each(['On Express', 'On Fastify'])('NestJS: %s', async (platform) => 
       'GET 500 /api/users/:id': 1,
       'DELETE 403 /api/users/:id': 1,
       'GET 403 /api/metrics': 1,
-      'GET 404': 3,
+      ...notFound,
     });
     expect(await prometheus.value('sum(http_server_active_requests)')).toBe(0);
     expect(await prometheus.value('sum(meterline_errors_total)')).toBe(0);

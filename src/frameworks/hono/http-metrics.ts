@@ -37,7 +37,7 @@ export function httpMetrics(
     provider,
     options,
   );
-  return function httpMetrics(context, next) {
+  return function httpMetrics(context: Context, next) {
     const { raw } = context.req;
     const env: unknown = context.env;
     if (!hasNodeBindings(env)) return measureFetch(recorder, context, next);
