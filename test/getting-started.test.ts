@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { temporaryFolder } from './support/cleanup';
 import { freePort, request } from './support/http';
-import { judgedTest, runTool } from './support/judges';
+import { judgedTest } from './support/judges';
 import { ROOT } from './support/processes';
 import { startPrometheus } from './support/prometheus';
 import { startSnippet } from './support/snippets';
@@ -54,8 +54,8 @@ judgedTest('the walk-through ends in its graphs and a firing alert', async () =>
 
 test('in production, metrics have a port of their own, and SIGTERM ends the service', async () => {
   const port = await freePort();
-  const { service, origin } = await startService(PRODUCTION, 'exporter.listen', {
-    replace: { "host: '0.0.0.0', port: 9464": `host: '127.0.0.1', port: ${port}` },
+  const { service, origin } = await startService(PRODUCTION, 'internal', {
+    replace: { 'listen(9464)': `listen(${port}, '127.0.0.1')` },
   });
   await request(`${origin}/health`);
   const { text } = await eventually(() => request(`http://127.0.0.1:${port}/metrics`));
@@ -76,13 +76,4 @@ test("the production page's guard covers the scrape and the explorer", async () 
     );
     expect((await Promise.all(answers)).map(({ status }) => status)).toEqual([401, 401, 200]);
   }
-});
-
-judgedTest("Prometheus takes the production page's scrape configuration", () => {
-  const file = join(temporaryFolder(), 'prometheus.yml');
-  writeFileSync(
-    file,
-    blocksOf(PRODUCTION, 'yaml').find((text) => text.startsWith('scrape_'))!,
-  );
-  expect(runTool('promtool', ['check', 'config', '--syntax-only', file]).status).toBe(0);
 });

@@ -1,5 +1,7 @@
 // Follows docs/migrating-from-prom-client.md, with prom-client as the judge of what was meant.
 import { exponentialBuckets, linearBuckets } from 'meterline';
+import { promClientProducer } from 'meterline/prom-client';
+import { members } from './cluster/members';
 import { freePort, request } from './support/http';
 import { bySeries, parseSamples, totalOf, withPlainBounds } from './support/samples';
 import { BARE, withExporter } from './support/setup';
@@ -133,4 +135,64 @@ test.each(Object.keys(HABITS))('a habit is reported: %s', async (habit) => {
   HABITS[habit](make, meter);
   await exporter.text();
   expect(problems).not.toEqual([]);
+});
+
+test('a default label that is also a resource label has its value once', async () => {
+  const registry = new client.Registry();
+  registry.setDefaultLabels({ app: 'shop' });
+  new client.Counter({ name: 'old_total', help: 'h', registers: [registry] }).inc();
+  const { exporter, meter } = withExporter(
+    {
+      ...BARE,
+      metricProducers: [promClientProducer(registry)],
+      withResourceConstantLabels: /^app$/,
+    },
+    { resource: { attributes: { app: 'shop' } } },
+  );
+  meter.createCounter('moved').add(1);
+  expect((await exporter.text()).match(/^\w.*/gm)).toEqual([
+    'moved_total{app="shop"} 1',
+    'old_total{app="shop"} 1',
+  ]);
+});
+
+describe('a gauge that hides another is reported', () => {
+  const HIDDEN = [expect.stringMatching(/"m" have the same labels but only one of their values/)];
+
+  test.each([
+    [{ shard: 1 }, { shard: '1' }],
+    [{ shard: '' }, {}],
+  ])('with %j and %j, in a cluster too', async (first, second) => {
+    for (const { meter, exporter, problems } of [withExporter(), ...(await members(1))]) {
+      meter.createGauge('m').record(1, first);
+      meter.createGauge('m').record(2, second);
+      expect(totalOf(await exporter.text(), 'm')).toBe(2);
+      expect(problems).toEqual(HIDDEN);
+    }
+  });
+
+  test('when it was moved, and the old one is still bridged', async () => {
+    const registry = new client.Registry();
+    new client.Gauge({ name: 'm', help: 'm', registers: [registry] });
+    const { meter, exporter, problems } = withExporter({
+      withoutScopeInfo: true,
+      metricProducers: [promClientProducer(registry)],
+    });
+    meter.createGauge('m').record(42);
+    const body = await exporter.text();
+    expect(totalOf(body, 'meterline_errors_total', { cause: 'conflict' })).toBe(1);
+    expect(problems).toEqual(HIDDEN);
+  });
+});
+
+test("a label that is added to a running timer's object is reported", () => {
+  const { meter, problems } = withExporter();
+  const labels: Record<string, string> = {};
+  const histogram = meter.createHistogram('m', { unit: 's' });
+  const [given, forgotten] = [histogram.startTimer(labels), histogram.startTimer(labels)];
+  labels.status = '200';
+  given(labels);
+  expect(problems).toEqual([]);
+  forgotten();
+  expect(problems).toEqual([expect.stringContaining('startTimer copies its attributes')]);
 });

@@ -5,6 +5,7 @@ import type { Collection, CollectRequest, SnapshotSource } from '../sdk/collecti
 import { keepTotalsShownBy } from '../sdk/streams/removed-totals';
 import { Deadline } from '../support/deadline';
 import type { Diagnostics } from '../support/diagnostics';
+import { uncounted } from '../support/reporter';
 import { Archiver } from './archiver';
 import type { ClusterExporterOptions } from './cluster-options';
 import { Departures } from './departures';
@@ -87,7 +88,10 @@ export class Cluster implements SnapshotSource {
       [...state.records].filter(([id]) => hasLeft(id) === left).map(([, record]) => record);
 
     const present = recordsWhere(false);
-    const view = new MergedView(this.rules, this.diagnostics);
+    const view = new MergedView(
+      this.rules,
+      isPeek ? uncounted(this.diagnostics) : this.diagnostics,
+    );
     const merged = await runExtra(view.merge(present, recordsWhere(true), state.archive), signal);
     await this.archiver.tidy(state, dead, !isPeek);
     return {

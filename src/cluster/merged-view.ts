@@ -1,10 +1,11 @@
 import { fold, foldIntoExisting, type FoldOptions } from '../store/fold';
 import type { Resource } from '../data/metric-data';
 import { attributesOf, FixedResource } from '../data/resource';
+import { HIDDEN_GAUGE, lossIn } from '../prometheus/distinct-groups';
 import { type Kind, sameBounds, type Series } from '../store/series';
 import { SeriesTable } from '../store/series-table';
 import type { Task } from '../support/task';
-import type { Diagnostics } from '../support/diagnostics';
+import type { Reporter } from '../support/reporter';
 import { isShown, nowIn } from './ages';
 import type { MergeRules } from './merge-rules';
 import {
@@ -33,7 +34,7 @@ export class MergedView {
 
   constructor(
     private readonly rules: MergeRules,
-    private readonly diagnostics: Diagnostics,
+    private readonly reporter: Reporter,
   ) {}
 
   /** `departed` are members that are gone but not yet in `archive`. */
@@ -88,7 +89,12 @@ export class MergedView {
     }
     group.overflowed += metric.overflowed;
     for (const series of metric.removedTotals ?? []) group.dormant.push([series]);
+    const sizeIfDistinct = group.table.size + metric.series.size;
     yield* fold(metric.series, group.table, options);
+    // Files hold values as text, so series that look alike become one here.
+    const isGauge = metric.series.shape.kind === 'gauge' && options.combine === undefined;
+    if (isGauge && group.table.size < sizeIfDistinct)
+      this.reporter.report('conflict', lossIn(metric.info.descriptor.name, HIDDEN_GAUGE));
     yield;
     return group;
   }
@@ -121,7 +127,7 @@ export class MergedView {
     const agreesOnType = known.metrics.some(({ series }) => series.shape.kind === shape.kind);
     const newestShape = this.groups.get(this.keyOf(metric))?.table.shape ?? shape;
     if (agreesOnType && sameBounds(newestShape, shape)) return;
-    this.diagnostics.notice(
+    this.reporter.notice(
       'cluster',
       `members disagree on the ${agreesOnType ? 'buckets' : 'type'} of "${metric.info.descriptor.name}"; the newest member decides`,
     );

@@ -9,6 +9,7 @@ const FIGURES = new Map<string, Exclude<keyof ProcessFigures, 'worker'>>([
   ['process_cpu_seconds_total', 'cpuSeconds'],
   ['process_resident_memory_bytes', 'residentBytes'],
   ['nodejs_heap_size_used_bytes', 'heapBytes'],
+  ['nodejs_eventloop_lag_max_seconds', 'worstLagSeconds'],
   ['nodejs_eventloop_lag_p99_seconds', 'lagSeconds'],
 ]);
 

@@ -79,6 +79,7 @@ export interface ProcessFigures {
   cpuSeconds?: number;
   residentBytes?: number;
   heapBytes?: number;
+  worstLagSeconds?: number;
   lagSeconds?: number;
 }
 

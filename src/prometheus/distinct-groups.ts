@@ -7,6 +7,14 @@ import type { Task } from '../support/task';
 import type { SeriesGroup } from './family';
 import { toLabels } from './labels';
 
+const OTHER_BOUNDS = "different buckets; the first stream's buckets are used";
+export const HIDDEN_GAUGE =
+  "only one of their values is shown, maybe an old one; give each attribute one type (1 and '1', or '' and none, look alike), and create the gauge only once";
+
+export function lossIn(name: string, reason: string): string {
+  return `series of "${name}" have the same labels but ${reason}`;
+}
+
 /** A stream on its way into a family. Its rows may yet render alike. */
 export interface Candidate extends SeriesGroup {
   /** What `constant` was made from. */
@@ -23,7 +31,7 @@ export function areDistinct(candidates: readonly Candidate[]): boolean {
 /** Merges rows by their final labels. Rows that merge with none keep their order. */
 export function* mergedGroups(
   candidates: readonly Candidate[],
-  onBoundsDiffer: () => void,
+  onLoss: (reason: string) => void,
 ): Task<readonly SeriesGroup[]> {
   const tables: SeriesTable[] = [];
   for (const candidate of candidates) {
@@ -41,10 +49,12 @@ export function* mergedGroups(
         (row) => absent.add(row),
       );
     }
-    if (unplaced !== undefined && unplaced.size < series.size) onBoundsDiffer();
+    if (unplaced !== undefined && unplaced.size < series.size) onLoss(OTHER_BOUNDS);
     let own = tables.find((table) => sameBounds(table.shape, series.shape));
     if (own === undefined) tables.push((own = new SeriesTable(series.shape)));
+    const sizeIfDistinct = own.size + series.size;
     yield* fold(series, own, { relabeling, only: (row) => unplaced?.has(row) ?? true });
+    if (series.shape.kind === 'gauge' && own.size < sizeIfDistinct) onLoss(HIDDEN_GAUGE);
   }
   const { exemplarNameOf } = candidates[0]!;
   return tables.map((table) => ({
@@ -86,8 +96,17 @@ function differByConstants(candidates: readonly Candidate[]): boolean {
 
 function relabelingOf(candidate: Candidate): Relabeling {
   const { nameOf, constant, constantPairs } = candidate;
-  if (hasNameClash(candidate))
-    return { row: (pairs) => toLabels([...pairs, ...constantPairs], nameOf) };
+  if (hasNameClash(candidate)) {
+    return {
+      row(pairs) {
+        const lacks = ([key, value]: Pair): boolean =>
+          !pairs.some(
+            (own) => nameOf(own[0]) === nameOf(key) && labelText(own[1]) === labelText(value),
+          );
+        return toLabels([...pairs, ...constantPairs.filter(lacks)], nameOf);
+      },
+    };
+  }
   return {
     pair(key, value) {
       const text = labelText(value);

@@ -3,7 +3,7 @@ import type { InstrumentationScope } from '../data/metric-data';
 import type { MetricSnapshot } from '../store/snapshot';
 import type { Task } from '../support/task';
 import type { Catalog, Entry } from './catalog';
-import { areDistinct, type Candidate, mergedGroups } from './distinct-groups';
+import { areDistinct, type Candidate, lossIn, mergedGroups } from './distinct-groups';
 import type { Family, SeriesGroup } from './family';
 import { type LabelNamer, scopePairs, toLabels } from './labels';
 import type { Naming } from './naming';
@@ -76,10 +76,8 @@ export class Section {
   }
 
   private *merged(entry: Entry): Task<readonly SeriesGroup[]> {
-    const groups = yield* mergedGroups(this.candidatesOf(entry), () =>
-      this.onConflict(
-        `series of "${entry.name}" have the same labels but different buckets; the first stream's buckets are used`,
-      ),
+    const groups = yield* mergedGroups(this.candidatesOf(entry), (reason) =>
+      this.onConflict(lossIn(entry.name, reason)),
     );
     this.mergedSizes.set(
       entry.position,

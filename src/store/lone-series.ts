@@ -1,7 +1,7 @@
 // Half the metrics of a usual service have one series. Such a stream has no table: its numbers lie
 // in an array that many streams share, and its index, which never changes, is shared if it can be.
 import type { Pair } from '../data/attributes';
-import { NO_FLAGS, NO_NUMBERS } from './columns';
+import { copyOfNumbers, NO_FLAGS, NO_NUMBERS } from './columns';
 import { NO_EXPONENTIALS } from './exponential-counts';
 import { pairsOfRow, type Series, type Shape, startRow } from './series';
 import { SeriesIndex } from './series-index';
@@ -26,6 +26,7 @@ let poolUsed = 0;
 export class LoneSeries {
   /** Newest first. */
   private readonly indexes: SeriesIndex[] = [];
+  private startTimes = NO_NUMBERS;
 
   constructor(private readonly shape: Shape) {}
 
@@ -52,6 +53,9 @@ export class LoneSeries {
   copy({ index, values, base }: Columns): Series {
     const { shape } = this;
     const { pairs, rowCount } = index;
+    // Series that start in one millisecond, as most do when a service starts, share this column.
+    if (rowCount > 0 && this.startTimes[0] !== values[base - 1])
+      this.startTimes = values.slice(base - 1, base);
     return {
       shape,
       rowCount,
@@ -61,9 +65,9 @@ export class LoneSeries {
       pairCount: pairs.keys.length,
       starts: index.starts,
       members: index.members,
-      values: values.slice(base, base + shape.width),
+      values: rowCount === 0 ? NO_NUMBERS : copyOfNumbers(values, base, shape.width),
       residuals: NO_NUMBERS,
-      startTimes: values.slice(base - 1, base),
+      startTimes: this.startTimes,
       lastSeen: NO_NUMBERS,
       exponentials: NO_EXPONENTIALS,
       exemplars: undefined,

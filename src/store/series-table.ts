@@ -1,5 +1,5 @@
 import { type KeyFilter, OVERFLOW_PAIRS, type Pair } from '../data/attributes';
-import { NO_FLAGS, NO_NUMBERS, withRoom } from './columns';
+import { copyOfNumbers, NO_FLAGS, NO_NUMBERS, withRoom } from './columns';
 import { ExponentialCounts, NO_EXPONENTIALS } from './exponential-counts';
 import { type ExemplarSlots, type Series, type Shape, startRow } from './series';
 import { NO_ID, SeriesIndex } from './series-index';
@@ -150,9 +150,9 @@ export class SeriesTable {
     if (row === this.knownOverflowRow) this.knownOverflowRow = -1;
   }
 
-  /** The table as it is, sharing its columns: for tables that no longer change. */
-  view(): Series {
-    return this.seriesWith(this.removed, this.values, this.residuals, this.exponentials);
+  /** The table as it is, sharing its columns: for tables that no longer change. It may be given other values. */
+  view(values = this.values): Series {
+    return this.seriesWith(this.removed, values, this.residuals, this.exponentials);
   }
 
   /** Whether `copyAtOnce` is quick. */
@@ -170,7 +170,7 @@ export class SeriesTable {
     const { exponentials } = this;
     return this.seriesWith(
       copyOf(this.removed),
-      this.values.slice(0, this.index.rowCount * this.shape.width),
+      copyOfNumbers(this.values, 0, this.index.rowCount * this.shape.width),
       copyOf(this.residuals),
       exponentials.length === 0 ? NO_EXPONENTIALS : exponentials.map((counts) => counts.copy()),
     );

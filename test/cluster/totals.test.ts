@@ -1,5 +1,6 @@
 // A total that a scrape has shown never falls and never counts twice.
 import { existsSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { createDenyListAttributesProcessor } from 'meterline';
 import { temporaryFolder } from '../support/cleanup';
 import { seededRandom } from '../support/random';
 import { totalOf } from '../support/samples';
@@ -334,5 +335,35 @@ describe('the archive’s room', () => {
       240,
       [expect.stringContaining('no more room')],
     ]);
+  });
+});
+
+describe('an observable counter that adds several totals', () => {
+  const dropping = [
+    { instrumentName: 'm', attributesProcessors: [createDenyListAttributesProcessor(['id'])] },
+  ];
+
+  test.each([
+    ['through a view', { views: dropping }],
+    ['in its overflow series', { cardinalityLimit: 1 }],
+  ])('%s counts each once, as they vanish, return and restart', async (_, options) => {
+    const [member] = await members(1, {}, options);
+    let totals = {};
+    member.meter.createObservableCounter('m', {
+      callback: (result) =>
+        Object.entries(totals).forEach(([id, total]) => result.observe(total, { id })),
+    });
+    const shown: number[] = [];
+    for (totals of [
+      { a: 5 },
+      { a: 5, b: 1000, c: 1 },
+      { a: 5, b: 1000 },
+      { a: 6, b: 1000, c: 1 },
+      { a: 6, b: 1010 },
+      { a: 6, b: 3, c: 2 },
+      { a: 6, b: 4, c: 2 },
+    ])
+      shown.push(totalOf(await member.scrape(), 'm_total'));
+    expect(shown).toEqual([5, 1006, 1006, 1007, 1017, 1021, 1022]);
   });
 });

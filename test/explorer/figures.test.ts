@@ -2,10 +2,10 @@
 import { MeterProvider as OfficialProvider } from '@opentelemetry/sdk-metrics';
 import { AggregationType, PrometheusExporter } from 'meterline';
 import { processMetrics } from 'meterline/prom-client';
-import { quantile, quantileText } from '../../src/explorer/page/distribution';
+import { quantile, quantilePoints, quantileText } from '../../src/explorer/page/distribution';
 import { seconds } from '../../src/explorer/page/format';
 import { Ticks } from '../../src/explorer/page/ticks';
-import { sampleOfTraffic, Trend } from '../../src/explorer/page/trend';
+import { sampleOfTraffic, Trend, Trends } from '../../src/explorer/page/trend';
 import { localMember } from '../cluster/members';
 import { temporaryFolder } from '../support/cleanup';
 import { BARE, withExporter } from '../support/setup';
@@ -57,6 +57,7 @@ describe('requests', () => {
       ['GET /events', 30, 0, '–'],
       ['POST /tea', 1, 0, '> 1 s'],
     ]);
+    expect(quantilePoints(routes[2].latency)[0]).toEqual(['p50', 1, true]);
     expect(quantile(all.latency, 0.95)).toBeCloseTo(0.17975);
   });
 
@@ -95,6 +96,23 @@ describe('requests', () => {
 });
 
 describe('rates', () => {
+  test('of a new route are over the same ten seconds as the others', async () => {
+    const advance = stopClock();
+    const [ticks, trends] = [new Ticks(), new Trends()];
+    const { exporter, provider } = withExporter();
+    const routeRates = async () => {
+      advance(2);
+      const answer = await poll(exporter);
+      const { routes, isWhole } = answer.requests;
+      const samples = routes.map((route) => [route.id, sampleOfTraffic(route)] as const);
+      trends.add(ticks.next(answer)!, samples, isWhole);
+      return routes.map(({ id }) => trends.get(id)!.rate);
+    };
+    for (let polls = 0; polls < 7; polls++) await routeRates();
+    requestRecorder(provider)(20, '/new', 0.05);
+    expect([await routeRates(), await routeRates()]).toEqual([[2], [2]]);
+  });
+
   test('count the first request of a new series, and are averages over ten seconds', async () => {
     const { rateAt, advance } = watcher();
     const { exporter, provider } = withExporter();
@@ -239,7 +257,7 @@ test.each([undefined, 'shop_'])('process figures are found under the prefix %s',
   const { exporter } = withExporter({ metricProducers: [processMetrics({ prefix })] });
   const { processes } = await poll(exporter);
   const { user, system } = process.cpuUsage();
-  expect(Object.keys(processes[0])).toHaveLength(6);
+  expect(Object.keys(processes[0])).toHaveLength(7);
   expect(processes[0].cpuSeconds).toBeLessThanOrEqual((user + system) / 1e6);
   expect(processes[0].residentBytes).toBeGreaterThan(processes[0].heapBytes! / 10);
 });

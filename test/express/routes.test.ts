@@ -232,6 +232,30 @@ describe.each(VERSIONS)('Express %s', (version, express) => {
         '200 /graphql',
       ],
       [
+        'that fails after a catch-all guard',
+        (app) => app.all(wildcard, pass).use('/graphql', fail(500)),
+        '/graphql',
+        '500 /graphql',
+      ],
+      [
+        'that fails after a catch-all guard in its router',
+        (app) => app.use('/api', express.Router().all(wildcard, pass).use('/graphql', fail(500))),
+        '/api/graphql',
+        '500 /api/graphql',
+      ],
+      [
+        'that passed, before a catch-all that fails',
+        (app) => app.use('/assets', pass).get(wildcard, fail(500)),
+        '/assets/x',
+        `500 ${wildcard}`,
+      ],
+      [
+        'behind a catch-all guard that refuses',
+        (app) => app.all(wildcard, status(401)).use('/graphql', ok),
+        '/graphql',
+        `401 ${wildcard}`,
+      ],
+      [
         'for a route that passed it the data',
         (app) => app.get('/api/:id', pass).use('/api', ok),
         '/api/1',

@@ -4,6 +4,7 @@ import * as official from '@opentelemetry/sdk-metrics';
 import { AggregationType, getMeter } from 'meterline';
 import { onCleanup } from '../support/cleanup';
 import { DELTA, withReader } from '../support/setup';
+import { sleep } from '../support/waiting';
 
 describe('add on a gauge', () => {
   test.each([
@@ -131,4 +132,20 @@ describe('seriesTtlMillis', () => {
     expect(await after(2 * HOUR, 1)).toEqual([[{}, 1]]);
     expect(await after(-9 * HOUR, HOUR)).toEqual([]);
   });
+});
+
+test('a level that began in the overflow series ends there, though expiry has made room', async () => {
+  const { meter, series } = withReader({ cardinalityLimit: 1, seriesTtlMillis: 1 });
+  const active = meter.createUpDownCounter('m');
+  const afterRest = async () => (await series('m'), await sleep(5), series('m'));
+  for (const [step, tenant] of [
+    [1, 'a'],
+    [1, 'b'],
+    [-1, 'a'],
+  ])
+    active.add(step, { tenant });
+  expect(await afterRest()).toEqual([[{ 'otel.metric.overflow': true }, 1]]);
+  active.add(-1, { tenant: 'b' });
+  active.add(1, { tenant: 'c' });
+  expect(await afterRest()).toEqual([[{ tenant: 'c' }, 1]]);
 });

@@ -1,5 +1,5 @@
 import type { MetricDetail, SeriesTotal, ShownLabel, Total } from '../protocol';
-import { NO_DISTRIBUTION, quantile, QUANTILES, quantileText } from './distribution';
+import { NO_DISTRIBUTION, quantilePoints, QUANTILES, quantileText } from './distribution';
 import { exact, formatForUnit, orDash, perSecond } from './format';
 import type { Tick } from './ticks';
 import { type Line, MAX_NAMED_LINES, Tile, type TileContent } from './tile';
@@ -35,8 +35,7 @@ export class DetailChart {
     const pointsOf = ({ id, value, distribution }: Total & { id: string }): Point[] => {
       if (isLevel(detail)) return [[id, Number(value)]];
       if (distribution === undefined) return [[id, this.rateOf(id)]];
-      const recent = this.trends.get(id)?.now?.distribution;
-      return QUANTILES.map(({ label, rank }) => [`${id} ${label}`, quantile(recent, rank)]);
+      return quantilePoints(this.trends.get(id)?.now?.distribution, `${id} `);
     };
     this.timeline.add(tick, totals.flatMap(pointsOf));
   }
@@ -88,12 +87,14 @@ export class DetailChart {
 function linesOf(drawn: readonly SeriesTotal[]): Line[] {
   const isShared = ([name, value]: ShownLabel): boolean =>
     drawn.every(({ labels }) => labels.some((own) => own[0] === name && own[1] === value));
+  const isOptional = (name: string): boolean =>
+    drawn.some(({ labels }) => labels.every((own) => own[0] !== name));
   const wordOf = ([name, value]: ShownLabel): string =>
-    /^(true|false|\d+)$/.test(value) ? `${name}=${value}` : value;
+    /^(true|false|\d+)$/.test(value) || isOptional(name) ? `${name}=${value}` : value;
   return drawn
     .map(({ id, labels }) => {
       const words = labels.filter((label) => !isShared(label)).map(wordOf);
-      return { id, label: words.join(' · ') || 'value' };
+      return { id, label: words.join(' · ') || (drawn.length > 1 ? 'no further label' : 'value') };
     })
     .sort((a, b) => a.label.localeCompare(b.label));
 }

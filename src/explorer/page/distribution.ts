@@ -1,6 +1,7 @@
 // Arithmetic on histogram buckets.
 import type { Distribution } from '../protocol';
 import { type Format, NO_VALUE } from './format';
+import type { Point } from './timeline';
 
 export const QUANTILES = [
   { label: 'p50', rank: 0.5 },
@@ -49,7 +50,18 @@ export function quantileText(
 ): string {
   const value = quantile(distribution, rank);
   if (value === undefined) return NO_VALUE;
-  const { counts } = distribution;
-  const isBeyond = rank * sumOf(counts) > sumOf(counts.slice(0, -1));
-  return isBeyond ? `> ${format(value)}` : format(value);
+  return isBeyond(distribution, rank) ? `> ${format(value)}` : format(value);
+}
+
+/** A point for each of the charted quantiles, on lines whose names start with `prefix`. */
+export function quantilePoints(distribution: Distribution = NO_DISTRIBUTION, prefix = ''): Point[] {
+  return QUANTILES.map(({ label, rank }) => [
+    prefix + label,
+    quantile(distribution, rank),
+    isBeyond(distribution, rank),
+  ]);
+}
+
+function isBeyond({ bounds, counts }: Distribution, rank: number): boolean {
+  return bounds.length > 0 && rank * sumOf(counts) > sumOf(counts.slice(0, -1));
 }

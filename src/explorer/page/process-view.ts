@@ -12,12 +12,10 @@ interface Figure {
   readonly note: string;
   readonly label: string;
   readonly format: Format;
-  readonly field: 'cpuSeconds' | 'residentBytes' | 'lagSeconds';
+  readonly field: 'cpuSeconds' | 'residentBytes' | 'worstLagSeconds';
   /** Drawn too where there is only one process. */
-  readonly companion?: Line;
+  readonly companion?: Line & { readonly id: 'heapBytes' | 'lagSeconds' };
 }
-
-const HEAP: Line = { id: 'heap', label: 'heap' };
 
 const FIGURES: readonly Figure[] = [
   {
@@ -33,14 +31,16 @@ const FIGURES: readonly Figure[] = [
     label: 'resident',
     format: bytes,
     field: 'residentBytes',
-    companion: HEAP,
+    companion: { id: 'heapBytes', label: 'heap' },
   },
   {
     title: 'Event-loop lag',
-    note: 'p99',
-    label: 'p99',
+    // One long block is one sample, which no percentile shows.
+    note: 'worst in a minute',
+    label: 'worst',
     format: seconds,
-    field: 'lagSeconds',
+    field: 'worstLagSeconds',
+    companion: { id: 'lagSeconds', label: 'p99' },
   },
 ];
 
@@ -70,7 +70,10 @@ export class ProcessView {
         process.worker,
         field === 'cpuSeconds' ? this.cpu.get(process.worker)?.rate : process[field],
       ]);
-      timeline.add(tick, [...points, [HEAP.id, workers[0]?.heapBytes]]);
+      timeline.add(
+        tick,
+        companion ? [...points, [companion.id, workers[0]?.[companion.id]]] : points,
+      );
       const known = points.flatMap(([, value]) => value ?? []);
       const lines = drawn.map(({ worker }) => ({
         id: worker,

@@ -54,6 +54,7 @@ export function labelChips(detail: MetricDetail, series: SeriesTotal): Content[]
       'span',
       'chip',
       element('span', 'muted', `${name}=`),
+      element('wbr'),
       element('bdi', '', isCut ? `${value}…` : value),
     ),
     ' ',

@@ -72,8 +72,10 @@ export class Tile {
   private showValues(): void {
     const { headline, note, timeline, lines, format } = this.content!;
     const time = this.pointed === undefined ? undefined : timeline.times[this.pointed];
+    const index = this.pointed ?? -1;
     const valueOf = ({ id }: Line): string =>
-      orDash(timeline.valuesOf(id).at(this.pointed ?? -1) ?? undefined, format);
+      (timeline.isAtLeast(id, index) ? '> ' : '') +
+      orDash(timeline.valuesOf(id).at(index) ?? undefined, format);
     const entryOf = (line: Line, i: number): HTMLElement => {
       const label = element('span', 'legend-label', line.label);
       const entry = element('span', '', label, element('b', '', valueOf(line)));

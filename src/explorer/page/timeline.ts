@@ -2,11 +2,12 @@ import type { Tick } from './ticks';
 
 const KEPT_MILLIS = 10 * 60_000;
 
-export type Point = readonly [line: string, value: number | undefined];
+/** With `isAtLeast`, the true value is somewhere above. */
+export type Point = readonly [line: string, value: number | undefined, isAtLeast?: boolean];
 
 /** The history behind some charts. It lives only here, in the browser. */
 export class Timeline {
-  private frames: { time: number; values: Map<string, number | undefined> }[] = [];
+  private frames: { time: number; points: Map<string, Point> }[] = [];
 
   add({ time, previous }: Tick, points: readonly Point[]): void {
     this.frames = this.frames.filter(
@@ -14,18 +15,22 @@ export class Timeline {
     );
     const last = this.frames.at(-1);
     if (previous === undefined && last !== undefined)
-      this.frames.push({ time: (last.time + time) / 2, values: new Map() });
-    this.frames.push({ time, values: new Map(points) });
+      this.frames.push({ time: (last.time + time) / 2, points: new Map() });
+    this.frames.push({ time, points: new Map(points.map((point) => [point[0], point])) });
   }
 
   get times(): number[] {
     return this.frames.map(({ time }) => time);
   }
 
+  isAtLeast(line: string, index: number): boolean {
+    return this.frames.at(index)?.points.get(line)?.[2] === true;
+  }
+
   /** `null` is a gap. */
   valuesOf(line: string): (number | null)[] {
-    return this.frames.map(({ values }) => {
-      const value = values.get(line);
+    return this.frames.map(({ points }) => {
+      const value = points.get(line)?.[1];
       return value !== undefined && Number.isFinite(value) ? value : null;
     });
   }

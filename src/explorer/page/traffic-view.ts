@@ -1,10 +1,10 @@
 import type { Overview } from '../protocol';
-import { quantile, QUANTILES, quantileText } from './distribution';
+import { quantilePoints, QUANTILES, quantileText } from './distribution';
 import { byId } from './dom';
 import { exact, orDash, percent, perSecond, seconds } from './format';
 import type { Tick } from './ticks';
 import { Tile } from './tile';
-import { type Point, Timeline } from './timeline';
+import { Timeline } from './timeline';
 import { sampleOfTraffic, Trend } from './trend';
 
 /** The charts of all requests together. */
@@ -30,7 +30,7 @@ export class TrafficView {
     timeline.add(tick, [
       ['requests', rate],
       ['errors', errorShare],
-      ...QUANTILES.map(({ label, rank }): Point => [label, quantile(now?.distribution, rank)]),
+      ...quantilePoints(now?.distribution),
     ]);
 
     this.requests.show({

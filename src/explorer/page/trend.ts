@@ -48,6 +48,12 @@ export class Trend {
     this.steps.push({ time, increase });
   }
 
+  copy(): Trend {
+    const copy = new Trend(this.last);
+    copy.steps = [...this.steps];
+    return copy;
+  }
+
   /** What has been seen of the last `millis`. */
   over(millis: number): Increase | undefined {
     const from = (this.steps.at(-1)?.time ?? 0) - millis;
@@ -76,18 +82,22 @@ export class Trend {
 /** The trends of the rows of a list, which may be cut short. */
 export class Trends {
   private byId = new Map<string, Trend>();
-  private wasWhole = false;
+  /** The past of a row that is yet to come: nothing, for as long as it would have been seen. */
+  private unseen = new Trend();
 
   /** A row that is new to a list that `isWhole` had counted nothing before. */
   add(tick: Tick, samples: readonly (readonly [id: string, Sample])[], isWhole: boolean): void {
+    const earlier = this.byId;
     this.byId = new Map(
       samples.map(([id, sample]) => {
-        const trend = this.byId.get(id) ?? new Trend(this.wasWhole ? NO_SERIES : undefined);
+        const trend = earlier.get(id) ?? this.unseen.copy();
         trend.add(tick, sample);
         return [id, trend];
       }),
     );
-    this.wasWhole = isWhole;
+    // A row that has gone may come back, and its past was not nothing.
+    if (!isWhole || [...earlier.keys()].some((id) => !this.byId.has(id))) this.unseen = new Trend();
+    if (isWhole) this.unseen.add(tick, NO_SERIES);
   }
 
   get(id: string): Trend | undefined {

@@ -8,6 +8,7 @@ import {
   type Layer,
   matchedPrefix,
   MAX_DEPTH,
+  type Route,
   type Router,
 } from './router-internals';
 
@@ -17,12 +18,15 @@ export interface Evidence {
   readonly observer: unknown;
   /** Whether something parsed a URL that a mount had shortened. */
   readonly enteredMount: boolean;
+  /** A route that the request has been through, and so through whatever stands before it. */
+  readonly route: Route | undefined;
 }
 
 /** The template of the first mount on `path`, unless middleware at the root may have answered. */
 export function mountThatPassed(top: Router, path: string, evidence: Evidence): string | undefined {
   const all = layersOf(top, 0);
-  const layers = all.slice(all.findIndex(({ handle }) => handle === evidence.observer) + 1);
+  const afterOurs = all.slice(all.findIndex(({ handle }) => handle === evidence.observer) + 1);
+  const layers = from(evidence.route, afterOurs);
   const at = layers.findIndex((layer) => isMountOn(layer, path));
   if (at < 0) return undefined;
 
@@ -32,18 +36,36 @@ export function mountThatPassed(top: Router, path: string, evidence: Evidence): 
   const rivals = layers.slice(evidence.enteredMount ? at : 0, end).filter(isAtRoot);
   // A 500 is taken for a throw: a mount without its failures would look healthy.
   if (rivals.length > 0 && evidence.status !== 500) return undefined;
-  return innermost(layers[at]!, path, ROOT, 0).path || undefined;
+  return innermost(layers[at]!, path, evidence.route, ROOT, 0).path || undefined;
 }
 
 /** Follows mounts inward for as long as no other middleware comes first. */
-function innermost(layer: Layer, path: string, outer: Mount, depth: number): Mount {
+function innermost(
+  layer: Layer,
+  path: string,
+  route: Route | undefined,
+  outer: Mount,
+  depth: number,
+): Mount {
   const paths = mountPaths(layer, path);
   if (paths === undefined) return outer;
   const mount = outer.child(paths);
   const router = depth < MAX_DEPTH ? innerRouter(layer) : undefined;
   const rest = path.slice(matchedPrefix(layer, path)!.length) || '/';
-  const next = router && layersOf(router, 0).find((one) => isAtRoot(one) || isMountOn(one, rest));
-  return next === undefined || isAtRoot(next) ? mount : innermost(next, rest, mount, depth + 1);
+  const next =
+    router && from(route, layersOf(router, 0)).find((one) => isAtRoot(one) || isMountOn(one, rest));
+  return next === undefined || isAtRoot(next)
+    ? mount
+    : innermost(next, rest, route, mount, depth + 1);
+}
+
+/** The layers from the one that holds `route` on; all of them if none does. */
+function from(route: Route | undefined, layers: Layer[]): Layer[] {
+  const holds = (layer: Layer, depth: number): boolean =>
+    layer.route === route ||
+    (depth < MAX_DEPTH && innerRouter(layer)?.stack.some((one) => holds(one, depth + 1)) === true);
+  const at = route === undefined ? -1 : layers.findIndex((layer) => holds(layer, 0));
+  return at < 0 ? layers : layers.slice(at);
 }
 
 /** Routes and middleware in order, with routers that are mounted without a path spread out. */

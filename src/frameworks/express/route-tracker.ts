@@ -9,6 +9,8 @@ interface TrackedRequest extends IncomingMessage {
   [TRACKER]?: RouteTracker;
   route?: unknown;
   baseUrl?: string;
+  /** Replaced at each layer that the request comes to. */
+  params?: unknown;
   app?: App;
   /** Replaced whenever another URL is parsed. */
   _parsedUrl?: unknown;
@@ -43,6 +45,7 @@ export class RouteTracker implements Position {
   app: App | undefined = undefined;
   readonly entryApp: App | undefined;
   private readonly firstParsedUrl: unknown;
+  private params: unknown = undefined;
 
   private constructor(
     private readonly request: TrackedRequest,
@@ -76,15 +79,18 @@ export class RouteTracker implements Position {
     this.baseUrl = request.baseUrl ?? '';
     this.url = request.url ?? '/';
     this.app = request.app;
+    this.params = request.params;
   }
 
   template(): string | undefined {
     const { route, request } = this;
     if (route === undefined) return this.mount();
     const template = routeTemplate(route, this);
-    if (request.baseUrl === this.baseUrl || !template?.includes('*')) return template;
-    // A catch-all route, such as a guard, has let the request go on to a mount.
-    const mount = request.baseUrl ? this.mount() : undefined;
+    if (!template?.includes('*')) return template;
+    // A catch-all route, such as a guard, may have let the request go on to a mount.
+    const isInMount = Boolean(request.baseUrl) && request.baseUrl !== this.baseUrl;
+    const mayHaveFailed = request.params !== this.params && this.response.statusCode >= 400;
+    const mount = isInMount || mayHaveFailed ? this.mount() : undefined;
     return mount === undefined || mount.includes('*') || template.startsWith(mount)
       ? template
       : mount;
@@ -105,6 +111,7 @@ export class RouteTracker implements Position {
         status,
         observer: this.middleware,
         enteredMount,
+        route: this.route,
       })
     );
   }

@@ -80,7 +80,7 @@ export class FamilyWriter {
   }
 
   private write({ info, table }: KeptFamily, values: Float64Array): void {
-    this.written.push({ info, series: { ...table.view(), values }, overflowed: 0 });
+    this.written.push({ info, series: table.view(values), overflowed: 0 });
   }
 }
 

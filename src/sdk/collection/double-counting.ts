@@ -25,6 +25,6 @@ export function noticeDoubleCounting(
     'configuration',
     `requests are counted twice in ${DURATION}, by ${ours.name} and by ${INSTRUMENTATION}; ` +
       `remove the middleware, or keep the instrumentation's spans and drop its count with the view ` +
-      `{ meterName: '${INSTRUMENTATION}', instrumentName: 'http.server.*', aggregation: { type: AggregationType.DROP } }`,
+      `{ meterName: '${INSTRUMENTATION}', instrumentName: 'http.server.*', aggregation: { type: AggregationType.DROP } }; any other view of that instrument must then name another meterName`,
   );
 }

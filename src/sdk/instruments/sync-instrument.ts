@@ -99,7 +99,13 @@ export class SdkSyncInstrument implements HandleOwner {
 
   startTimer(attributes?: Attributes): (more?: Attributes) => number {
     this.checkBoundsForTimer();
-    return startTimer(this, this.descriptor.unit, attributes);
+    return startTimer(this, this.descriptor.unit, attributes, () => this.noticeLateKey());
+  }
+
+  noticeLateKey(): void {
+    this.notice(
+      'startTimer copies its attributes, so one that was added later is left out; give it to the function that stops the timer',
+    );
   }
 
   checkBoundsForTimer(): void {

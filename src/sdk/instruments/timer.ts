@@ -15,11 +15,12 @@ export function timesInSeconds(unit: string): boolean {
   return !MILLIS_PER_UNIT.has(unit);
 }
 
-/** Implements `startTimer` for any histogram. */
+/** Implements `startTimer` for any histogram. `onLateKey` hears of attributes that were added meanwhile. */
 export function startTimer(
   histogram: { record(value: number, attributes?: Attributes): void },
   unit: string,
   attributes: Attributes | undefined,
+  onLateKey?: () => void,
 ): (more?: Attributes) => number {
   const first = joined(attributes, undefined);
   const start = performance.now();
@@ -27,10 +28,25 @@ export function startTimer(
   return (more) => {
     if (elapsed === undefined) {
       elapsed = (performance.now() - start) / (MILLIS_PER_UNIT.get(unit) ?? 1000);
-      histogram.record(elapsed, more === undefined ? first : joined(first, more));
+      const all = more === undefined ? first : joined(first, more);
+      histogram.record(elapsed, all);
+      if (hasKeyBeyond(attributes, all)) onLateKey?.();
     }
     return elapsed;
   };
+}
+
+function hasKeyBeyond(
+  attributes: Attributes | undefined,
+  recorded: Attributes | undefined,
+): boolean {
+  try {
+    for (const key in attributes)
+      if (!(key in recorded!) && Object.hasOwn(attributes, key)) return true;
+  } catch {
+    // They are no attributes, which recording has reported.
+  }
+  return false;
 }
 
 function joined(

@@ -93,8 +93,9 @@ export class LateSyncInstrument {
   startTimer(attributes?: Attributes): (more?: Attributes) => number {
     const { unit } = this.descriptor;
     const target = this.current;
-    if (target instanceof SdkSyncInstrument) target.checkBoundsForTimer();
-    return startTimer(this, unit, attributes);
+    const own = target instanceof SdkSyncInstrument ? target : undefined;
+    own?.checkBoundsForTimer();
+    return startTimer(this, unit, attributes, () => own?.noticeLateKey());
   }
 
   private warnOfMissing(method: string): void {

@@ -3,6 +3,7 @@ import { BYTES_PER_SERIES, pairsWithin } from '../../store/label-bytes';
 import { borrowProbe, returnProbe } from '../../store/probe';
 import type { SeriesTable } from '../../store/series-table';
 import type { Tally } from '../../support/diagnostics';
+import { isAwayFromZero } from './expiry';
 import { reportOverflow, type StreamPlan } from './stream';
 
 /** Series beyond the limit, for sets that have given up all keys but those kept at the limit. */
@@ -27,13 +28,13 @@ export class Admission {
 
   /** True if a new set goes to `refuse` whatever its attributes are. */
   get isClosed(): boolean {
-    return this.plan.keptAtLimit === undefined && this.holder.table.isFull(this.plan.info.limit);
+    return this.plan.keptAtLimit === undefined && this.isFull;
   }
 
   rowOf(pairs: readonly Pair[]): number {
     const { table } = this.holder;
-    const { info, keptAtLimit } = this.plan;
-    if (!table.isFull(info.limit)) return table.rowOf(pairs, Date.now());
+    const { keptAtLimit } = this.plan;
+    if (!this.isFull) return table.rowOf(pairs, Date.now());
     const row = table.index.findPairs(pairs);
     if (row >= 0) return row;
     if (keptAtLimit === undefined) return this.refuse();
@@ -50,8 +51,7 @@ export class Admission {
     const newPairs: Pair[] = [];
     const count = table.index.listIds(attributes, ids, newPairs);
     returnProbe(ids);
-    if (count < 0 || table !== this.holder.table || table.isFull(this.plan.info.limit))
-      return undefined;
+    if (count < 0 || table !== this.holder.table || this.isFull) return undefined;
     return table.rowOfListed(ids, count, newPairs, Date.now());
   }
 
@@ -66,6 +66,18 @@ export class Admission {
     this.overflowed++;
     const row = table.findOverflowRow();
     return row >= 0 ? row : table.overflowRow(Date.now());
+  }
+
+  /**
+   * Room that expiry makes is not given out while the overflow series holds a level: a set that
+   * stepped up there would step down in a series of its own, and both would stay wrong.
+   */
+  private get isFull(): boolean {
+    const { table } = this.holder;
+    const { info, expires, shape } = this.plan;
+    if (table.isFull(info.limit)) return true;
+    const row = expires && shape.kind === 'updown' ? table.findOverflowRow() : -1;
+    return row >= 0 && this.tally !== undefined && isAwayFromZero(table, row);
   }
 
   private reservedRow(kept: readonly Pair[]): number {

@@ -10,6 +10,11 @@ export function steadyNow(): number {
   return performance.timeOrigin + performance.now();
 }
 
+/** Whether a level is further from zero than rounding can have taken it. */
+export function isAwayFromZero({ values, drift }: SeriesTable, row: number): boolean {
+  return Math.abs(values[row]!) > (drift[row] ?? 0);
+}
+
 /**
  * Decides when a stream's series have rested long enough. A level, which is what steps up and down
  * add up to, goes only when it is zero: started afresh, it would be wrong from its next step on.
@@ -37,12 +42,13 @@ export class Expiry {
   }
 
   /** Called for each row at each collection, with the time from `steadyNow`. */
-  isDue({ lastSeen, values, drift }: SeriesTable, row: number, now: number): boolean {
+  isDue(table: SeriesTable, row: number, now: number): boolean {
+    const { lastSeen } = table;
     if (lastSeen[row] === JUST_NOW) {
       lastSeen[row] = now;
       return false;
     }
     if (now - lastSeen[row]! < this.ttlMillis) return false;
-    return !(this.holdsLevels && Math.abs(values[row]!) > (drift[row] ?? 0));
+    return !(this.holdsLevels && isAwayFromZero(table, row));
   }
 }

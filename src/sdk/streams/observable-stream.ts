@@ -1,5 +1,6 @@
 import { OVERFLOW_KEY, OVERFLOW_PAIRS, type Pair } from '../../data/attributes';
 import { copyAttributes } from '../../data/copy-attributes';
+import { NO_NUMBERS } from '../../store/columns';
 import { fold, matchRows } from '../../store/fold';
 import { budgetFor } from '../../store/label-bytes';
 import { attributesOf } from '../../data/resource';
@@ -39,6 +40,8 @@ export class ObservableStream {
   private readonly relabeling: Relabeling | undefined;
   private readonly resets: RemovedTotals | undefined;
   private readonly previous: PreviousTotals;
+  /** The totals before any view or limit, once `turnIntoIncreases` needs them. */
+  private parts: PreviousTotals | undefined = undefined;
   private collectedAt = Date.now();
   private overflowed = 0;
 
@@ -68,7 +71,8 @@ export class ObservableStream {
   snapshotAtOnce(now: number, { series }: Observed): MetricSnapshot | undefined {
     const { table } = this.previous;
     const { last } = this;
-    if (this.isDelta || last.series.size !== table.size) return undefined;
+    if (this.isDelta || this.parts !== undefined || last.series.size !== table.size)
+      return undefined;
     if (series === undefined ? table.size > 0 : !this.isUpdateOf(table, series)) return undefined;
     this.collectedAt = now;
     if (series === undefined) return last;
@@ -100,23 +104,19 @@ export class ObservableStream {
   private *delta(observed: Series, isComplete: boolean): Task<Shown> {
     const { shape } = this.plan;
     if (shape.kind === 'gauge') return { series: (yield* this.applyView(observed)).view() };
-    const totals = new SeriesTable(shape);
-    yield* fold(observed, totals);
-    const differences = { ...totals.view(), values: totals.values.slice() };
-    yield* this.previous.advance(totals, isComplete, (row, before, earlierRow) => {
-      const difference = differences.values[row]! - before.values[earlierRow]!;
-      if (difference >= 0 || shape.kind !== 'counter') differences.values[row] = difference;
-    });
+    const differences = yield* this.previous.differencesTo(observed, isComplete);
     return { series: (yield* this.applyView(differences)).view() };
   }
 
   private *cumulative(observed: Series, isComplete: boolean): Task<Shown> {
     if (this.resets !== undefined) yield* this.resets.sweep();
     const table = yield* this.applyView(observed);
+    const holdsIncreases = yield* this.turnIntoIncreases(table, observed, isComplete);
     const series = table.view();
     const resets: [before: Series, row: number][] = [];
     const withheld: number[] = [];
     yield* this.previous.advance(table, isComplete, (row, before, earlierRow) => {
+      if (holdsIncreases) series.values[row]! += before.values[earlierRow]!;
       const fell =
         series.shape.kind === 'counter' && series.values[row]! < before.values[earlierRow]!;
       if (fell && isComplete) {
@@ -136,6 +136,31 @@ export class ObservableStream {
       series: shown,
       removedTotals: this.resets && [...this.resets.copy(), notShown(table.view(), shown)],
     };
+  }
+
+  /**
+   * A cluster keeps a total that falls, as that of a restart. But a sum of several observed totals
+   * also falls when one of them vanishes, so there it goes by the increases of its parts instead.
+   */
+  private *turnIntoIncreases(
+    table: SeriesTable,
+    observed: Series,
+    isComplete: boolean,
+  ): Task<boolean> {
+    const { relabeling } = this;
+    const merges = relabeling !== undefined || this.overflowed > 0;
+    if (this.resets === undefined || table.shape.kind !== 'counter' || !merges) return false;
+    if (this.parts === undefined) {
+      // Until now each series was one part.
+      this.parts = new PreviousTotals(table.shape, true);
+      this.parts.table = this.previous.table;
+    }
+    const increases = yield* this.parts.differencesTo(observed, isComplete);
+    table.values.fill(0);
+    table.residuals = NO_NUMBERS;
+    yield* fold(increases, table, { relabeling, limit: -1 });
+    table.residuals = NO_NUMBERS;
+    return true;
   }
 
   private *applyView(observed: Series): Task<SeriesTable> {

@@ -21,6 +21,19 @@ export class PreviousTotals {
     this.table = new SeriesTable(shape);
   }
 
+  /** `advance`, giving how far each series has moved. A counter that has fallen has restarted. */
+  *differencesTo(observed: Series, isComplete: boolean): Task<Series> {
+    const { shape } = this.table;
+    const totals = new SeriesTable(shape);
+    yield* fold(observed, totals);
+    const differences = totals.view(totals.values.slice());
+    yield* this.advance(totals, isComplete, (row, before, earlierRow) => {
+      const difference = differences.values[row]! - before.values[earlierRow]!;
+      if (difference >= 0 || shape.kind !== 'counter') differences.values[row] = difference;
+    });
+    return differences;
+  }
+
   /**
    * Calls `compare` for each row of `current` that was there before, then remembers `current` in
    * its place, with the vanished series appended after its own rows.
