@@ -56,12 +56,16 @@ function addedCpu(libraries, options) {
 }
 
 function throughputKept(libraries, options) {
+  return medianOfRuns(3, () => throughputKeptOnce(libraries, options));
+}
+
+function throughputKeptOnce(libraries, options) {
   const warmUpRounds = 2;
   return inTurns({
     file: 'requests',
     libraries: ['bare', ...libraries],
     options,
-    rounds: warmUpRounds + 13,
+    rounds: warmUpRounds + 7,
     async sample(subject) {
       const url = await subject.call('url');
       const { stdout } = await run('wrk', ['-t1', `-c${CONNECTIONS}`, '-d1s', url]);

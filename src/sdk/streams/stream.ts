@@ -35,6 +35,8 @@ export class StreamRules {
   readonly samplesUntraced: boolean;
   /** Whether `add` is just a lookup and an addition. */
   readonly addsDirectly: boolean;
+  /** `buckets`, if `record` is just a lookup and a count in one of them. */
+  readonly plainBuckets: BucketFinder | undefined;
   /** True for a gauge whose rows do not hold the current levels that `add` starts from. */
   readonly keepsLevelsApart: boolean;
   /** Set if a stream needs no table before its second series. */
@@ -54,6 +56,7 @@ export class StreamRules {
     this.keepsLevelsApart = isGauge && !isSum && (isDelta || shape.kind !== 'gauge');
     const isPlain = !expires && filter.process === undefined && !this.samplesUntraced;
     this.addsDirectly = isPlain && (isSum || (isGauge && !this.keepsLevelsApart));
+    this.plainBuckets = isPlain ? this.buckets : undefined;
     const needsTable = isDelta || filter.keepsKey !== undefined || choices.keepsRemovedTotals;
     this.lone =
       isPlain && !needsTable && LoneSeries.suits(shape) ? new LoneSeries(shape) : undefined;

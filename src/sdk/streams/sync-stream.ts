@@ -43,7 +43,17 @@ export class SyncStream implements Columns {
 
   /** `isAdd` tells which method was called, since a gauge has both. */
   measure(value: number, attributes: unknown, context: Context | undefined, isAdd: boolean): void {
-    this.update(this.rowFor(attributes, context), value, attributes, context, isAdd);
+    const { plainBuckets } = this.rules;
+    if (plainBuckets === undefined) {
+      this.update(this.rowFor(attributes, context), value, attributes, context, isAdd);
+      return;
+    }
+    // The usual histogram skips what `update` asks. Its two searches also overlap in the processor.
+    const bucket = plainBuckets.find(value);
+    const found = this.findRaw(attributes);
+    const row = found >= 0 ? found : this.admit(attributes, found);
+    this.values[this.addToDistribution(row, value) + FIRST_BUCKET + bucket]!++;
+    if (!this.skipsExemplar(context)) this.offerExemplar(row, bucket, value, attributes, context);
   }
 
   /**
