@@ -156,16 +156,32 @@ test('a default label that is also a resource label has its value once', async (
   ]);
 });
 
+test.each([
+  [{ shard: 1 }, { shard: '1' }],
+  [{ shard: 'true' }, { shard: true }],
+  [{ shard: '' }, {}],
+  [{}, { shard: null }],
+])('a gauge has one series for %j and %j, also at its limit', async (first, second) => {
+  const { meter, exporter, problems } = withExporter(BARE, { cardinalityLimit: 2 });
+  const gauge = meter.createGauge('m');
+  gauge.record(0, { shard: 'other' });
+  gauge.record(1, first);
+  gauge.record(2, second);
+  gauge.record(10, first);
+  gauge.add(-1, second);
+  gauge.bind(first).add(-2);
+  expect(parseSamples(await exporter.text()).map(({ value }) => value)).toEqual([0, 7]);
+  expect(problems).toEqual([]);
+});
+
 describe('a gauge that hides another is reported', () => {
   const HIDDEN = [expect.stringMatching(/"m" have the same labels but only one of their values/)];
 
-  test.each([
-    [{ shard: 1 }, { shard: '1' }],
-    [{ shard: '' }, {}],
-  ])('with %j and %j, in a cluster too', async (first, second) => {
+  test('when a callback observes labels that look alike, in a cluster too', async () => {
     for (const { meter, exporter, problems } of [withExporter(), ...(await members(1))]) {
-      meter.createGauge('m').record(1, first);
-      meter.createGauge('m').record(2, second);
+      meter.createObservableGauge('m', {
+        callback: (result) => [result.observe(1, { shard: 1 }), result.observe(2, { shard: '1' })],
+      });
       expect(totalOf(await exporter.text(), 'm')).toBe(2);
       expect(problems).toEqual(HIDDEN);
     }

@@ -28,6 +28,7 @@ export class ScrapeTarget implements ScrapeSource {
 
   constructor(exporter: object, options: PrometheusExporterOptions) {
     this.source = this.collector = new Collector(exporter, options);
+    this.collector.showsLabels = true;
     this.renderer = new Renderer({ ...options });
     this.endpoint = new Endpoint(this, this.renderer, { ...options });
     byExporter.set(exporter, this);

@@ -39,6 +39,7 @@ export class Sender {
     private readonly destination: Destination,
   ) {
     this.collector = Collector.of(reader)!;
+    this.collector.showsLabels = true;
     this.renderer = new Renderer({
       ...options,
       isTakenName: (name) => this.isTakenName(name),

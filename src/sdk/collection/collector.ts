@@ -65,6 +65,8 @@ export function collectOptionsFor(deadline: Deadline): TimeoutOptions {
 export class Collector implements SnapshotSource {
   /** Set before there is a provider, by an owner that needs `MetricSnapshot.removedTotals`. */
   keepsRemovedTotals = false;
+  /** Set before there is a provider, by an owner that writes Prometheus's formats. */
+  showsLabels = false;
 
   private readonly options: CollectorOptions;
   private readonly producers: readonly ProducerRunner[];

@@ -16,5 +16,6 @@ export function preferencesOf(reader: IMetricReader): ReaderPreferences {
       return isUnset ? fallback : selected;
     },
     keepsRemovedTotals: collector?.keepsRemovedTotals ?? false,
+    showsLabels: collector?.showsLabels ?? false,
   };
 }

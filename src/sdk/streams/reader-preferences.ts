@@ -11,4 +11,6 @@ export interface ReaderPreferences {
   cardinalityLimit(type: InstrumentType, fallback: number): number;
   /** Asks for `MetricSnapshot.removedTotals`. */
   readonly keepsRemovedTotals: boolean;
+  /** Whether attributes end up as Prometheus labels, which are only text. */
+  readonly showsLabels: boolean;
 }

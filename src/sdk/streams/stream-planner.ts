@@ -159,6 +159,7 @@ export class StreamPlanner {
       expires: info.ttlMillis !== Infinity && !isDelta,
       exemplarFilter: this.settings.exemplarFilter,
       keepsRemovedTotals: this.reader.keepsRemovedTotals,
+      joinsLookalikes: this.reader.showsLabels && shape.kind === 'gauge',
       diagnostics: this.settings.diagnostics,
     });
     this.rules.set(key, rules);

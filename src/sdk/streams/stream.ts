@@ -20,6 +20,8 @@ export interface StreamChoices {
   readonly exemplarFilter: ExemplarFilter;
   /** Whether the totals of series that leave the stream are kept in `removedTotals`. */
   readonly keepsRemovedTotals: boolean;
+  /** See `spelledAsKnown`. */
+  readonly joinsLookalikes: boolean;
   readonly diagnostics: Diagnostics;
 }
 

@@ -10,6 +10,7 @@ import type { MetricInfo, MetricSnapshot } from '../../store/snapshot';
 import type { Task } from '../../support/task';
 import { activeContext, contextManager, makeGlobalsCheapToRead } from '../api-globals';
 import { sampledIds } from './exemplar-sampler';
+import { spelledAsKnown } from './lookalikes';
 import { reportAttributes, reportProcessorFailure, type StreamRules } from './stream';
 import { StreamTable } from './stream-table';
 
@@ -212,8 +213,13 @@ export class SyncStream implements Columns {
 
   private pairsOf(attributes: unknown): Pair[] | undefined {
     if (attributes === UNUSABLE) return undefined;
-    const { keepsKey } = this.rules.choices.filter;
-    return copyAttributes(attributes, (problem) => this.reportAttributes(problem), keepsKey);
+    const { filter, joinsLookalikes } = this.rules.choices;
+    const pairs = copyAttributes(
+      attributes,
+      (problem) => this.reportAttributes(problem),
+      filter.keepsKey,
+    );
+    return joinsLookalikes && pairs ? spelledAsKnown(pairs, this.index.pairs) : pairs;
   }
 
   private reportAttributes(problem: string): undefined {
@@ -226,7 +232,7 @@ export class SyncStream implements Columns {
     if (this.index.rowCount === 0 && this.rules.samples) makeGlobalsCheapToRead();
     const admission = this.kept?.admission;
     let row: number | undefined;
-    if (admission !== undefined && found === ABSENT)
+    if (admission !== undefined && found === ABSENT && !this.rules.choices.joinsLookalikes)
       row = admission.isClosed
         ? admission.refuse()
         : admission.rowOfRaw(attributes as Attributes | undefined);

@@ -1,0 +1,19 @@
+import { type AttributeValue, labelText, type Pair } from '../../data/attributes';
+import type { PairDictionary } from '../../store/pair-dictionary';
+
+/**
+ * Spells attributes so that sets with the same labels are the same set: without empty values, and
+ * with `200` or `'200'`, whichever `known` has. Series that look alike can be added up in a scrape,
+ * but nothing would tell which of two gauges was set last.
+ */
+export function spelledAsKnown(pairs: readonly Pair[], known: PairDictionary): Pair[] {
+  return pairs.flatMap(([key, value]): Pair[] => {
+    const text = labelText(value);
+    if (text === '') return [];
+    const spellings: AttributeValue[] = [text, Number(text), text === 'true'];
+    const earlier = spellings.find(
+      (other) => labelText(other) === text && known.find(key, other) !== undefined,
+    );
+    return [[key, earlier ?? value]];
+  });
+}
