@@ -88,16 +88,22 @@ export class Saver {
     const pieces = yield* filePieces((frames) => encode(frames, { header, metrics }));
     const checksum = pieces.at(-1)!;
     const path = this.directory.fileOf(this.id, ending);
-    if (this.savedChecksum?.equals(checksum) && (yield* holds(path, pieces))) {
-      // Should the socket be deleted, the file's time is the sign of life.
-      const now = Date.now() / 1000;
-      utimesSync(path, now, now);
-      return;
-    }
+    if (this.savedChecksum?.equals(checksum) && (yield* holds(path, pieces)) && touch(path)) return;
     const draft = this.directory.fileOf(this.id, draftEnding);
     yield* writeThrough(draft, 'w', pieces, () => replace(draft, path));
     this.savedChecksum = checksum;
     this.savedBytes = pieces.reduce((sum, { length }) => sum + length, 0);
+  }
+}
+
+/** Should the socket be deleted, the file's time is the sign of life. False if the file has just gone. */
+function touch(path: string): boolean {
+  const now = Date.now() / 1000;
+  try {
+    utimesSync(path, now, now);
+    return true;
+  } catch {
+    return false;
   }
 }
 

@@ -32,9 +32,9 @@ export class GroupAddress {
     const tokens = [...Object.values(this.headers), ...url.searchParams.values()]
       .map((value) => value.trim().split(' ').at(-1)!)
       .filter(({ length }) => length >= MIN_SECRET_LENGTH);
-    this.secrets = [...(secret === '' ? [] : [secret, unescape(secret)]), ...tokens].sort(
-      (a, b) => b.length - a.length,
-    );
+    this.secrets = [...(secret === '' ? [] : [secret, unescape(secret)]), ...tokens]
+      .flatMap((one) => [one, JSON.stringify(one).slice(1, -1)])
+      .sort((a, b) => b.length - a.length);
   }
 
   /** For text from the other end, which may repeat what it was sent. */

@@ -9,6 +9,7 @@ import {
   type Rules,
   withMethods,
 } from '../support/options';
+import { parsedUrl } from '../support/parsed-url';
 import { JOB_RULES, type JobExporterOptions } from './job-options';
 
 /** Options of {@link PushgatewayExporter}. */
@@ -87,10 +88,10 @@ export function checkPushgatewayOptions(options: PushgatewayExporterOptions): vo
 }
 
 function isGatewayUrl(value: unknown): boolean {
-  const text = String(value);
-  if (!URL.canParse(text)) return false;
+  const url = parsedUrl(String(value));
+  if (url === undefined) return false;
   // An unescaped character can end the credentials early, and turn a part of them into the host.
-  const { protocol, pathname, search, hash } = new URL(text);
+  const { protocol, pathname, search, hash } = url;
   return /^https?:$/.test(protocol) && !(pathname + search + hash).includes('@');
 }
 

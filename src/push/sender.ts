@@ -21,6 +21,9 @@ type Work = (delivery: Delivery) => Promise<void>;
 
 /** Decides when a reader's metrics go to their destination: one delivery at a time, in order. */
 export class Sender {
+  /** The last delivery, once `stop` has been called. */
+  stopped: Promise<void> | undefined;
+
   private readonly collector: Collector;
   private readonly renderer: Renderer;
   private readonly deliveries = new Serial();
@@ -62,7 +65,7 @@ export class Sender {
   /** Stops the timer and flushes, or does `last` instead, after all that is under way. */
   async stop(options: TimeoutOptions, last: Work = this.sending()): Promise<void> {
     this.timer?.cancel();
-    if (this.collector.isOpen) await this.runAwaited(options, last);
+    if (this.collector.isOpen) await (this.stopped = this.runAwaited(options, last));
   }
 
   private sendTimed(): void {

@@ -44,6 +44,11 @@ export class TextfileExporter extends MetricReader {
     );
   }
 
+  /** Once shutdown has begun, this shares its result. */
+  override forceFlush(options?: TimeoutOptions): Promise<void> {
+    return this.#sender.stopped ?? super.forceFlush(options);
+  }
+
   /** Starts the timer, if there is to be one. */
   protected override onInitialized(): void {
     this.#sender.start();

@@ -58,6 +58,7 @@ class WebExchange<HookRequest, Other> implements BodyListener, Sizes {
   private readonly isHandshake: boolean;
   private status: number | undefined = undefined;
   private isStream = false;
+  private promisedBytes = Infinity;
   private readonly onAbort = (): void => this.onOver('left');
 
   constructor(
@@ -87,8 +88,10 @@ class WebExchange<HookRequest, Other> implements BodyListener, Sizes {
     this.status = response.status;
     this.isStream = STREAM_TYPE.test(response.headers.get('content-type') ?? '');
     const sendsBody = !this.isHandshake && this.request.method !== 'HEAD';
-    if (sendsBody && readsBody && !this.measurement.isOver && response.body?.locked === false)
+    if (sendsBody && readsBody && !this.measurement.isOver && response.body?.locked === false) {
+      this.promisedBytes = Number(response.headers.get('content-length') ?? Infinity);
       return followBody(response, this);
+    }
     this.answer(response.status);
     return response;
   }
@@ -104,8 +107,10 @@ class WebExchange<HookRequest, Other> implements BodyListener, Sizes {
     this.responseBytes += bytes;
   }
 
-  onOver(ending: Ending): void {
+  onOver(given: Ending): void {
     const { status, isStream } = this;
+    // A client that has all it was promised may close before the source of the body has ended.
+    const ending = given === 'left' && this.responseBytes >= this.promisedBytes ? 'sent' : given;
     this.request.signal.removeEventListener('abort', this.onAbort);
     this.measurement.end({ ending, status, protocolVersion: undefined, isStream, sizes: this });
   }

@@ -21,6 +21,7 @@ import type { SdkObservable } from './instruments/observable-instrument';
 import type { Meter, MeterOptions } from './instruments/types';
 import type { ProviderState } from './meter';
 import { Meters } from './meters';
+import { Collector } from './collection/collector';
 import { Pipeline } from './collection/pipeline';
 import { ProviderResource, type ResourceLike } from './provider-resource';
 import { preferencesOf } from './readers/preferences';
@@ -123,8 +124,11 @@ export class MeterProvider implements ApiMeterProvider {
 
   /** Makes every push reader export now. */
   async forceFlush(options?: TimeoutOptions): Promise<void> {
-    if (this.#shuttingDown === undefined)
-      await this.#onEveryReader((reader) => reader.forceFlush(options));
+    await this.#onEveryReader(async (reader) => {
+      // Our own readers know what a flush means once they are shutting down.
+      if (this.#shuttingDown === undefined || Collector.of(reader) !== undefined)
+        await reader.forceFlush(options);
+    });
   }
 
   /** Shuts every reader down, after a last export where it pushes. Later calls share the result. */

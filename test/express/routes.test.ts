@@ -353,6 +353,8 @@ describe.each(VERSIONS)('Express %s', (version, express) => {
     buildSync({
       entryPoints: [join(__dirname, 'minified-app.js')],
       alias: { express: name },
+      // Without the tests' paths, which lead to the source and not to the build.
+      tsconfigRaw: {},
       bundle: true,
       minify: true,
       platform: 'node',

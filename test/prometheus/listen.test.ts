@@ -133,3 +133,19 @@ test.each([
   script.child.stdin.end();
   expect((await script.ended()).output).toBe(`${url}\n${expected}\n`);
 });
+
+test('with unref, a scrape that waits for a callback does not hold a script', async () => {
+  const script = startNode([
+    '-e',
+    `const { MeterProvider, PrometheusExporter } = require('meterline');
+    const exporter = new PrometheusExporter({ timeoutMillis: 3600000 });
+    const work = setInterval(() => {}, 1000);
+    new MeterProvider({ readers: [exporter] }).getMeter('m').createObservableGauge('g', {
+      callback: () => new Promise(() => clearInterval(work)),
+    });
+    exporter.listen({ host: '127.0.0.1', port: 0, unref: true }).then(({ url }) => console.log(url));`,
+  ]);
+  const [url] = await script.printed(/http\S+/);
+  rawConnection(url, 'GET /metrics HTTP/1.1\r\nHost: x\r\n\r\n');
+  expect((await script.ended()).code).toBe(0);
+});

@@ -294,3 +294,15 @@ describe('in a process of its own', () => {
     ]);
   });
 });
+
+test('a flush during or after a shutdown that fails rejects too, and shows no header echoed as JSON', async () => {
+  const { url } = await scriptedGateway(({ request, response }) =>
+    response.writeHead(401).end(JSON.stringify(request.headers)),
+  );
+  const { provider } = job(url, { headers: { 'X-Key': 'hunter"hunter2' } });
+  const failures = await Promise.all([provider.shutdown(), provider.forceFlush()].map(failureOf));
+  for (const { message } of [...failures, await failureOf(provider.forceFlush())]) {
+    expect(message).toContain('status 401');
+    expect(message).not.toContain('hunter');
+  }
+});

@@ -20,18 +20,23 @@ judgedTest(
   'a push replaces its group or adds to it, and a delete takes only that group',
   async () => {
     const { url, text } = await startPushgateway('/behind/proxy');
+    const shown = async () => {
+      const body = await text();
+      return ['a', 'b', 'c', 'd'].filter((one) => totalOf(body, `${one}_total`) === 1).join('');
+    };
     const run = async (name: string, options = {}) => {
       const { meter, provider } = job({ url: `${url}/`, job: 'backup', ...options });
       meter.createCounter(name).add(1);
       await provider.shutdown();
-      const body = await text();
-      return ['a', 'b', 'c', 'd'].filter((one) => totalOf(body, `${one}_total`) === 1).join('');
+      return shown();
     };
     expect(await run('a')).toBe('a');
     expect(await run('b', { mode: 'add' })).toBe('ab');
     expect(await run('c', { compression: 'gzip' })).toBe('c');
     expect(await run('d', { grouping: { instance: 'db1' } })).toBe('cd');
-    expect(await run('a', { deleteOnShutdown: true, compression: 'gzip' })).toBe('d');
+    // The gateway accepts a delete before it carries it out.
+    await run('a', { deleteOnShutdown: true, compression: 'gzip' });
+    await eventually(async () => expect(await shown()).toBe('d'));
     expect(await run('a', { grouping: { instance: 'db1' }, withoutTargetInfo: true })).toBe('a');
   },
 );

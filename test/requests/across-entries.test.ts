@@ -119,6 +119,15 @@ describe('global: true', () => {
     expect(problems).toEqual([]);
   });
 
+  test.each(ENTRIES)('a second copy on $name leaves the first its routes', async (entry) => {
+    const { metrics, summary } = measured(entry.module, { global: true });
+    const other = fromAnotherCopy(entry.module);
+    const mounts = (own) => [own, other.middleware ?? other.plugin ?? other];
+    const routes = [{ ...ROUTES[0], under: ['/api/:version'] }];
+    await request(`${await serve(await entry.build(metrics, { routes, mounts }))}/api/1/jobs/2`);
+    expect(await summary(1)).toEqual(['GET /api/:version/jobs/:id 200']);
+  });
+
   test('another SDK’s global is reported once and left in place', async () => {
     const official = new OfficialProvider();
     api.setGlobalMeterProvider(official);

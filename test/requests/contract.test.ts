@@ -100,6 +100,27 @@ describe.each(ENTRIES)('$name', (entry) => {
     ]);
   });
 
+  test.each([
+    ['all of', 5, 'GET /file 200'],
+    ['only a part of', 6, 'GET /file 200 error=aborted'],
+  ])(
+    'a client closes with %s the declared length, before the source ends',
+    async (_, length, expected) => {
+      const body = new PassThrough().on('error', () => {});
+      body.write('12345');
+      const answer = () => ({ body, headers: { 'content-length': String(length) } });
+      const { origin, summary } = await start({}, { routes: [{ path: '/file', answer }] });
+      const socket = rawConnection(origin, 'GET /jobs/1 HTTP/1.1\r\nHost: x\r\n\r\n');
+      let received = '';
+      socket.on('data', (bytes) => (received += bytes));
+      await summary(1);
+      socket.write('GET /file HTTP/1.1\r\nHost: x\r\n\r\n');
+      await eventually(() => expect(received).toMatch(/12345$/));
+      socket.end();
+      expect(await summary(2)).toEqual([expected, 'GET /jobs/:id 200']);
+    },
+  );
+
   test('a method that a path has no route for gives no route', async () => {
     const { send, summary } = await start();
     const options = await send('/jobs/1', { method: 'OPTIONS' });

@@ -6,6 +6,7 @@ export interface Answer {
   status?: number;
   type?: string;
   body?: string | Readable;
+  headers?: Record<string, string>;
 }
 
 export interface Route {
@@ -43,15 +44,15 @@ export interface Entry {
 
 const mountsOf = (plan: Plan, own: unknown): any[] => plan.mounts?.(own) ?? [own];
 
-function sendOnNode(response, { status = 200, type = 'text/plain', body = '' }: Answer) {
-  response.writeHead(status, { 'Content-Type': type });
+function sendOnNode(response, { status = 200, type = 'text/plain', body = '', headers }: Answer) {
+  response.writeHead(status, { 'Content-Type': type, ...headers });
   if (typeof body === 'string') response.end(body);
   else pipeline(body, response, () => {});
 }
 
-function webResponse({ status = 200, type = 'text/plain', body = '' }: Answer) {
+function webResponse({ status = 200, type = 'text/plain', body = '', headers }: Answer) {
   const content: any = typeof body === 'string' ? body : Readable.toWeb(body);
-  return new Response(content, { status, headers: { 'content-type': type } });
+  return new Response(content, { status, headers: { 'content-type': type, ...headers } });
 }
 
 const express: Entry = {
@@ -96,8 +97,13 @@ const fastify: Entry = {
       request.headers.authorization ? undefined : reply.code(401).send();
     for (const { path, method = 'get', under = [], isGuarded, answer } of plan.routes) {
       const handler = async (request, reply) => {
-        const { status = 200, type = 'text/plain', body } = await (answer as any)(request.params);
-        return reply.code(status).type(type).send(body);
+        const {
+          status = 200,
+          type = 'text/plain',
+          body,
+          headers = {},
+        } = await (answer as any)(request.params);
+        return reply.code(status).headers(headers).type(type).send(body);
       };
       const declare = (context, [prefix, ...inner]: string[]) =>
         prefix
@@ -170,8 +176,13 @@ const koa: Entry = {
     const router = new Router();
     for (const { path, method = 'get', under = [], isGuarded, answer } of plan.routes) {
       const handler = async (ctx) => {
-        const { status = 200, type = 'text/plain', body = '' } = await (answer as any)(ctx.params);
-        Object.assign(ctx, { status, body, type });
+        const {
+          status = 200,
+          type = 'text/plain',
+          body = '',
+          headers = {},
+        } = await (answer as any)(ctx.params);
+        Object.assign(ctx, { status, body, type }).set(headers);
       };
       const inner = new Router()[method](
         path.replace('/*', this.rest),

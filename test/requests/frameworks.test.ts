@@ -218,6 +218,24 @@ describe('Hono', () => {
     ]);
   });
 
+  test('a route that answers and goes on keeps its name', async () => {
+    const { app, summary } = start();
+    app.get('/jobs/:id', async (c, next) => ((c.res = c.text('job')), next()));
+    app.get('/pass/:id', (_, next) => next());
+    app.get('*', (c) => c.text('page', 404));
+    for (const path of ['/jobs/1', '/pass/1']) await app.request(path);
+    expect(await summary(2)).toEqual(['GET /* 404', 'GET /jobs/:id 200']);
+  });
+
+  test('a client that leaves during middleware counts under the route that it asked for', async () => {
+    const { app, summary } = start();
+    const client = new AbortController();
+    app.use('/jobs/*', (_, next) => (client.abort(), new Promise(() => {}).then(next)));
+    app.get('/jobs/:id', (c) => c.text('job'));
+    void app.request('/jobs/1', { signal: client.signal });
+    expect(await summary(1)).toEqual(['GET /jobs/:id error=aborted']);
+  });
+
   test('a handler that throws no Error, or gives nothing, is a 500', async () => {
     const { app, summary } = start();
     app.onError((_, c) => c.body(null, 500));

@@ -203,3 +203,15 @@ test('instruments that a view gives one description share a stream', async () =>
   );
   expect([values, problems]).toEqual([[[2], [1, 1]], []]);
 });
+
+test.each([
+  ['createObservableCounter', 203],
+  ['createObservableUpDownCounter', 203],
+  ['createObservableGauge', 3],
+])('two of %s that share a stream show %d', async (create, expected) => {
+  const { meter, series } = withReader({ views: [{ instrumentName: 'm', description: 'One.' }] });
+  const first = meter[create]('m', { description: 'A', callback: (result) => result.observe(7) });
+  first.addCallback((result) => result.observe(200));
+  meter[create]('m', { description: 'B', callback: (result) => result.observe(3) });
+  expect([await series('m'), await series('m')]).toEqual([[[{}, expected]], [[{}, expected]]]);
+});

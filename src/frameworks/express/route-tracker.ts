@@ -3,7 +3,8 @@ import { mountThatPassed } from './mount-that-passed';
 import { mountTemplate, type Position, routeTemplate } from './route-template';
 import { type App, lineage, pathOf, type Route, routerOf, takesHead } from './router-internals';
 
-const TRACKER = Symbol('route tracker');
+/** Shared by all copies of meterline, since one's accessor would replace another's. */
+const TRACKER = Symbol.for('meterline.expressRouteTracker');
 
 interface TrackedRequest extends IncomingMessage {
   [TRACKER]?: RouteTracker;

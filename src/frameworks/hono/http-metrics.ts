@@ -6,7 +6,7 @@ import { measureNodeRequest } from '../../requests/node-request';
 import type { RequestSettings } from '../../requests/options';
 import { RequestRecorder } from '../../requests/request-recorder';
 import { hasNodeBindings, measureWebRequest } from '../../requests/web-request';
-import { HONO_ROUTE } from './route';
+import { routeFinderOf } from './route';
 import { noteWholeResponses } from './whole-responses';
 
 /** Options of {@link httpMetrics}. A hook that throws is reported and the request goes on. */
@@ -41,7 +41,14 @@ export function httpMetrics(
     const { raw } = context.req;
     const env: unknown = context.env;
     if (!hasNodeBindings(env)) return measureFetch(recorder, context, next);
-    measureNodeRequest(recorder, env.incoming, env.outgoing, HONO_ROUTE, context, undefined);
+    measureNodeRequest(
+      recorder,
+      env.incoming,
+      env.outgoing,
+      routeFinderOf(context),
+      context,
+      undefined,
+    );
     shareWatchers(env.incoming, raw);
     return next();
   };
@@ -52,7 +59,7 @@ async function measureFetch(recorder: Recorder, context: Context, next: Next): P
   const response = await measureWebRequest(
     recorder,
     context.req.raw,
-    HONO_ROUTE,
+    routeFinderOf(context),
     context,
     () => next().then(() => (given = context.finalized ? context.res : undefined)),
     noteWholeResponses(context),

@@ -13,14 +13,39 @@ interface Handler {
  * Hono keeps routes and middleware in one list, and `routeIndex` is the last one that ran. This does
  * not import `hono/route`, whose helpers work only with the copy of Hono that they come from.
  */
-export const HONO_ROUTE: RouteFinder<Context> = {
-  template({ req: { matchedRoutes, routeIndex } }, status) {
-    const last = matchedRoutes[routeIndex];
-    if (last === undefined || isRoute(last)) return last?.path;
-    if (status !== 404 && last.path !== '/*') return last.path;
-    return matchedRoutes.slice(0, routeIndex).findLast(isRoute)?.path;
-  },
-};
+export function routeFinderOf(context: Context): RouteFinder<Context> {
+  const { matchedRoutes } = context.req;
+  const hasRivals = matchedRoutes.findIndex(isRoute) !== matchedRoutes.findLastIndex(isRoute);
+  const answerer = hasRivals ? watchForAnswer(context) : undefined;
+  return {
+    template({ req: { routeIndex }, finalized }, status) {
+      const at = answerer?.() ?? routeIndex;
+      const last = matchedRoutes[at];
+      if (last === undefined || isRoute(last)) return last?.path;
+      // The client has left while the request was on its way through middleware.
+      const boundFor = status === undefined && !finalized && matchedRoutes.slice(at).find(isRoute);
+      if (boundFor) return boundFor.path;
+      if (status !== 404 && last.path !== '/*') return last.path;
+      return matchedRoutes.slice(0, at).findLast(isRoute)?.path;
+    },
+  };
+}
+
+/** A handler may answer and then call `next`. Gives a reader of the index of the one that answered. */
+function watchForAnswer(context: Context): () => number | undefined {
+  let { finalized } = context;
+  let index: number | undefined;
+  Object.defineProperty(context, 'finalized', {
+    configurable: true,
+    enumerable: true,
+    get: () => finalized,
+    set(value: boolean) {
+      finalized = value;
+      if (value) index ??= context.req.routeIndex;
+    },
+  });
+  return () => index;
+}
 
 /** Hono itself tells `app.all` from `app.use` only by whether the handler takes `next`. */
 function isRoute({ method, handler }: Match): boolean {

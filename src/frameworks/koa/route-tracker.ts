@@ -1,6 +1,7 @@
 import type { Context } from 'koa';
 
-const TRACKER = Symbol('route tracker');
+/** Shared by all copies of meterline, since one's accessor would replace another's. */
+const TRACKER = Symbol.for('meterline.koaRouteTracker');
 
 type Path = string | RegExp;
 

@@ -112,7 +112,9 @@ export class Endpoint implements Responder {
     const response = new Transfer(exchange, diagnostics, () => this.activeScrapes--);
     let collectedAt: number | undefined;
     try {
-      const encode = await response.whileOpen(this.collect(format, asked, response));
+      const encode = await response.whileOpen(
+        this.collect(format, asked, response, exchange.isUnref),
+      );
       collectedAt = performance.now();
       await response.send(
         headers,
@@ -130,9 +132,15 @@ export class Endpoint implements Responder {
   }
 
   /** `asked` is the scraper's timeout in milliseconds, if it named one. */
-  private async collect(format: Format, asked?: number, signal?: Cancellation): Promise<Encoder> {
+  private async collect(
+    format: Format,
+    asked?: number,
+    signal?: Cancellation,
+    isUnref = false,
+  ): Promise<Encoder> {
     const deadline = new Deadline(
       asked === undefined ? this.timeoutMillis : lessMargin(asked, this.lastSendMillis),
+      !isUnref,
     );
     const watch = asked === undefined ? undefined : hurryWhenBusy(deadline, asked);
     try {

@@ -5,6 +5,8 @@ export interface Exchange {
   readonly url: string;
   /** Set where the server drops `Content-Encoding`, so that a compressed body could not be read. */
   readonly losesEncoding?: boolean;
+  /** Set where a scrape that is waiting must not keep the process alive. */
+  readonly isUnref?: boolean;
   /** Whether the response has been ended, which other code that holds it can do too. */
   readonly isEnded?: boolean;
   /** `name` is in lower case. */

@@ -3,6 +3,7 @@ import type { IncomingMessage, RequestListener, Server, ServerResponse } from 'n
 import type { ServerOptions as TlsOptions } from 'node:https';
 import type { AddressInfo, Socket } from 'node:net';
 import type { Diagnostics } from '../../support/diagnostics';
+import { parsedUrl } from '../../support/parsed-url';
 import { Environment } from '../../support/environment';
 import {
   aBoolean,
@@ -72,7 +73,7 @@ export async function listen(
   const path = pathOf(options.path ?? '/metrics')!;
 
   const serve = async (request: IncomingMessage, response: ServerResponse): Promise<void> => {
-    const exchange = new NodeExchange(request, response);
+    const exchange = new NodeExchange(request, response, options.unref);
     const requested = pathOf(request.url ?? '');
     if (requested === undefined) return refuse(exchange, 400, 'Bad request');
     if (requested !== path) return refuse(exchange, 404, 'Not found');
@@ -111,7 +112,7 @@ export async function listen(
 }
 
 function pathOf(target: string): string | undefined {
-  return URL.canParse(target, 'http://host') ? new URL(target, 'http://host').pathname : undefined;
+  return parsedUrl(target, 'http://host')?.pathname;
 }
 
 function createServer(tls: TlsOptions | undefined, listener: RequestListener): Server {

@@ -12,6 +12,7 @@ export class NodeExchange implements Exchange {
   constructor(
     private readonly request: IncomingMessage,
     private readonly response: ServerResponse,
+    readonly isUnref = false,
   ) {
     this.method = request.method ?? 'GET';
   }

@@ -8,6 +8,14 @@ export type Ending = 'sent' | 'left' | 'cut';
 const HTTP2_NO_ERROR = 0;
 const HTTP2_INTERNAL_ERROR = 2;
 
+const LENGTH_LINE = /\r\ncontent-length: *(\d+)/i;
+
+/** Of headers that were given straight to `writeHead`, Node keeps only the text. */
+interface NodeInternals {
+  readonly _header?: string | null;
+  readonly _hasBody?: boolean;
+}
+
 const queuedBySocket = new WeakMap<Socket, Set<() => void>>();
 
 /** Calls `listener` once, when the response has been sent or never will be. */
@@ -20,8 +28,11 @@ export function onResponseOver(
   // Kept, because a request that is destroyed as a stream lets go of its socket.
   const connection = (request.socket as Socket | null) ?? socket ?? undefined;
   const stream = request.httpVersionMajor === 2 ? http2StreamOf(response) : undefined;
+  const bytesBefore = stream === undefined ? socket?.bytesWritten : undefined;
   const over = (): void =>
-    listener(stream === undefined ? http1Ending(response, connection) : http2Ending(stream));
+    listener(
+      stream === undefined ? http1Ending(response, connection, bytesBefore) : http2Ending(stream),
+    );
 
   if (stream !== undefined) {
     // The response to a cancelled HEAD request emits nothing itself.
@@ -43,13 +54,32 @@ function http2StreamOf(response: object): ServerHttp2Stream | undefined {
   return (response as Partial<Http2ServerResponse>).stream;
 }
 
-function http1Ending(response: ServerResponse, socket: Socket | undefined): Ending {
+function http1Ending(
+  response: ServerResponse,
+  socket: Socket | undefined,
+  bytesBefore = Infinity,
+): Ending {
   const error: NodeJS.ErrnoException | null | undefined = socket?.errored;
   // Node also calls a response finished when its last write has failed.
   if (response.writableFinished && !error) return 'sent';
+  // A client that has all it was promised may close before the source of the body has ended.
+  if (
+    socket?.readableEnded &&
+    !error &&
+    socket.bytesWritten - bytesBefore >= promisedBytes(response)
+  )
+    return 'sent';
   // A response that is destroyed hands its error on to the socket.
   const wasReset = error?.syscall !== undefined && error !== response.errored;
   return socket?.readableEnded || wasReset ? 'left' : 'cut';
+}
+
+/** Of the head and the body; infinite if only the end of the response tells. */
+function promisedBytes({ _header, _hasBody }: ServerResponse & NodeInternals): number {
+  if (!_header) return Infinity;
+  return (
+    _header.length + (_hasBody === false ? 0 : Number(LENGTH_LINE.exec(_header)?.[1] ?? Infinity))
+  );
 }
 
 /** Node ends a stream that was reset, so being finished says little. */

@@ -1,5 +1,5 @@
 import type { Attributes } from '../../data/attributes';
-import { fold } from '../../store/fold';
+import { fold, type FoldOptions } from '../../store/fold';
 import type { Series } from '../../store/series';
 import { type Extent, SeriesTable } from '../../store/series-table';
 import type { Task } from '../../support/task';
@@ -80,18 +80,25 @@ export class CallbackRunner {
     return { series: only && isComplete ? this.seriesOf(only[0], only[1]) : undefined, isComplete };
   }
 
-  /** What the round's callbacks observed for a stream. The last observation of a set wins. */
-  *observed(round: CallbackRound, { instruments }: ObservableStream): Task<Observed> {
-    const callbacks = instruments.flatMap((descriptor) => round.callbacksOf.get(descriptor) ?? []);
-    const succeeded = callbacks.filter(([, callback]) => !round.failed.has(callback));
-    const parts = succeeded.flatMap(
-      ([instrument, callback]) => this.seriesOf(instrument, callback) ?? [],
-    );
-    const isComplete = succeeded.length === callbacks.length;
-    if (parts.length <= 1) return { series: parts[0], isComplete };
-    const all = new SeriesTable(OBSERVATIONS);
-    for (const series of parts) yield* fold(series, all);
-    return { series: all.view(), isComplete };
+  /**
+   * What the round's callbacks observed for a stream. An instrument's last observation of a set wins,
+   * and the totals of instruments that share the stream add up.
+   */
+  *observed(round: CallbackRound, { instruments, rules }: ObservableStream): Task<Observed> {
+    const byInstrument: Series[] = [];
+    let isComplete = true;
+    for (const descriptor of instruments) {
+      const callbacks = round.callbacksOf.get(descriptor) ?? [];
+      const succeeded = callbacks.filter(([, callback]) => !round.failed.has(callback));
+      isComplete &&= succeeded.length === callbacks.length;
+      const series = yield* joined(
+        succeeded.flatMap(([instrument, callback]) => this.seriesOf(instrument, callback) ?? []),
+      );
+      if (series !== undefined) byInstrument.push(series);
+    }
+    const combine =
+      rules.choices.shape.kind === 'gauge' ? undefined : (a: number, b: number) => a + b;
+    return { series: yield* joined(byInstrument, { combine }), isComplete };
   }
 
   close(): void {
@@ -165,4 +172,11 @@ export class CallbackRunner {
       fail(error);
     }
   }
+}
+
+function* joined(parts: readonly Series[], options?: FoldOptions): Task<Series | undefined> {
+  if (parts.length <= 1) return parts[0];
+  const all = new SeriesTable(OBSERVATIONS);
+  for (const series of parts) yield* fold(series, all, options);
+  return all.view();
 }
