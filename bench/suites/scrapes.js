@@ -2,9 +2,13 @@
 const { PEERS, PROM_CLIENTS } = require('../libraries');
 const { checkTotal, curl, HEADERS, median } = require('../measure');
 const { entry, row } = require('../rows');
-const { inTurns } = require('../turns');
+const { inTurns, medianOfRuns } = require('../turns');
 
-function scrape(libraries, { format = 'text', scrapes = 7, series = 100_000, ...options }) {
+function scrape(libraries, { processes = 1, ...options }) {
+  return medianOfRuns(processes, () => scrapeOnce(libraries, options));
+}
+
+function scrapeOnce(libraries, { format = 'text', scrapes = 7, series = 100_000, ...options }) {
   return inTurns({
     file: 'scrape',
     libraries,
@@ -53,7 +57,7 @@ const formatted = (title, format) =>
   );
 
 module.exports = [
-  entry(scrape, { scrapes: 9 }, PEERS, [
+  entry(scrape, { scrapes: 9, processes: 3 }, PEERS, [
     row('100,000 series: scrape', 'millis', { isHeadline: true }),
     row('100,000 series: longest stall', 'stall', { isHeadline: true }),
     row('100,000 series: memory per series', 'memory', { isHeadline: true }),
