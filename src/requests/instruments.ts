@@ -2,6 +2,7 @@ import type { Attributes, Histogram, Meter, UpDownCounter } from '@opentelemetry
 import { SECONDS_BOUNDS } from '../sdk/aggregation';
 import { KEPT_AT_LIMIT, NEVER_EXPIRES } from '../sdk/descriptor';
 import type { BoundCounter } from '../sdk/instruments/types';
+import { UsualSeries } from './usual-series';
 
 export const STANDARD_METHODS = [
   'CONNECT',
@@ -39,6 +40,7 @@ export class Arrival {
     private readonly active: UpDownCounter,
     readonly method: string,
     readonly scheme: Scheme,
+    readonly usual: UsualSeries,
   ) {}
 
   countActive(change: 1 | -1): void {
@@ -73,8 +75,8 @@ export class RequestInstruments {
       ...{ ...KEPT, [NEVER_EXPIRES]: true },
     });
     const arrivalsOf = (method: string): Record<Scheme, Arrival> => ({
-      http: new Arrival(active, method, 'http'),
-      https: new Arrival(active, method, 'https'),
+      http: new Arrival(active, method, 'http', new UsualSeries(this.duration)),
+      https: new Arrival(active, method, 'https', new UsualSeries(this.duration)),
     });
     this.arrivals = new Map(knownMethods.map((method) => [method, arrivalsOf(method)]));
     this.otherArrivals = arrivalsOf('_OTHER');

@@ -76,8 +76,20 @@ export class Measurement<Request, Response> implements RequestWatcher {
     const seconds = (performance.now() - this.start) / 1000;
     this.drop();
     const { duration, sizes } = this.recording.instruments;
-    const attributes = this.attributesOf(outcome);
+    const { status } = outcome;
+    const { hooks } = this.recording;
+    const route = hooks.route(this.route, this.request, status) ?? this.innerRoute?.(status);
+    const given = hooks.attributes(this.request, this.response);
+    const usual =
+      given === undefined && sizes === undefined && isPlain(outcome)
+        ? this.arrival.usual
+        : undefined;
+    const series = usual?.find(route, status!);
+    if (series !== undefined) return series.record(seconds);
+
+    const attributes = this.attributesOf(outcome, route, given);
     duration.record(seconds, attributes);
+    usual?.keep(route, status!, attributes);
     if (sizes === undefined || outcome.sizes === undefined) return;
     const { requestBytes, responseBytes } = outcome.sizes;
     if (requestBytes !== undefined) sizes.request.record(requestBytes, attributes);
@@ -90,10 +102,11 @@ export class Measurement<Request, Response> implements RequestWatcher {
     this.isOver = true;
   }
 
-  private attributesOf({ ending, status, protocolVersion, isStream }: Outcome): Attributes {
-    const { hooks } = this.recording;
-    const route = hooks.route(this.route, this.request, status) ?? this.innerRoute?.(status);
-    const given = hooks.attributes(this.request, this.response);
+  private attributesOf(
+    { ending, status, protocolVersion, isStream }: Outcome,
+    route: string | undefined,
+    given: Attributes | undefined,
+  ): Attributes {
     const streams = isStream || given?.streaming === true;
     const attributes: Attributes = {
       'http.request.method': this.arrival.method,
@@ -108,4 +121,8 @@ export class Measurement<Request, Response> implements RequestWatcher {
     if (streams) attributes.streaming = true;
     return given === undefined ? attributes : { ...attributes, ...given };
   }
+}
+
+function isPlain({ ending, status, protocolVersion, isStream }: Outcome): boolean {
+  return ending === 'sent' && status !== undefined && protocolVersion === '1.1' && !isStream;
 }

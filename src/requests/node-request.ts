@@ -7,6 +7,8 @@ import { type Measurement, STREAM_TYPE } from './measurement';
 import type { RequestRecorder } from './request-recorder';
 
 const CONTENT_TYPE_LINE = /\r\ncontent-type:([^\r]*)/i;
+/** Much quicker to rule out than that line is to find. */
+const STREAM_WORDS = /event-stream|x-mixed-repl/i;
 
 /** Follows a request on Node's HTTP/1 or HTTP/2 server to its end, and records it. */
 export function measureNodeRequest<Request, Response>(
@@ -61,8 +63,10 @@ function isHandshake(incoming: IncomingMessage & { upgrade?: boolean }): boolean
   return incoming.upgrade === true || incoming.headers.upgrade?.toLowerCase() === 'websocket';
 }
 
-/** Of headers that were given straight to `writeHead`, Node keeps only the text. */
+/** Empty if it is no stream's. Of headers given straight to `writeHead`, Node keeps only the text. */
 function contentTypeOf(outgoing: ServerResponse & { _header?: string | null }): string {
   const type = outgoing.getHeader?.('content-type');
-  return type?.toString() ?? CONTENT_TYPE_LINE.exec(outgoing._header ?? '')?.[1] ?? '';
+  if (type !== undefined) return type.toString();
+  const head = outgoing._header ?? '';
+  return STREAM_WORDS.test(head) ? (CONTENT_TYPE_LINE.exec(head)?.[1] ?? '') : '';
 }

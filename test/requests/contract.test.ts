@@ -121,6 +121,27 @@ describe.each(ENTRIES)('$name', (entry) => {
     },
   );
 
+  test('requests go on counting in their own series after it is cleared', async () => {
+    const { send, summary, metrics } = await start();
+    const paths = ['/jobs/1', '/status/500', '/status/200', '/jobs/2', '/status/500'];
+    const expected = [
+      'GET /jobs/:id 200 ×2',
+      'GET /status/:code 200',
+      'GET /status/:code 500 error=500 ×2',
+    ];
+    for (let round = 0; round < 2; round++) {
+      for (const path of round ? paths.toReversed() : paths) await send(path);
+      expect(await summary(5)).toEqual(expected);
+      metrics.provider
+        .getMeter(entry.module, require('../../package.json').version)
+        .createHistogram('http.server.request.duration', {
+          unit: 's',
+          description: 'Duration of HTTP server requests.',
+        })
+        .clear();
+    }
+  });
+
   test('a method that a path has no route for gives no route', async () => {
     const { send, summary } = await start();
     const options = await send('/jobs/1', { method: 'OPTIONS' });

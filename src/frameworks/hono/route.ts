@@ -15,7 +15,10 @@ interface Handler {
  */
 export function routeFinderOf(context: Context): RouteFinder<Context> {
   const { matchedRoutes } = context.req;
-  const hasRivals = matchedRoutes.findIndex(isRoute) !== matchedRoutes.findLastIndex(isRoute);
+  // One of them is our own middleware.
+  const hasRivals =
+    matchedRoutes.length > 2 &&
+    matchedRoutes.findIndex(isRoute) !== matchedRoutes.findLastIndex(isRoute);
   const answerer = hasRivals ? watchForAnswer(context) : undefined;
   return {
     template({ req: { routeIndex }, finalized }, status) {
