@@ -13,5 +13,7 @@ module.exports = {
   },
   globalSetup: '<rootDir>/test/support/find-judges.js',
   setupFilesAfterEnv: ['<rootDir>/test/support/cleanup.ts'],
+  // Tests mostly wait, so even two cores can run two at once.
+  maxWorkers: Math.max(2, require('node:os').availableParallelism() - 1),
   testTimeout: 60_000,
 };

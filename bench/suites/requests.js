@@ -28,7 +28,7 @@ function load(url, each) {
 
 /** Many short turns, each compared with the bare app's next to it, see past a machine's drift. */
 function addedCpu(libraries, options) {
-  const [warmUpRounds, rounds, each] = [8, 28, 32];
+  const [warmUpRounds, rounds, each] = [24, 104, 16];
   const requests = CONNECTIONS * each;
   return medianOfRuns(3, () =>
     inTurns({
