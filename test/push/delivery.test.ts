@@ -103,7 +103,10 @@ test('a lasting failure rejects with its reason, and is retried only if that cou
 });
 
 test('a refusal that comes before a large body is read still gives its reason', async () => {
-  const url = await serve((_, response) => response.writeHead(413).end('too large'));
+  // Lingers, as Go's server and nginx do. A reset could fail our write before the answer is read.
+  const url = await serve((_, response) =>
+    response.writeHead(413, { 'Content-Length': 9 }).write('too large'),
+  );
   const { provider, runs } = job(url);
   for (let i = 0; i < 10_000; i++) runs.add(1, { file: `${i}`.padEnd(500) });
   await expect(provider.forceFlush()).rejects.toThrow('status 413: too large');
