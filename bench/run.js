@@ -9,7 +9,7 @@ const { readdirSync } = require('node:fs');
 const os = require('node:os');
 const path = require('node:path');
 const { parseArgs } = require('node:util');
-const { installNode24 } = require('../scripts/node24');
+const { installTool } = require('../scripts/tools');
 const { officialVersion } = require('./libraries');
 const { publish, tableHead, tableRow } = require('./report');
 
@@ -62,9 +62,9 @@ async function main() {
 }
 
 if (args.node24) {
-  const { node, folder } = installNode24();
+  const { program, folder } = installTool('node24');
   const rest = process.argv.slice(1).filter((arg) => arg !== '--node24');
-  process.exitCode = spawnSync(node, rest, {
+  process.exitCode = spawnSync(program, rest, {
     stdio: 'inherit',
     env: { ...process.env, BENCH_OTEL_FOLDER: folder },
   }).status;
