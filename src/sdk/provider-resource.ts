@@ -11,7 +11,7 @@ import { VERSION } from '../version';
 /** Anything with `attributes`, an official `Resource` included. */
 export interface ResourceLike {
   readonly attributes: Readonly<Record<string, unknown>>;
-  readonly schemaUrl?: string;
+  readonly schemaUrl?: string | undefined;
   /** True while detectors are still at work. */
   readonly asyncAttributesPending?: boolean;
   /** Resolves once `attributes` is complete. */
