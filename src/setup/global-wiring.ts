@@ -18,6 +18,8 @@ const globals = globalThis as { [SHARED]?: Wiring };
 /** The process's one wiring. If there is none, `wire` makes it, with a provider of the given class. */
 export function globalWiring(wire: (Provider: typeof MeterProvider) => Wiring): Wiring {
   if (globals[SHARED] !== undefined) return globals[SHARED];
+  // A missing API must throw before anything is started or shared.
+  if (globalMeterProvider() === undefined) api();
   const wiring = (globals[SHARED] = wire(GlobalProvider));
   register(wiring.provider);
   return wiring;
@@ -44,6 +46,13 @@ function register(provider: MeterProvider): void {
 }
 
 function api(): typeof import('@opentelemetry/api') {
-  // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded only when wanted
-  return require('@opentelemetry/api') as typeof import('@opentelemetry/api');
+  try {
+    // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded only when wanted
+    return require('@opentelemetry/api') as typeof import('@opentelemetry/api');
+  } catch (cause) {
+    throw new Error(
+      'createMetrics: global needs @opentelemetry/api, which could not be loaded; install it beside meterline',
+      { cause },
+    );
+  }
 }

@@ -1,8 +1,12 @@
+import { cpSync, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { metrics } from '@opentelemetry/api';
 import * as official from '@opentelemetry/sdk-metrics';
 import { getMeter } from 'meterline';
 import { createTestMetrics, metricValue } from 'meterline/testing';
-import { runScript } from '../support/processes';
+import { onCleanup } from '../support/cleanup';
+import { ROOT, runScript } from '../support/processes';
 
 afterEach(() => metrics.disable());
 
@@ -100,4 +104,20 @@ test('importing and constructing hold nothing open, register nothing and load no
     const loaded = Object.keys(require.cache).filter((file) => /node_modules.(express|prom-client)/.test(file));
     console.log(JSON.stringify([globals() - before, process.getActiveResourcesInfo(), loaded]));`);
   expect(JSON.parse(output)).toEqual([0, [], []]);
+});
+
+test('without the API installed, global says to install it, each time, and starts nothing', async () => {
+  const folder = mkdtempSync(join(tmpdir(), 'meterline-alone-'));
+  onCleanup(() => rmSync(folder, { recursive: true }));
+  cpSync(join(ROOT, 'dist'), folder, { recursive: true });
+  const output = await runScript(`
+    const { createMetrics } = require(${JSON.stringify(join(folder, 'http.js'))});
+    const { ManualReader } = require(${JSON.stringify(join(folder, 'index.js'))});
+    const readers = [new ManualReader()];
+    for (let i = 0; i < 2; i++) {
+      try { createMetrics({ global: true, readers }); } catch (error) { console.log(error.message); }
+    }
+    createMetrics({ readers }).shutdown();`);
+  const advice = expect.stringMatching(/@opentelemetry\/api.*install it/);
+  expect(output.split('\n')).toEqual([advice, advice]);
 });
