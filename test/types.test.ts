@@ -15,6 +15,9 @@ const PAGES = [
 ].filter((file) => file.endsWith('.md'));
 const read = (file: string) => readFileSync(join(ROOT, file), 'utf8');
 
+/** The migration page's own test compiles these, against that SDK. */
+const NEEDS_SDK_3 = /startNodeSdk.* from '@opentelemetry\/sdk-node'/;
+
 function compile(files: string[]) {
   const flags =
     '--ignoreConfig --noEmit --strict --skipLibCheck --allowJs --checkJs --module nodenext --target es2022 --types node,jest';
@@ -35,7 +38,8 @@ test('every snippet in the docs compiles', () => {
   rmSync(folder, { recursive: true, force: true });
   mkdirSync(folder, { recursive: true });
   const files = PAGES.flatMap((page) =>
-    [...read(page).matchAll(/^```(ts|js)\n(.*?)^```/gms)].map(([, language, code], i) => {
+    [...read(page).matchAll(/^```(ts|js)\n(.*?)^```/gms)].flatMap(([, language, code], i) => {
+      if (NEEDS_SDK_3.test(code)) return [];
       const file = join(folder, `${page.replace(/\W/g, '-')}-${i + 1}.m${language}`);
       writeFileSync(file, code);
       return file;

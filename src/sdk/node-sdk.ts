@@ -3,7 +3,12 @@ import { allDone } from '../support/all-done';
 import { aFunction, anObject, checkOptions, required } from '../support/options';
 import { AggregationType } from './aggregation';
 import { globalMeterProvider, replaceGlobalMeterProvider } from './api-globals';
-import { MeterProvider, type MeterProviderOptions, PROVIDER_RULES } from './meter-provider';
+import {
+  diagnosticsOf,
+  MeterProvider,
+  type MeterProviderOptions,
+  PROVIDER_RULES,
+} from './meter-provider';
 import { BorrowedResource, type ResourceLike } from './provider-resource';
 import type { IMetricReader } from './readers/types';
 import { DEFAULT_CARDINALITY_LIMIT } from './streams/reader-preferences';
@@ -17,6 +22,12 @@ export interface NodeSdkTelemetry {
   readonly shutdown: () => Promise<void>;
 }
 
+/** The provider's options that the official configuration has no place for. */
+type NodeSdkOptions = Pick<
+  MeterProviderOptions,
+  'cardinalityLimit' | 'seriesTtlMillis' | 'exemplarFilter' | 'onError'
+>;
+
 interface Instrumentation {
   setMeterProvider(provider: MeterProvider): void;
 }
@@ -29,6 +40,32 @@ interface MetricsConfiguration {
   instrumentations?: (Instrumentation | Instrumentation[])[];
 }
 
+/** `NodeSDK` or the official `startNodeSdk`. Only the class leaves starting to its caller. */
+type OfficialSdk = ((configuration?: object) => Sdk) | (new (configuration?: object) => Sdk);
+
+interface Sdk {
+  start?(): void;
+  shutdown(): Promise<void>;
+}
+
+/**
+ * Does what the `startNodeSdk` of `@opentelemetry/sdk-node` does, but with meterline's provider in
+ * place of the official one. The rest is as with `NodeSDK`.
+ *
+ * @example
+ * ```ts
+ * import { startNodeSdk as startOfficialSdk } from '@opentelemetry/sdk-node';
+ *
+ * const { shutdown } = startNodeSdk(startOfficialSdk, { metricReaders: [exporter] });
+ * ```
+ */
+export function startNodeSdk<Configuration extends object>(
+  startOfficialSdk: (configuration?: Configuration) => { shutdown(): Promise<void> },
+  configuration: NoInfer<Configuration extends unknown ? Omit<Configuration, 'views'> : never> & {
+    views?: ViewOptions[];
+  },
+  options?: NodeSdkOptions,
+): NodeSdkTelemetry;
 /**
  * Does what `new NodeSDK(configuration).start()` does, but with meterline's provider in place of
  * the official one. It gets the configuration's readers, views and instrumentations, and the very
@@ -42,10 +79,12 @@ interface MetricsConfiguration {
 export function startNodeSdk<Configuration extends object>(
   NodeSDK: new (configuration?: Configuration) => { start(): void; shutdown(): Promise<void> },
   configuration: NoInfer<Omit<Configuration, 'views'>> & { views?: ViewOptions[] },
-  options: Pick<
-    MeterProviderOptions,
-    'cardinalityLimit' | 'seriesTtlMillis' | 'exemplarFilter' | 'onError'
-  > = {},
+  options?: NodeSdkOptions,
+): NodeSdkTelemetry;
+export function startNodeSdk(
+  NodeSDK: OfficialSdk,
+  configuration: MetricsConfiguration,
+  options: NodeSdkOptions = {},
 ): NodeSdkTelemetry {
   checkOptions(
     'startNodeSdk',
@@ -59,7 +98,7 @@ export function startNodeSdk<Configuration extends object>(
     exemplarFilter,
     onError,
   });
-  const { metricReader, metricReaders, views, ...rest } = configuration as MetricsConfiguration;
+  const { metricReader, metricReaders, views, ...rest } = configuration;
   const readers = metricReaders ?? (metricReader && [metricReader]);
   if (readers === undefined)
     throw new TypeError('startNodeSdk: give metricReaders; OTEL_METRICS_EXPORTER is not read');
@@ -67,15 +106,22 @@ export function startNodeSdk<Configuration extends object>(
     throw new Error('startNodeSdk: there is a global meter provider already');
 
   const probe = new ResourceProbe();
-  const sdk = new NodeSDK({ ...rest, metricReaders: [probe] } as Configuration);
   const resource = new BorrowedResource(probe.resource);
+  // First, so that a mistake in the views or readers throws before the official SDK has started.
   const provider = new MeterProvider({ ...options, readers, views, resource });
-  sdk.start();
+  const official = { ...rest, metricReaders: [probe] };
+  const sdk = isConstructor(NodeSDK) ? new NodeSDK(official) : NodeSDK(official);
+  sdk.start?.();
   probe.stopWaiting();
 
-  // NodeSDK has registered a provider of its own, unless it is disabled. That one is never read,
-  // so each callback runs once, in ours.
-  if (globalMeterProvider() !== undefined) {
+  if (!probe.wasAsked && process.env.OTEL_CONFIG_FILE) {
+    diagnosticsOf(provider)?.report(
+      'configuration',
+      "startNodeSdk: meterline's provider is not the global one, because the official SDK ignores metricReaders when OTEL_CONFIG_FILE is set",
+    );
+  } else if (globalMeterProvider() !== undefined) {
+    // The official SDK has registered a provider of its own, unless it is disabled. That one is
+    // never read, so each callback runs once, in ours.
     replaceGlobalMeterProvider(provider);
     for (const one of rest.instrumentations?.flat() ?? []) one.setMeterProvider(provider);
   }
@@ -86,13 +132,25 @@ export function startNodeSdk<Configuration extends object>(
   return { provider, shutdown };
 }
 
+/** Also true of a plain function, which returns the same object with `new` as without. */
+function isConstructor(sdk: OfficialSdk): sdk is new (configuration?: object) => Sdk {
+  try {
+    Reflect.construct(Object, [], sdk);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /** NodeSDK shows its finished resource only to a reader. This one wants nothing else. */
 class ResourceProbe implements IMetricReader {
+  wasAsked = false;
   private settle!: (resource: ResourceLike | Promise<ResourceLike>) => void;
   readonly resource = new Promise<ResourceLike>((resolve) => (this.settle = resolve));
 
   /** No meter exists yet, so this collection runs no callback. */
   setMetricProducer(producer: MetricProducer): void {
+    this.wasAsked = true;
     this.settle(producer.collect().then(({ resourceMetrics }) => resourceMetrics.resource));
   }
 

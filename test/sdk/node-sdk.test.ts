@@ -105,3 +105,18 @@ test('does not take the place of another global provider', () => {
   expect(start).toThrow('global meter provider already');
   expect(metrics.getMeterProvider()).toBe(other);
 });
+
+test('takes a function that starts the SDK, and calls it only if the configuration is sound', async () => {
+  const calls: object[] = [];
+  const startSdk = (configuration = {}) => {
+    calls.push(configuration);
+    const sdk = new NodeSDK({ ...OFFLINE, ...configuration });
+    sdk.start();
+    return { shutdown: () => sdk.shutdown() };
+  };
+  expect(() => startNodeSdk(startSdk, { metricReaders: [], views: [{}] })).toThrow('views[0]');
+  const { provider, shutdown } = startNodeSdk(startSdk, { metricReaders: [new ManualReader()] });
+  onCleanup(shutdown);
+  expect(metrics.getMeterProvider()).toBe(provider);
+  expect(calls).toHaveLength(1);
+});
