@@ -203,7 +203,7 @@ function checkGitUrl() {
 
 try {
   const inRoot = { cwd: root, stdio: 'inherit' };
-  execFileSync('npm', ['pack', '--loglevel=error', '--pack-destination', scratch], inRoot);
+  execFileSync('npm', ['pack', '--silent', '--pack-destination', scratch], inRoot);
   const tarball = path.join(scratch, `meterline-${manifest.version}.tgz`);
   execFileSync('npx', ['publint', 'run', '--strict', tarball], inRoot);
 

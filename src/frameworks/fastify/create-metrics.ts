@@ -4,6 +4,7 @@ import type {
   FastifyRequest,
   RawServerBase,
   RouteGenericInterface,
+  RouteHandlerMethod,
 } from 'fastify';
 import { handlerOf, type Page, replyWithPage } from '../../requests/own-pages';
 import { setUp } from '../../setup/set-up';
@@ -13,7 +14,8 @@ import { httpMetrics, type HttpMetricsOptions } from './http-metrics';
 /** A route handler for HTTP/1 and HTTP/2 alike. */
 type Handler = <Server extends RawServerBase>(
   request: FastifyRequest<RouteGenericInterface, Server>,
-  reply: FastifyReply<RouteGenericInterface, Server>,
+  // Fastify 4 and 5 order the type parameters of FastifyReply differently.
+  reply: Parameters<RouteHandlerMethod<Server>>[1],
 ) => Promise<unknown>;
 
 /** The options of the provider, the exporter and the plugin, side by side. */
