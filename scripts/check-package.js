@@ -187,8 +187,10 @@ function checkPrereleasePeers(tarball) {
     writeFileSync(path.join(folder, 'package.json'), JSON.stringify(stub));
     return folder;
   });
-  project.install('--install-links', ...peers);
-  project.install('--install-links', '--strict-peer-deps', tarball);
+  // Packed, since npm quietly replaces a conflicting package that came from a folder.
+  const packed = project.run('npm', 'pack', '--silent', ...peers).split('\n');
+  project.install(...packed.map((file) => `./${file}`));
+  project.install('--strict-peer-deps', tarball);
   console.log('works: an install beside a prerelease of every optional peer');
 }
 
