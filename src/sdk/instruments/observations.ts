@@ -1,5 +1,5 @@
 import type { Pair } from '../../data/attributes';
-import { NO_NUMBERS } from '../../store/columns';
+import { NO_NUMBERS, withRoom } from '../../store/columns';
 import { fold } from '../../store/fold';
 import { type Series, shapeOf } from '../../store/series';
 import { type Extent, extentOf, SeriesTable } from '../../store/series-table';
@@ -15,7 +15,7 @@ export const OBSERVATIONS = shapeOf('gauge');
 export class Observations {
   /** Set from the first surprise on. */
   private table: SeriesTable | undefined = undefined;
-  private readonly values: Float64Array;
+  private values: Float64Array;
   private count = 0;
 
   constructor(
@@ -23,7 +23,8 @@ export class Observations {
     private readonly likelyExtent: Extent | undefined,
     private readonly budget: number,
   ) {
-    this.values = new Float64Array(expected.index.rowCount);
+    // Never as long as `expected`, whose rows may come from thousands of other callbacks.
+    this.values = new Float64Array(likelyExtent?.rows ?? 0);
   }
 
   get extent(): Extent {
@@ -62,6 +63,8 @@ export class Observations {
       shape: OBSERVATIONS,
       rowCount: count,
       size: count,
+      // Pairs are numbered in the order of their rows, and a fold allocates for each that is counted.
+      pairCount: Math.min(rows.pairCount, rows.starts[count]!),
       values,
       residuals: NO_NUMBERS,
     };
@@ -70,6 +73,7 @@ export class Observations {
   private replay(row: number, value: number): boolean {
     // A getter among the attributes may itself have observed.
     if (row < 0 || row > this.count || this.table !== undefined) return false;
+    if (row === this.values.length) this.values = withRoom(this.values, row + 1);
     this.values[row] = value;
     if (row === this.count) this.count++;
     return true;
