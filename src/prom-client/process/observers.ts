@@ -1,5 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import { MAX_TIMER_MILLIS } from '../../support/deadline';
+import { Diagnostics } from '../../support/diagnostics';
+import { Environment } from '../../support/environment';
 import { after, type Timer } from '../../support/timers';
 import { EventLoopLag } from './event-loop-lag';
 import type { FamilyWriter } from './family-writer';
@@ -26,10 +28,11 @@ export class Observers {
 
   /**
    * For a reader that will not, such as the official SDK's: it counts as gone when it has not come
-   * back for ten minutes, or for three times as long as it last stayed away.
+   * back for ten minutes, or for three times as long as it last stayed away. Such a reader
+   * does not tell whether its provider is disabled either, so the variable is read here.
    */
   renewLease(): void {
-    if (this.holders > 0) return;
+    if (this.holders > 0 || isSdkDisabled()) return;
     this.start();
     const now = performance.now();
     const millis = Math.max(LEAST_LEASE_MILLIS, 3 * (now - (this.leasedAt ?? now)));
@@ -57,4 +60,9 @@ export class Observers {
     this.lag = undefined;
     this.garbage.stop();
   }
+}
+
+/** A bad value is for the provider to report. */
+function isSdkDisabled(): boolean {
+  return new Environment(new Diagnostics(() => undefined)).flag('OTEL_SDK_DISABLED');
 }
