@@ -7,6 +7,7 @@ import { Best } from './best';
 import { labelSpreads } from './label-spread';
 import { summaryOf } from './metric-list';
 import type { MetricDetail, SeriesTotal, ShownLabel } from './protocol';
+import type { Reading } from './reading';
 import { eachRow, valueOf } from './rows';
 import { idOf, MAX_TEXT_LENGTH, startOf } from './text';
 import { toJsonNumber, TotalSum } from './totals';
@@ -25,7 +26,11 @@ interface Candidate {
 }
 
 /** A metric's labels, its total, and the largest of its series that have `filter` in a label value. */
-export function* detailOf(family: Family, workers: number, filter: string): Task<MetricDetail> {
+export function* detailOf(
+  family: Family,
+  { workers, isScraped }: Reading,
+  filter: string,
+): Task<MetricDetail> {
   const total = new TotalSum();
   const best = new Best<Candidate>(MAX_SERIES, (a, b) => a.size > b.size);
   let matchCount = 0;
@@ -53,6 +58,7 @@ export function* detailOf(family: Family, workers: number, filter: string): Task
   return {
     ...summaryOf(family, workers, MAX_HELP_LENGTH),
     unit: family.unit,
+    isScraped,
     labels: labels.slice(0, MAX_LABELS),
     labelCount: labels.length,
     total: total.result(),

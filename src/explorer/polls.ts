@@ -1,4 +1,6 @@
 import { performance } from 'node:perf_hooks';
+import { escapeName, METRIC_NAME } from '../prometheus/escaping';
+import type { Family } from '../prometheus/family';
 import type { ScrapeTarget } from '../prometheus/scrape-target';
 import { Serial } from '../support/serial';
 import type { Task } from '../support/task';
@@ -67,12 +69,22 @@ export class Polls {
 }
 
 function* answerOf(reading: Reading, question: Question): Task<string> {
-  const { overview, families, workers } = reading;
-  const family = families.find(({ name }) => name === question.metric);
+  const family = familyNamed(reading.families, question.metric);
   const answer: Answer = {
-    ...overview,
+    ...reading.overview,
     list: yield* listOf(reading, question),
-    detail: family && (yield* detailOf(family, workers, question.filter)),
+    detail: family && (yield* detailOf(family, reading, question.filter)),
   };
   return JSON.stringify(answer);
+}
+
+/** A link or an open panel outlasts the scrape that turns `a.b` into `a_b`, or back. */
+function familyNamed(families: readonly Family[], wanted: string): Family | undefined {
+  if (wanted === '') return undefined;
+  const escaped = (name: string): string => escapeName(name, METRIC_NAME, 'underscores');
+  const alike = escaped(wanted);
+  return (
+    families.find(({ name }) => name === wanted) ??
+    families.find(({ name }) => escaped(name) === alike)
+  );
 }

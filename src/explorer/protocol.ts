@@ -122,6 +122,8 @@ export interface SeriesTotal extends Total {
 
 export interface MetricDetail extends MetricSummary {
   readonly unit: string;
+  /** If not, Prometheus may store a name such as `a.b` as it is, or as `a_b`. */
+  readonly isScraped: boolean;
   /** The labels with the most values come first. */
   readonly labels: readonly LabelSpread[];
   readonly labelCount: number;

@@ -19,6 +19,8 @@ const WAIT_MILLIS = 10_000;
 export interface Reading {
   readonly overview: Overview;
   readonly families: readonly Family[];
+  /** False until Prometheus has scraped this process. The families' names are then unescaped. */
+  readonly isScraped: boolean;
   /** 1 outside a cluster. */
   readonly workers: number;
 }
@@ -37,8 +39,10 @@ function* digest(target: ScrapeTarget, exposition: Exposition, time: number): Ta
   let workers = 0;
   if (members !== undefined) yield* eachRow(members, (row) => (workers += valueOf(members, row)));
   const service = resource.attributes['service.name'];
+  const { scraperEscaping } = target.renderer;
   return {
-    families: yield* target.renderer.families(exposition),
+    families: yield* target.renderer.families(exposition, scraperEscaping ?? 'allow-utf-8'),
+    isScraped: scraperEscaping !== undefined,
     workers: workers || 1,
     overview: {
       time,

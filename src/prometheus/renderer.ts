@@ -9,7 +9,7 @@ import { prometheusText } from './formats/prometheus-text';
 import { ProtobufEncoder } from './formats/protobuf';
 import { TextEncoder } from './formats/text';
 import { Naming, type NamingOptions } from './naming';
-import type { Format } from './negotiation';
+import { DEFAULT_FORMAT, type Format } from './negotiation';
 import { type ContentOptions, SectionPlanner } from './section-planner';
 
 export interface RenderOptions extends NamingOptions, ContentOptions {
@@ -30,17 +30,19 @@ const MAX_IDLE_SCRAPES = 16;
 
 /** Turns snapshots into bytes, and keeps the names and encoded labels from scrape to scrape. */
 export class Renderer {
+  /** What the last scraper that named a format asked for. Curl, a browser and `text()` name none. */
+  scraperEscaping: Escaping | undefined = undefined;
+
   /** The most recently used comes last. */
   private readonly keptByFormat = new Map<string, Kept>();
   private scrapes = 0;
-  private lastEscaping: Escaping = 'underscores';
 
   constructor(private readonly options: RenderOptions) {}
 
   /** The caller may take what is in `out` at any yield. */
   *render(exposition: Exposition, format: Format, out: ByteBuffer): Task {
     const { planner, encoder } = this.keptFor(format);
-    this.lastEscaping = format.escaping;
+    if (format !== DEFAULT_FORMAT) this.scraperEscaping = format.escaping;
     yield* planner.each(exposition, 'scrape', (section) =>
       encoder.write(section, out, exposition.diagnostics),
     );
@@ -49,9 +51,9 @@ export class Renderer {
 
   /**
    * The families that a scrape would show, in its order, with `target_info` and self metrics.
-   * By default they are named as in the last scrape. Keeps nothing, and counts no error.
+   * Keeps nothing, and counts no error.
    */
-  *families(exposition: Exposition, escaping = this.lastEscaping): Task<Family[]> {
+  *families(exposition: Exposition, escaping: Escaping): Task<Family[]> {
     const families: Family[] = [];
     yield* this.newPlanner(escaping).each(exposition, 'look', function* (section) {
       for (let position = 0; position < section.catalog.size; position++) {

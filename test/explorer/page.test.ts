@@ -190,9 +190,14 @@ judgedTest('a link opens a histogram’s distribution, in the light or the dark'
   expect(await redOfPage()).toBeGreaterThan(200);
 });
 
-judgedTest(
-  'texts stay text, and Prometheus answers the queries copied over plain HTTP',
-  async () => {
+judgedTest.each([
+  ['NoTranslation', 'before', 'shop_orders'],
+  ['NoTranslation', 'after', 'shop_orders'],
+  ['NoUTF8EscapingWithSuffixes', 'after', 'shop_orders_total'],
+  ['UnderscoreEscapingWithSuffixes', 'before', 'shop_orders_total'],
+] as const)(
+  'texts stay text, and Prometheus answers the queries copied over plain HTTP: %s, %s its first scrape',
+  async (translationStrategy, when, orders) => {
     const MARKUP = '<img src=x onerror="alert(1)"></script>';
     const VALUES = [
       MARKUP,
@@ -205,7 +210,7 @@ judgedTest(
     const pauses = new Summary({ name: 'pauses', help: 'Pauses.', registers: [registry] });
     const aggregation = { type: AggregationType.EXPONENTIAL_HISTOGRAM } as const;
     const { exporter, meter } = withExporter(
-      { translationStrategy: 'NoTranslation', metricProducers: [promClientProducer(registry)] },
+      { translationStrategy, metricProducers: [promClientProducer(registry)] },
       {
         resource: { attributes: { 'service.name': MARKUP } },
         views: [{ instrumentName: 'spread', aggregation }],
@@ -214,14 +219,19 @@ judgedTest(
     const gauge = meter.createGauge('sum', { description: MARKUP });
     VALUES.forEach((text, i) => gauge.record(100 - i, { 'the.text': text }));
     gauge.record(100 - VALUES.length, { 'the.text': MARKUP, job: 'mine' });
+    gauge.record(94, { 'the.text': MARKUP, '2nd.key': 'x' });
+    gauge.record(93);
     const metricsOrigin = await serve((incoming, response) => {
-      meter.createCounter('shop.orders').add(1);
-      for (const name of ['waits', 'spread']) meter.createHistogram(name).record(3);
+      meter.createCounter('shop.orders').add(1, { 'the.text': 'a' });
+      for (const name of ['waits', 'spread'])
+        meter.createHistogram(name).record(3, { 'the.text': 'a' });
       pauses.observe(3);
       exporter.handler(incoming, response);
     });
+    const start = () => startPrometheus(configFor({ app: metricsOrigin }));
+    const early = when === 'after' ? await start() : undefined;
+    // Someone's curl, which gets other names than Prometheus 3 does.
     await request(metricsOrigin);
-    const starting = startPrometheus(configFor({ app: metricsOrigin }));
 
     const origin = (await serve(createExplorer(exporter).handler)).replace('127.0.0.1', PLAIN_HOST);
     const page = await openPage(`${origin}/#metric=sum`);
@@ -244,22 +254,27 @@ judgedTest(
       ofSeries.push(await copyQuery());
     }
     const ofMetrics: string[] = [];
-    for (const name of ['shop_orders', 'waits', 'spread', 'pauses']) {
+    for (const name of [orders, 'waits', 'spread', 'pauses']) {
       await page.goto(`${origin}/#metric=${name}`);
-      await expectText(page.getByLabel('PromQL query'), name);
+      await expectText(page.getByLabel('PromQL query'), name.replace('shop_', ''));
+      ofMetrics.push(await copyQuery());
+      await tableOf(page, 'Series').getByRole('button').click();
       ofMetrics.push(await copyQuery());
     }
 
-    const prometheus = await starting;
-    expect(await Promise.all(ofSeries.map(prometheus.value))).toEqual([100, 99, 98, 97, 96, 95]);
+    const prometheus = early ?? (await start());
+    expect(await Promise.all(ofSeries.map(prometheus.value))).toEqual([
+      100, 99, 98, 97, 96, 95, 94, 93,
+    ]);
     await eventually(async () => {
-      const [rate, classic, exponential, mean] = await Promise.all(ofMetrics.map(prometheus.value));
-      expect(rate).toBeGreaterThan(0);
-      expect([classic, exponential, mean]).toEqual([
+      const [rate, rateOfSeries, ...others] = await Promise.all(ofMetrics.map(prometheus.value));
+      expect(Math.min(rate, rateOfSeries)).toBeGreaterThan(0);
+      const [classic, exponential, mean] = [
         expect.closeTo(4.75),
         expect.closeTo(3, 0),
         expect.closeTo(3),
-      ]);
+      ];
+      expect(others).toEqual([classic, classic, exponential, exponential, mean, mean]);
     });
   },
 );

@@ -15,8 +15,13 @@ const TARGET_LABELS = ['job', 'instance'];
 
 /** A first query for the metric, or for one of its series. */
 export function queryOf(metric: MetricDetail, series?: SeriesTotal): string {
-  const matchers = series === undefined ? [] : matchersOf(metric, series);
-  const rate = (suffix: string): string => `rate(${selector(metric.name + suffix, matchers)}[5m])`;
+  const labels = series === undefined ? [] : labelsOf(metric, series);
+  const select = (suffix: string, wrap = (selected: string) => selected): string => {
+    const having = (some: readonly ShownLabel[]): string =>
+      wrap(selector(metric.name + suffix, some.map(matcher), metric.isScraped));
+    return metric.isScraped ? having(labels) : inEitherSpelling(having, labels);
+  };
+  const rate = (suffix: string): string => select(suffix, (selected) => `rate(${selected}[5m])`);
   const classic = `histogram_quantile(0.95, sum by (le) (${rate('_bucket')}))`;
   switch (metric.type) {
     case 'counter':
@@ -29,7 +34,7 @@ export function queryOf(metric: MetricDetail, series?: SeriesTotal): string {
     case 'summary':
       return `sum(${rate('_sum')}) / sum(${rate('_count')})`;
     default:
-      return selector(metric.name, matchers);
+      return select('');
   }
 }
 
@@ -41,22 +46,54 @@ export function tellingLabels(metric: MetricDetail, { labels }: SeriesTotal): Sh
 }
 
 /** A label that the series lacks must be empty, or other series would match too. */
-function matchersOf(metric: MetricDetail, series: SeriesTotal): string[] {
+function labelsOf(metric: MetricDetail, series: SeriesTotal): ShownLabel[] {
   const lacking = metric.labels
     .filter(({ name }) => !series.labels.some(([own]) => own === name))
     .map(({ name }): ShownLabel => [name, '']);
-  return [...tellingLabels(metric, series), ...lacking].map(([name, value, isCut]) => {
-    const stored = TARGET_LABELS.includes(name) ? `exported_${name}` : name;
-    const label = PLAIN_LABEL.test(stored) ? stored : quoted(stored);
-    if (!isCut) return `${label}=${quoted(value)}`;
-    return `${label}=~${quoted(`${value.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')}(?s:.*)`)}`;
-  });
+  return [...tellingLabels(metric, series), ...lacking];
 }
 
-function selector(name: string, matchers: readonly string[]): string {
-  if (!PLAIN_METRIC.test(name) || RESERVED.has(name.toLowerCase()))
-    return `{${[`__name__=${quoted(name)}`, ...matchers].join(', ')}}`;
-  return matchers.length === 0 ? name : `${name}{${matchers.join(', ')}}`;
+/**
+ * Finds a label `a.b` in Prometheus 3, and as `a_b` in Prometheus 2. The latter cannot parse a
+ * matcher for `a.b`, so `label_replace` marks the series that match, and `unless` drops the others.
+ */
+function inEitherSpelling(
+  having: (labels: readonly ShownLabel[]) => string,
+  labels: readonly ShownLabel[],
+): string {
+  const dotted = labels.filter(([name]) => !PLAIN_LABEL.test(name));
+  const escaped = having(labels.map(([name, ...rest]) => [name.replace(/^\d|\W/gu, '_'), ...rest]));
+  // Empty values alone match in both spellings, so then both must.
+  const hasValue = dotted.some(([, value]) => value !== '');
+  const all = hasValue ? having(labels.filter((label) => !dotted.includes(label))) : escaped;
+  const marked = dotted.map(
+    (label) => `label_replace(${all}, "match", "_", ${quoted(label[0])}, ${patternOf(label)})`,
+  );
+  return (hasValue ? `${escaped} or ` : '') + [all, ...marked].join(' unless ');
+}
+
+function matcher(label: ShownLabel): string {
+  const [name, value, isCut] = label;
+  const stored = TARGET_LABELS.includes(name) ? `exported_${name}` : name;
+  const test = isCut ? `=~${patternOf(label)}` : `=${quoted(value)}`;
+  return (PLAIN_LABEL.test(stored) ? stored : quoted(stored)) + test;
+}
+
+function patternOf([, value, isCut]: ShownLabel): string {
+  return quoted(literally(value) + (isCut ? '(?s:.*)' : ''));
+}
+
+function selector(name: string, matchers: readonly string[], isScraped: boolean): string {
+  if (PLAIN_METRIC.test(name) && !RESERVED.has(name.toLowerCase()))
+    return matchers.length === 0 ? name : `${name}{${matchers.join(', ')}}`;
+  const escaped = isScraped ? name : name.replace(/^\d|[^\w:]/gu, '_');
+  const test =
+    escaped === name ? `=${quoted(name)}` : `=~${quoted(`${literally(name)}|${escaped}`)}`;
+  return `{${[`__name__${test}`, ...matchers].join(', ')}}`;
+}
+
+function literally(text: string): string {
+  return text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
 }
 
 /** Also spells out what cannot be seen, and U+FFFD, which PromQL takes for bad encoding. */
