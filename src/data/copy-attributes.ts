@@ -50,8 +50,8 @@ export function copyAttributes(
 }
 
 /** Copied pairs whose strings hold no longer ones. A table's dictionary sees to that itself. */
-export function forKeeping(pairs: readonly Pair[]): Pair[] {
-  return pairs.map(([key, value]) => [key, typeof value === 'string' ? copyOfText(value) : value]);
+export function forKeeping(pairs: readonly Pair[], copy = copyOfText): Pair[] {
+  return pairs.map(([key, value]) => [key, typeof value === 'string' ? copy(value) : value]);
 }
 
 /** True for values that are certain to be kept as they are. */

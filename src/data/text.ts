@@ -7,14 +7,17 @@ const SHORTEST_SLICE = 13;
 /** V8 hashes a longer string by its length alone, so a Map of such keys is a list. */
 export const LONGEST_HASHED = 16_383;
 
-/** Equal text that holds no longer string. Joining makes V8 copy it. */
+/** Equal text that holds no longer string. Joining gives a flat copy, which V8 compares quickly. */
 export function copyOfText(text: string): string {
-  return text.length < SHORTEST_SLICE ? text : ` ${text}`.slice(1);
+  return text.length < SHORTEST_SLICE ? text : [text[0], text.slice(1)].join('');
 }
 
 const propertyNames = Object.create(null) as Record<string, true>;
 
-/** A slower `copyOfText`, whose copies of equal text share their memory, as property names do. */
+/**
+ * A slower `copyOfText`, whose copies of equal text share their memory, as property names do. V8
+ * points `text` itself at the copy, so whoever else keeps it holds no longer string either.
+ */
 export function sharedText(text: string): string {
   if (text.length < SHORTEST_SLICE || text.length > LONGEST_HASHED) return copyOfText(text);
   propertyNames[text] = true;

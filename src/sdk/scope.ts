@@ -2,6 +2,7 @@ import { byKey, identityText, type Pair } from '../data/attributes';
 import { copyAttributes, forKeeping, type ProblemListener } from '../data/copy-attributes';
 import type { InstrumentationScope } from '../data/metric-data';
 import { attributesOf } from '../data/resource';
+import { sharedText } from '../data/text';
 import { BYTES_PER_SERIES, pairsWithin } from '../store/label-bytes';
 import { keptText } from './instruments/describe';
 import type { MeterOptions } from './instruments/types';
@@ -26,8 +27,8 @@ export function describeScope(
 
 /** They are labels of every series of the meter, so they get what one series does. */
 function scopePairs(attributes: unknown, onProblem: ProblemListener): Pair[] {
-  const given = (copyAttributes(attributes, onProblem) ?? []).sort(byKey);
+  const given = forKeeping(copyAttributes(attributes, onProblem) ?? [], sharedText).sort(byKey);
   const pairs = pairsWithin(given, BYTES_PER_SERIES);
   if (pairs.length < given.length) onProblem('attributes past 4 KiB in all were left out');
-  return forKeeping(pairs);
+  return pairs;
 }

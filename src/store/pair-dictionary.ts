@@ -60,10 +60,12 @@ export class PairDictionary {
     return column.find(value) ?? this.append(column, value);
   }
 
-  private append(column: KeyColumn, value: AttributeValue): number {
+  private append(column: KeyColumn, given: AttributeValue): number {
     const id = this.keys.length;
+    // Only the copy is read, since V8 also keeps the last string that a regular expression matched.
+    const value = typeof given === 'string' ? sharedText(given) : given;
     this.keys.push(column.key);
-    this.values.push(typeof value === 'string' ? sharedText(value) : value);
+    this.values.push(value);
     column.add(id, this.values);
     if (id === this.codes.length) {
       this.codes = withRoom(this.codes, id + 1);

@@ -9,20 +9,23 @@ export class StringTable {
   private slots = new Int32Array(16);
   private size = 0;
   private longest = 0;
-  /** A new string is looked up several times on its way in. */
+  /** The string last found, as it is stored: the caller's may be cut from a long one, and hold it. */
   private lastText = '';
-  private lastHash = hashOf('');
+  private lastId: number | undefined = undefined;
 
   constructor(private readonly stringsById: readonly unknown[]) {}
 
   find(text: string): number | undefined {
     if (text.length > this.longest) return undefined;
+    if (this.lastId !== undefined && text === this.lastText) return this.lastId;
     const { slots } = this;
     const mask = slots.length - 2;
-    const hash = this.hashOf(text);
+    const hash = hashOf(text);
     for (let at = hash & mask; slots[at + 1] !== 0; at = (at + 2) & mask) {
       const id = slots[at + 1]! - 1;
-      if (slots[at] === hash && this.stringsById[id] === text) return id;
+      if (slots[at] !== hash || this.stringsById[id] !== text) continue;
+      this.lastText = this.stringsById[id];
+      return (this.lastId = id);
     }
     return undefined;
   }
@@ -36,15 +39,7 @@ export class StringTable {
       for (let at = 0; at < previous.length; at += 2)
         if (previous[at + 1] !== 0) this.place(previous[at]!, previous[at + 1]!);
     }
-    this.place(this.hashOf(text), id + 1);
-  }
-
-  private hashOf(text: string): number {
-    if (text !== this.lastText) {
-      this.lastText = text;
-      this.lastHash = hashOf(text);
-    }
-    return this.lastHash;
+    this.place(hashOf(text), id + 1);
   }
 
   private place(hash: number, entry: number): void {

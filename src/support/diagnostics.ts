@@ -54,7 +54,9 @@ export class Diagnostics {
     const key = `${problem}\n${classOf(error)}`;
     if (seen.has(key) || seen.size >= MAX_PROBLEMS) return;
     try {
-      const message = error === undefined ? problem : `${problem}: ${messageOf(error)}`;
+      const text = error === undefined ? problem : `${problem}: ${messageOf(error)}`;
+      // A copy, since a name or an error's message may be cut from a long string, and would hold it.
+      const message = Buffer.from(text).toString();
       seen.set(key, { cause, message, firstAt: Date.now() });
       const result = this.onError(new Error(message, error === undefined ? {} : { cause: error }));
       if (isThenable(result)) result.then(undefined, () => undefined);

@@ -102,7 +102,7 @@ function adviceOf(options: OwnOptions, onProblem: ProblemListener): Advice | und
   const neverExpires = NEVER_EXPIRES in options;
   const keptAtLimit = options[KEPT_AT_LIMIT];
   if ((bounds ?? keys ?? keptAtLimit) === undefined && !neverExpires) return undefined;
-  return { bounds: bounds?.slice(), keys: keys?.slice(), neverExpires, keptAtLimit };
+  return { bounds: bounds?.slice(), keys: keys?.map(sharedText), neverExpires, keptAtLimit };
 }
 
 function tellIdleOptions(options: object, path: string, onProblem: ProblemListener): void {

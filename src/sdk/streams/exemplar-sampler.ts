@@ -1,4 +1,4 @@
-import type { Context, Span, SpanContext } from '@opentelemetry/api';
+import type { Context, Span } from '@opentelemetry/api';
 import type { Pair } from '../../data/attributes';
 import { copyAttributes, forKeeping } from '../../data/copy-attributes';
 import { copyOfText } from '../../data/text';
@@ -24,9 +24,8 @@ type Exemplar = { -readonly [Field in keyof SampledMeasurement]: SampledMeasurem
 
 const NO_IDS: SpanIds = { traceId: undefined, spanId: undefined };
 
-/** The ids last given, and their copies: ids are often cut from a header or a message. */
-let givenIds = NO_IDS;
-let copiedIds = NO_IDS;
+/** Copies of the ids last given, which are often cut from a header or a message. */
+let lastIds = NO_IDS;
 
 /** The ids for an exemplar, or `undefined` if a measurement in this context is not sampled. */
 export function sampledIds(
@@ -38,9 +37,7 @@ export function sampledIds(
     if (span !== undefined && ((span.traceFlags & SAMPLED) !== 0 || takesUntraced === true)) {
       const { traceId, spanId } = span;
       if (typeof traceId === 'string' && typeof spanId === 'string')
-        return spanId === givenIds.spanId && traceId === givenIds.traceId
-          ? copiedIds
-          : copyIds({ traceId, spanId });
+        return keptIds(traceId, spanId);
     }
   } catch {
     // Whatever was passed as the context is not one.
@@ -48,12 +45,10 @@ export function sampledIds(
   return takesUntraced ? NO_IDS : undefined;
 }
 
-function copyIds(ids: Pick<SpanContext, 'traceId' | 'spanId'>): SpanIds {
-  givenIds = ids;
-  return (copiedIds =
-    ids.traceId === NO_TRACE
-      ? NO_IDS
-      : { traceId: copyOfText(ids.traceId), spanId: copyOfText(ids.spanId) });
+function keptIds(traceId: string, spanId: string): SpanIds {
+  if (spanId === lastIds.spanId && traceId === lastIds.traceId) return lastIds;
+  if (traceId === NO_TRACE) return NO_IDS;
+  return (lastIds = { traceId: copyOfText(traceId), spanId: copyOfText(spanId) });
 }
 
 /**
@@ -118,5 +113,5 @@ function removedAttributes(table: SeriesTable, row: number, attributes: unknown)
   const kept = pairsOfRow(table.index, row);
   const wasRemoved = (key: string): boolean => !kept.some((pair) => pair[0] === key);
   const removed = copyAttributes(attributes, () => undefined, wasRemoved) ?? NO_PAIRS;
-  return forKeeping(pairsWithin(removed, MAX_ATTRIBUTE_BYTES));
+  return pairsWithin(forKeeping(removed), MAX_ATTRIBUTE_BYTES);
 }
