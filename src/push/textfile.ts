@@ -1,4 +1,4 @@
-import { closeSync, constants, openSync, rmSync } from 'node:fs';
+import { rmSync } from 'node:fs';
 import { open, rename, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { DEFAULT_FORMAT } from '../prometheus/negotiation';
@@ -52,9 +52,7 @@ export class Textfile implements Destination {
 }
 
 async function writeDurably(path: string, body: AsyncIterable<Buffer>): Promise<void> {
-  // Made at once: in the thread pool, that could happen after an exiting process has cleaned up.
-  closeSync(openSync(path, 'wx', READABLE_BY_ALL));
-  const file = await open(path, constants.O_WRONLY | constants.O_NOFOLLOW);
+  const file = await open(path, 'wx', READABLE_BY_ALL);
   try {
     // The umask has had its say in `open`.
     await file.chmod(READABLE_BY_ALL);
