@@ -2,9 +2,11 @@
 // The archive is replaced only by linking generation n + 1, which one member wins, and a member's
 // files are deleted only once the highest generation lists it as absorbed.
 import { linkSync } from 'node:fs';
+import { link } from 'node:fs/promises';
 import { codeOf, type Diagnostics } from '../support/diagnostics';
+import { blocking, io, type IoRunner, type IoTask } from '../support/io-task';
 import { Serial } from '../support/serial';
-import { runNow, type Task } from '../support/task';
+import { runNow } from '../support/task';
 import { hasUnseenRows } from './ages';
 import { archivedMetrics } from './archive';
 import { encode } from './codec';
@@ -15,7 +17,7 @@ import { readClocks } from './host';
 import type { MergeRules } from './merge-rules';
 import type { Reader, State } from './reader';
 import type { ArchiveHeader, MemberRecord } from './records';
-import { runExtra } from './run-extra';
+import { runBlocking } from './run-extra';
 
 /** How many departed members may wait to be archived before an exiting process does it. */
 const MAX_WAITING_AT_EXIT = 2;
@@ -23,6 +25,7 @@ const MAX_WAITING_AT_EXIT = 2;
 /** Clears departed members out of the directory. Its methods report failures and do not throw. */
 export class Archiver {
   private readonly tidying = new Serial();
+  private isArchiving = false;
 
   constructor(
     private readonly directory: Directory,
@@ -33,41 +36,47 @@ export class Archiver {
   ) {}
 
   /** `dead` must have been found dead before `state` was read. */
-  tidy(state: State, dead: ReadonlySet<string>, wasScraped: boolean): Promise<void> {
+  async tidy(state: State, dead: ReadonlySet<string>, wasScraped: boolean): Promise<void> {
+    // `archive` may be waiting for the thread pool. What it leaves, a later scrape clears away.
+    if (this.isArchiving) return;
     const task = this.reporting(this.absorb(state, dead, 'arch', wasScraped));
-    return this.tidying.run(() => runExtra(task));
+    await this.tidying.run(() => runBlocking(task));
   }
 
-  /** `tidy` for when there is no scrape. */
-  async archive(dead: ReadonlySet<string>): Promise<void> {
+  /** `tidy` for a member that is joining. */
+  async archive(dead: ReadonlySet<string>, run: IoRunner): Promise<void> {
+    if (dead.size === 0 || this.isArchiving) return;
+    this.isArchiving = true;
     const task = this.reporting(this.readAndAbsorb(dead, 'arch'));
-    if (dead.size > 0) await this.tidying.run(() => runExtra(task));
+    await this.tidying.run(() => run(task)).finally(() => (this.isArchiving = false));
   }
 
   /** Deletes the files of those who died before their first save, which needs no reading. */
-  removeEmpty(dead: ReadonlySet<string>): Promise<void> {
-    return runExtra(this.reporting(this.removeWithoutRecord(dead)));
+  removeEmpty(dead: ReadonlySet<string>): IoTask {
+    return this.reporting(this.removeWithoutRecord(dead));
   }
 
   /** In a crash loop, no process may live long enough to archive in any other way. */
   archiveAtExit(): void {
-    runNow(this.reporting(this.absorbBacklog()));
+    runNow(blocking(this.reporting(this.absorbBacklog())));
   }
 
-  private *removeWithoutRecord(dead: ReadonlySet<string>): Task {
-    for (const [id, endings] of this.directory.list().members) {
+  private *removeWithoutRecord(dead: ReadonlySet<string>): IoTask {
+    for (const [id, endings] of (yield* this.directory.list()).members) {
       if (dead.has(id) && recordEnding(endings) === undefined)
         yield* this.directory.removeMember(id, endings);
     }
   }
 
-  private *absorbBacklog(): Task {
-    const left = [...this.directory.list().members].filter(([, endings]) => endings.has('last'));
+  private *absorbBacklog(): IoTask {
+    const left = [...(yield* this.directory.list()).members].filter(([, endings]) =>
+      endings.has('last'),
+    );
     if (left.length > MAX_WAITING_AT_EXIT)
       yield* this.readAndAbsorb(new Set(left.map(([id]) => id)), 'exit');
   }
 
-  private *readAndAbsorb(dead: ReadonlySet<string>, draft: 'arch' | 'exit'): Task {
+  private *readAndAbsorb(dead: ReadonlySet<string>, draft: 'arch' | 'exit'): IoTask {
     yield* this.absorb(yield* this.reader.read(), dead, draft, false);
   }
 
@@ -76,7 +85,7 @@ export class Archiver {
     dead: ReadonlySet<string>,
     draft: 'arch' | 'exit',
     wasScraped: boolean,
-  ): Task {
+  ): IoTask {
     const { listing, archive, records, tooNew } = state;
     if (tooNew.has('archive')) return;
     let { absorbed } = archive.header;
@@ -92,7 +101,7 @@ export class Archiver {
       if (holdsNothing || absorbed.includes(id)) yield* this.directory.removeMember(id, endings);
     }
     for (const older of listing.generations.filter((one) => one < generation))
-      remove(this.directory.archiveFile(older));
+      yield* remove(this.directory.archiveFile(older));
   }
 
   /** Gives `undefined` if another member has written a generation since `state` was read. */
@@ -101,8 +110,8 @@ export class Archiver {
     dead: ReadonlySet<string>,
     draftEnding: 'arch' | 'exit',
     wasScraped: boolean,
-  ): Task<ArchiveHeader | undefined> {
-    if (this.directory.list().generation !== listing.generation) return undefined;
+  ): IoTask<ArchiveHeader | undefined> {
+    if ((yield* this.directory.list()).generation !== listing.generation) return undefined;
     const recordsWhere = (isDead: boolean): MemberRecord[] =>
       [...records].filter(([id]) => dead.has(id) === isDead).map(([, record]) => record);
     const clocks = readClocks();
@@ -120,17 +129,20 @@ export class Archiver {
 
     const generation = listing.generation + 1;
     const draft = this.directory.fileOf(this.ownId, draftEnding);
+    const path = this.directory.archiveFile(generation);
     try {
       // Exclusive, because a draft left over would be a second name of a real archive.
-      yield* writeThrough(draft, 'wx', pieces, () =>
-        linkSync(draft, this.directory.archiveFile(generation)),
+      const publish = io(
+        () => linkSync(draft, path),
+        () => link(draft, path),
       );
+      yield* writeThrough(draft, 'wx', pieces, publish);
     } catch (error) {
       if (codeOf(error) === 'EEXIST') return undefined;
       throw error;
     }
     // The name may have been free because a still later generation had replaced it.
-    if (this.directory.list().generation !== generation) return undefined;
+    if ((yield* this.directory.list()).generation !== generation) return undefined;
     for (const { metric } of results.filter(({ hasFolded }) => hasFolded)) {
       this.diagnostics.report(
         'overflow',
@@ -140,7 +152,7 @@ export class Archiver {
     return header;
   }
 
-  private *reporting(task: Task): Task {
+  private *reporting(task: IoTask): IoTask {
     try {
       yield* task;
     } catch (error) {

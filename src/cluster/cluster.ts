@@ -16,7 +16,7 @@ import { commonResource, MergedView } from './merged-view';
 import { Peers, type Liveness } from './peers';
 import { Reader, type State } from './reader';
 import type { MemberRecord } from './records';
-import { runExtra } from './run-extra';
+import { runBlocking, runExtra } from './run-extra';
 import { ShownSeries } from './shown-series';
 
 const MEMBERS = untranslatedInfo(
@@ -60,7 +60,10 @@ export class Cluster implements SnapshotSource {
       archiver: this.archiver,
     });
     const shown = new ShownSeries(directory, this.rules, diagnostics);
-    keepTotalsShownBy(diagnostics, (info, shape, table) => shown.find(info, shape, table));
+    keepTotalsShownBy(diagnostics, {
+      find: (info, shape, table) => shown.find(info, shape, table),
+      sweepSoon: () => void Promise.resolve().then(() => this.member.saveInBackground()),
+    });
   }
 
   async collect(request: CollectRequest): Promise<Collection> {
@@ -81,7 +84,7 @@ export class Cluster implements SnapshotSource {
       [...livenessById].filter(([, liveness]) => liveness === 'dead').map(([id]) => id),
     );
     signal?.throwIfAborted();
-    const state = await runExtra(this.reader.read());
+    const state = await runBlocking(this.reader.read());
     const hasLeft = (id: string): boolean =>
       dead.has(id) || state.listing.members.get(id)?.has('last') === true;
     const recordsWhere = (left: boolean): MemberRecord[] =>
@@ -110,7 +113,7 @@ export class Cluster implements SnapshotSource {
   private async askEveryone(deadline: Deadline, isPeek: boolean): Promise<Map<string, Liveness>> {
     await this.member.ensureJoined();
     const request = { millis: deadline.remainingMillis * CALLBACK_SHARE, isPeek };
-    const listing = this.directory.list();
+    const listing = await runBlocking(this.directory.list());
     const livenessById = new Map<string, Liveness>();
     const asking = [...listing.members].map(async ([id, endings]) => {
       if (id === this.id) return;
@@ -123,7 +126,8 @@ export class Cluster implements SnapshotSource {
     const saved = await deadline.race(ownSave, 'saving').catch(() => false);
     if (!saved && !isPeek) this.member.noteUnseen();
     await Promise.all(asking);
-    for (const id of this.departures.abandoned(listing)) livenessById.set(id, 'dead');
+    for (const id of await runBlocking(this.departures.abandoned(listing)))
+      livenessById.set(id, 'dead');
     return livenessById.set(this.id, saved ? 'live' : 'stale');
   }
 }

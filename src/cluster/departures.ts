@@ -1,5 +1,6 @@
-import { lstatSync } from 'node:fs';
+import type { IoRunner, IoTask } from '../support/io-task';
 import type { Directory, Ending, Listing } from './directory';
+import { statsOf } from './files';
 import { readClocks, stepBetween } from './host';
 import { refusing } from './peers';
 
@@ -20,27 +21,30 @@ export class Departures {
     private readonly ownId: string,
   ) {}
 
-  async findAll(): Promise<Set<string>> {
-    const listing = this.directory.list();
+  async findAll(run: IoRunner): Promise<Set<string>> {
+    const listing = await run(this.directory.list());
     const others = [...listing.members.keys()].filter((id) => id !== this.ownId);
     const dead = await refusing(others, (id) => this.directory.fileOf(id, 'sock'));
-    return new Set([...dead, ...this.abandoned(listing)]);
+    return new Set([...dead, ...(await run(this.abandoned(listing)))]);
   }
 
   /** Members without a socket that have said goodbye, or have not saved for too long to be alive. */
-  abandoned({ members }: Listing): string[] {
+  *abandoned({ members }: Listing): IoTask<string[]> {
     const trustsAges = this.trustsAges();
-    const isOld = (id: string, ending: Ending): boolean => {
-      const stats = lstatSync(this.directory.fileOf(id, ending), { throwIfNoEntry: false });
-      return stats !== undefined && Date.now() - stats.mtimeMs > ABANDONED_MILLIS;
-    };
-    return [...members]
-      .filter(([id, endings]) => id !== this.ownId && !endings.has('sock'))
-      .filter(
-        ([id, endings]) =>
-          endings.has('last') || (trustsAges && [...endings].every((one) => isOld(id, one))),
-      )
-      .map(([id]) => id);
+    const ids: string[] = [];
+    for (const [id, endings] of members) {
+      if (id === this.ownId || endings.has('sock')) continue;
+      if (endings.has('last') || (trustsAges && (yield* this.areOld(id, endings)))) ids.push(id);
+    }
+    return ids;
+  }
+
+  private *areOld(id: string, endings: ReadonlySet<Ending>): IoTask<boolean> {
+    for (const ending of endings) {
+      const stats = yield* statsOf(this.directory.fileOf(id, ending));
+      if (stats === undefined || Date.now() - stats.mtimeMs <= ABANDONED_MILLIS) return false;
+    }
+    return true;
   }
 
   private trustsAges(): boolean {

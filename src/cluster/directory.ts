@@ -1,8 +1,10 @@
 import { randomBytes } from 'node:crypto';
-import { existsSync, readdirSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
+import { readdir } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import type { Task } from '../support/task';
-import { remove } from './files';
+import { blocking, io, type IoTask } from '../support/io-task';
+import { runNow } from '../support/task';
+import { exists, remove } from './files';
 import { privatePathFor } from './private-path';
 
 /**
@@ -49,18 +51,18 @@ export class Directory {
       throw new Error('ClusterExporter needs Unix sockets, which Node lacks on Windows');
     this.given = this.path = resolve(path);
     this.checkLength();
-    this.ensure();
+    runNow(blocking(this.ensure()));
     this.checkLength();
   }
 
   /** Makes the directory if it is missing, and makes sure that it is private. */
-  ensure(): void {
-    this.path = privatePathFor(this.given);
+  *ensure(): IoTask {
+    this.path = yield* privatePathFor(this.given);
   }
 
-  has(id: string, ending: Ending): boolean {
-    this.recheckSubdirectory();
-    return existsSync(this.fileOf(id, ending));
+  *has(id: string, ending: Ending): IoTask<boolean> {
+    yield* this.recheckSubdirectory();
+    return yield* exists(this.fileOf(id, ending));
   }
 
   fileOf(id: string, ending: Ending): string {
@@ -71,12 +73,16 @@ export class Directory {
     return join(this.path, `archive.${generation}`);
   }
 
-  list(): Listing {
-    this.recheckSubdirectory();
+  *list(): IoTask<Listing> {
+    yield* this.recheckSubdirectory();
     const members = new Map<string, Set<Ending>>();
     const generations: number[] = [];
     const foreignNames: string[] = [];
-    for (const entry of readdirSync(this.path, { withFileTypes: true })) {
+    const entries = yield* io(
+      () => readdirSync(this.path, { withFileTypes: true }),
+      () => readdir(this.path, { withFileTypes: true }),
+    );
+    for (const entry of entries) {
       const name = entry.isDirectory() ? '' : entry.name;
       const [, id, ending] = MEMBER_FILE.exec(name) ?? [];
       const generation = ARCHIVE_FILE.exec(name)?.[1];
@@ -90,17 +96,14 @@ export class Directory {
   }
 
   /** The socket goes last: while anything else is left, it shows that the member is dead. */
-  *removeMember(id: string, endings: ReadonlySet<Ending>): Task {
-    for (const ending of endings) {
-      if (ending !== 'sock') remove(this.fileOf(id, ending));
-      yield;
-    }
-    remove(this.fileOf(id, 'sock'));
+  *removeMember(id: string, endings: ReadonlySet<Ending>): IoTask {
+    for (const ending of endings) if (ending !== 'sock') yield* remove(this.fileOf(id, ending));
+    yield* remove(this.fileOf(id, 'sock'));
   }
 
   /** On a shared volume, another user may have put something else in its place. */
-  private recheckSubdirectory(): void {
-    if (this.path !== this.given) this.ensure();
+  private *recheckSubdirectory(): IoTask {
+    if (this.path !== this.given) yield* this.ensure();
   }
 
   private checkLength(): void {

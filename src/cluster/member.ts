@@ -1,7 +1,9 @@
 import type { MetricSnapshot, Snapshot } from '../store/snapshot';
 import type { Task } from '../support/task';
 import type { Collector } from '../sdk/collection/collector';
+import { sweepRemovedTotals } from '../sdk/streams/removed-totals';
 import { Deadline, MAX_TIMER_MILLIS } from '../support/deadline';
+import { backgroundRunner, type IoRunner } from '../support/io-task';
 import { every, type Timer } from '../support/timers';
 import type { Archiver } from './archiver';
 import type { Departures } from './departures';
@@ -9,6 +11,7 @@ import type { Directory } from './directory';
 import { onExit } from './exit-hooks';
 import type { Responder } from './peers';
 import { Presence } from './presence';
+import { runBlocking } from './run-extra';
 import { Saver } from './saver';
 
 /** How soon a deleted directory is noticed. Until all members are back, scrapes show only some. */
@@ -31,16 +34,24 @@ export interface MemberSettings {
   readonly archiver: Archiver;
 }
 
-/** This process's life in the directory: it joins, saves when asked and on a timer, and leaves. */
+/** Ends a join in the background once a blocking one has taken its place. */
+class Overtaken extends Error {}
+
+/**
+ * This process's life in the directory: it joins, saves when asked and on a timer, and leaves.
+ * What a scrape or a shutdown waits for uses blocking calls, and never waits for background work.
+ */
 export class Member implements Responder {
   private readonly collector: Collector;
   private readonly presence: Presence;
   private readonly saver: Saver;
   private readonly timers: Timer[];
   private readonly removeExitHook: () => void;
-  private readonly arrived: Promise<unknown>;
+  private readonly runInBackground = backgroundRunner();
+  private joining: Promise<void> | undefined;
+  private backgroundJoin: { readonly done: Promise<void>; isOvertaken: boolean } | undefined;
   private hasArrived = false;
-  private isSavingOnTimer = false;
+  private isSavingInBackground = false;
   private isLeaving = false;
   private isPeekWaiting = false;
   /** Whether a scrape has started the ages of series without showing them. */
@@ -54,12 +65,16 @@ export class Member implements Responder {
     this.collector = source.collector;
     this.presence = new Presence(directory, id, this);
     this.saver = new Saver(directory, id, source.health);
+    const checkPresence = (): void => {
+      if (this.backgroundJoin === undefined)
+        void this.attempt('joining the directory', () => this.joinInBackground());
+    };
     this.timers = [
-      every(PRESENCE_CHECK_MILLIS, () => void this.ensureJoined()),
-      every(Math.min(saveIntervalMillis, MAX_TIMER_MILLIS), () => void this.saveOnTimer()),
+      every(PRESENCE_CHECK_MILLIS, checkPresence),
+      every(Math.min(saveIntervalMillis, MAX_TIMER_MILLIS), () => void this.saveInBackground()),
     ];
     this.removeExitHook = onExit(() => this.saveAtExit());
-    this.arrived = this.attempt('joining the directory', () => this.arrive());
+    checkPresence();
   }
 
   /** Tells whether this member has its socket and slot. */
@@ -85,13 +100,14 @@ export class Member implements Responder {
   async leave(deadline: Deadline): Promise<void> {
     for (const timer of this.timers) timer.cancel();
     await this.attempt('saving the last snapshot', async () => {
+      await runBlocking(sweepRemovedTotals(this.collector.diagnostics));
       await this.collector.collectColumns(deadline, this.hasUnseenSeries);
       // Saves that others ask for end here, so nothing newer than the last can have been shown.
       this.isLeaving = true;
       await this.save(await this.collector.readRecorded(), 'last');
     });
     this.removeExitHook();
-    await this.arrived;
+    await this.joining?.catch(() => undefined);
     await this.saver.close();
     await this.presence.close();
   }
@@ -100,42 +116,64 @@ export class Member implements Responder {
    * Makes each kind of file only once those that the dead have left are cleared away, so that the
    * directory stays small however early in its life each process of a crash loop is killed.
    */
-  private async arrive(): Promise<void> {
+  private async enter(run: IoRunner): Promise<void> {
+    if (this.hasArrived) return this.presence.ensure(run);
     const { directory, departures, archiver } = this.settings;
-    directory.ensure();
-    const dead = await departures.findAll();
-    await archiver.removeEmpty(dead);
-    await this.presence.ensure();
-    await archiver.archive(dead);
+    await run(directory.ensure());
+    const dead = await departures.findAll(run);
+    await run(archiver.removeEmpty(dead));
+    await this.presence.ensure(run);
+    await archiver.archive(dead, run);
     this.hasArrived = true;
   }
 
-  private async join(): Promise<void> {
-    await this.arrived;
-    await this.presence.ensure();
+  private join(): Promise<void> {
+    if (this.backgroundJoin !== undefined) this.backgroundJoin.isOvertaken = true;
+    return (this.joining ??= this.enter(runBlocking).finally(() => (this.joining = undefined)));
+  }
+
+  private joinInBackground(): Promise<void> {
+    const underWay = this.joining ?? this.backgroundJoin?.done;
+    if (underWay !== undefined) return underWay;
+    const stopIfOvertaken = (): void => {
+      if (this.backgroundJoin?.isOvertaken) throw new Overtaken();
+    };
+    const done = this.enter((task) => {
+      stopIfOvertaken();
+      return this.runInBackground(task).finally(stopIfOvertaken);
+    }).finally(() => (this.backgroundJoin = undefined));
+    this.backgroundJoin = { done, isOvertaken: false };
+    return done;
   }
 
   private collectAndSave(deadline: Deadline, isPeek: boolean): Promise<boolean> {
-    this.isPeekWaiting = false;
     return this.attempt('saving a snapshot', async () => {
-      const collected = await this.collector.collectColumns(deadline, isPeek);
-      this.saver.noteCollected(collected);
-      await this.save(collected.snapshot, 'snap');
+      await runBlocking(sweepRemovedTotals(this.collector.diagnostics));
+      await this.save(await this.collect(deadline, isPeek), 'snap');
     });
   }
 
+  private async collect(deadline: Deadline, isPeek: boolean): Promise<Snapshot> {
+    this.isPeekWaiting = false;
+    const collected = await this.collector.collectColumns(deadline, isPeek);
+    this.saver.noteCollected(collected);
+    return collected.snapshot;
+  }
+
   /** Runs no callback unless a peek waits: the timer is there to bound what a crash loses. */
-  private async saveOnTimer(): Promise<void> {
-    if (this.isSavingOnTimer) return;
-    this.isSavingOnTimer = true;
-    if (this.isPeekWaiting) {
-      await this.collectAndSave(new Deadline(TIMER_CALLBACK_MILLIS, false), true);
-    } else {
-      await this.attempt('saving a snapshot', async () =>
-        this.save(await this.collector.readRecorded(), 'snap'),
-      );
-    }
-    this.isSavingOnTimer = false;
+  async saveInBackground(): Promise<void> {
+    if (this.isSavingInBackground || this.isLeaving) return;
+    this.isSavingInBackground = true;
+    await this.attempt('saving a snapshot', async () => {
+      await this.joinInBackground();
+      await this.runInBackground(sweepRemovedTotals(this.collector.diagnostics));
+      if (this.isLeaving) return;
+      const snapshot = await (this.isPeekWaiting
+        ? this.collect(new Deadline(TIMER_CALLBACK_MILLIS, false), true)
+        : this.collector.readRecorded());
+      await this.saver.saveInBackground(snapshot, this.presence.slot ?? 0, this.runInBackground);
+    });
+    this.isSavingInBackground = false;
   }
 
   private async save(snapshot: Snapshot, ending: 'snap' | 'last'): Promise<void> {
@@ -158,7 +196,8 @@ export class Member implements Responder {
       await work();
       return true;
     } catch (error) {
-      this.collector.diagnostics.report('cluster', `${subject} failed`, error);
+      if (!(error instanceof Overtaken))
+        this.collector.diagnostics.report('cluster', `${subject} failed`, error);
       return false;
     }
   }

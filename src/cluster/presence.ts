@@ -1,10 +1,10 @@
 import { once } from 'node:events';
-import { renameSync, writeFileSync } from 'node:fs';
+import { renameSync } from 'node:fs';
 import type { Server } from 'node:net';
-import { runSliced } from '../support/time-slice';
+import type { IoRunner } from '../support/io-task';
 import { sleep } from '../support/timers';
 import type { Directory, Ending } from './directory';
-import { remove } from './files';
+import { remove, write } from './files';
 import { createPeerServer, refusing, type Responder } from './peers';
 import { readIfWhole } from './reader';
 import type { MemberHeader } from './records';
@@ -14,7 +14,7 @@ import { lowestFree } from './workers';
 export class Presence {
   slot: number | undefined;
   private server: Server | undefined;
-  private checking: Promise<void> | undefined;
+  private listening: Promise<void> | undefined;
   private isClosed = false;
 
   constructor(
@@ -24,30 +24,28 @@ export class Presence {
   ) {}
 
   /** Joins, or joins again if the socket, the claim or the whole directory has been deleted. */
-  ensure(): Promise<void> {
-    return (this.checking ??= this.check().finally(() => (this.checking = undefined)));
+  async ensure(run: IoRunner): Promise<void> {
+    if (this.isClosed) return;
+    if (this.server === undefined || !(await run(this.directory.has(this.id, 'sock')))) {
+      await run(this.directory.ensure());
+      if (this.isClosed) return;
+      await (this.listening ??= this.listen().finally(() => (this.listening = undefined)));
+    }
+    if (this.slot === undefined || !(await run(this.directory.has(this.id, `w${this.slot}`))))
+      this.slot = await this.claimSlot(run);
   }
 
   /** The socket's file stays, to tell the others that this member is gone. */
   async close(): Promise<void> {
     this.isClosed = true;
-    await this.checking?.catch(() => undefined);
+    await this.listening?.catch(() => undefined);
     this.server?.close();
-  }
-
-  private async check(): Promise<void> {
-    if (this.isClosed) return;
-    if (this.server === undefined || !this.directory.has(this.id, 'sock')) {
-      this.directory.ensure();
-      await this.listen();
-    }
-    if (this.slot === undefined || !this.directory.has(this.id, `w${this.slot}`))
-      this.slot = await this.claimSlot();
   }
 
   /**
    * Binds under another name and renames. So the socket never exists without listening, and Node,
-   * which unlinks the bound name on close, leaves it behind as the proof of death.
+   * which unlinks the bound name on close, leaves it behind as the proof of death. Both calls
+   * block, since Node has no other way to bind, but only just after the disk has answered.
    */
   private async listen(): Promise<void> {
     const path = this.directory.fileOf(this.id, 'bind');
@@ -70,21 +68,21 @@ export class Presence {
    * Claims the slot it had, or else the lowest free one, then looks again: of two that raced, at
    * least one backs off.
    */
-  private async claimSlot(): Promise<number> {
+  private async claimSlot(run: IoRunner): Promise<number> {
     for (;;) {
-      const taken = await this.slotsOfOthers(this.slot === undefined);
+      const taken = await this.slotsOfOthers(this.slot === undefined, run);
       const slot = this.slot === undefined || taken.has(this.slot) ? lowestFree(taken) : this.slot;
       const claim = this.directory.fileOf(this.id, `w${slot}`);
-      writeFileSync(claim, '', { mode: 0o600 });
-      if (!(await this.slotsOfOthers(false)).has(slot)) return slot;
-      remove(claim);
+      await run(write(claim, 'w', []));
+      if (!(await this.slotsOfOthers(false, run)).has(slot)) return slot;
+      await run(remove(claim));
       await sleep(Math.random() * 20);
     }
   }
 
   /** A newcomer also respects a slot whose claim has been deleted, which the snapshot still names. */
-  private async slotsOfOthers(isNewcomer: boolean): Promise<Set<number>> {
-    const others = [...this.directory.list().members].filter(
+  private async slotsOfOthers(isNewcomer: boolean, run: IoRunner): Promise<Set<number>> {
+    const others = [...(await run(this.directory.list())).members].filter(
       ([id, endings]) => id !== this.id && !endings.has('last'),
     );
     const dead = await refusing(others, ([id]) => this.directory.fileOf(id, 'sock'));
@@ -93,7 +91,7 @@ export class Presence {
       const claims = claimsAmong(endings);
       for (const slot of claims) slots.add(slot);
       if (claims.length > 0 || !isNewcomer) continue;
-      const record = await runSliced(readIfWhole<MemberHeader>(this.directory.fileOf(id, 'snap')));
+      const record = await run(readIfWhole<MemberHeader>(this.directory.fileOf(id, 'snap')));
       if (record !== undefined) slots.add(record.header.slot);
     }
     return slots;

@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
 import { codeOf, type Diagnostics } from '../support/diagnostics';
-import type { Task } from '../support/task';
+import type { IoTask } from '../support/io-task';
 import { decode } from './codec';
 import { type Directory, type Listing, recordEnding } from './directory';
 import { readWhole } from './files';
@@ -32,9 +32,9 @@ export class Reader {
   ) {}
 
   /** Throws on a failure that may pass, since leaving a file out would make totals fall. */
-  *read(): Task<State> {
+  *read(): IoTask<State> {
     for (let attempt = 0; attempt < MAX_READ_ATTEMPTS; attempt++) {
-      const listing = this.directory.list();
+      const listing = yield* this.directory.list();
       for (const name of listing.foreignNames)
         this.diagnostics.notice(
           'cluster',
@@ -43,7 +43,7 @@ export class Reader {
       try {
         const state = yield* this.readListed(listing);
         // Unless the archive has moved on, no file that it lacks can have been deleted meanwhile.
-        if (this.directory.list().generation === listing.generation) return state;
+        if ((yield* this.directory.list()).generation === listing.generation) return state;
       } catch (error) {
         if (codeOf(error) !== 'ENOENT') throw error;
       }
@@ -51,10 +51,13 @@ export class Reader {
     throw new Error('the directory kept changing while it was read');
   }
 
-  private *readListed(listing: Listing): Task<State> {
+  private *readListed(listing: Listing): IoTask<State> {
     const failures = new Map<string, UnreadableFileError>();
     const tooNew = new Set<string>();
-    const load = function* <Header>(owner: string, path: string): Task<Stored<Header> | undefined> {
+    const load = function* <Header>(
+      owner: string,
+      path: string,
+    ): IoTask<Stored<Header> | undefined> {
       try {
         return yield* decode<Header>(yield* readWhole(path));
       } catch (error) {
@@ -91,7 +94,7 @@ export class Reader {
 }
 
 /** One file by itself, or `undefined` if it has gone or cannot be decoded. */
-export function* readIfWhole<Header>(path: string): Task<Stored<Header> | undefined> {
+export function* readIfWhole<Header>(path: string): IoTask<Stored<Header> | undefined> {
   try {
     return yield* decode<Header>(yield* readWhole(path));
   } catch (error) {

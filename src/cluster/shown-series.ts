@@ -1,12 +1,12 @@
-import { statSync } from 'node:fs';
 import { fold } from '../store/fold';
 import type { Shape } from '../store/series';
 import type { SeriesTable } from '../store/series-table';
 import type { MetricInfo } from '../store/snapshot';
 import type { Diagnostics } from '../support/diagnostics';
-import type { Task } from '../support/task';
+import type { IoTask } from '../support/io-task';
 import { isShown, nowIn } from './ages';
 import { type Directory, recordEnding } from './directory';
+import { statsOf } from './files';
 import type { MergeRules } from './merge-rules';
 import { readIfWhole } from './reader';
 import type { Archive, Stored } from './records';
@@ -23,7 +23,7 @@ interface File {
 
 /** Finds the series that any member or the archive shows, whose removed totals must be kept. */
 export class ShownSeries {
-  /** One collection may sweep many streams. The files are held only until memory is collected. */
+  /** One save may sweep many streams. The files are held only until memory is collected. */
   private readonly decoded = new Map<string, WeakRef<Stored<unknown>>>();
 
   constructor(
@@ -32,13 +32,13 @@ export class ShownSeries {
     private readonly diagnostics: Diagnostics,
   ) {}
 
-  /** See `ShownSeriesFinder`. */
-  *find(info: MetricInfo, shape: Shape, shown: SeriesTable): Task<boolean> {
+  /** See `ShownSeriesFinder.find`. */
+  *find(info: MetricInfo, shape: Shape, shown: SeriesTable): IoTask<boolean> {
     const key = this.rules.keyOf({ origin: 'instrument', info, series: { shape } });
     const done = new Set<string>();
     try {
       for (let pass = 0; pass < MAX_PASSES; pass++) {
-        const files = this.files().filter(({ version }) => !done.has(version));
+        const files = (yield* this.files()).filter(({ version }) => !done.has(version));
         if (files.length === 0) break;
         for (const file of files) {
           done.add(file.version);
@@ -47,10 +47,7 @@ export class ShownSeries {
       }
       return true;
     } catch (error) {
-      // A sweep may run within `remove`, which the user's handler must not enter again.
-      void Promise.resolve().then(() =>
-        this.diagnostics.report('cluster', 'finding the series that are shown failed', error),
-      );
+      this.diagnostics.report('cluster', 'finding the series that are shown failed', error);
       return false;
     } finally {
       for (const version of this.decoded.keys())
@@ -58,7 +55,7 @@ export class ShownSeries {
     }
   }
 
-  private *addFrom(file: File, name: string, key: string, shown: SeriesTable): Task {
+  private *addFrom(file: File, name: string, key: string, shown: SeriesTable): IoTask {
     const stored = this.decoded.get(file.version)?.deref() ?? (yield* readIfWhole(file.path));
     if (stored === undefined) return;
     this.decoded.set(file.version, new WeakRef(stored));
@@ -72,18 +69,19 @@ export class ShownSeries {
     }
   }
 
-  private files(): File[] {
-    const { members, generations } = this.directory.list();
-    const file = (path: string, isArchive: boolean): File[] => {
-      const stats = statSync(path, { throwIfNoEntry: false });
-      return [{ path, isArchive, version: [path, stats?.ino, stats?.size, stats?.ctimeMs].join() }];
-    };
-    return [
-      ...[...members].flatMap(([id, endings]) => {
-        const ending = recordEnding(endings);
-        return ending === undefined ? [] : file(this.directory.fileOf(id, ending), false);
-      }),
-      ...generations.flatMap((generation) => file(this.directory.archiveFile(generation), true)),
-    ];
+  private *files(): IoTask<File[]> {
+    const { members, generations } = yield* this.directory.list();
+    const records = [...members].flatMap(([id, endings]) => {
+      const ending = recordEnding(endings);
+      return ending === undefined ? [] : [this.directory.fileOf(id, ending)];
+    });
+    const archives = generations.map((generation) => this.directory.archiveFile(generation));
+    const files: File[] = [];
+    for (const path of [...records, ...archives]) {
+      const stats = yield* statsOf(path);
+      const version = [path, stats?.ino, stats?.size, stats?.ctimeMs].join();
+      files.push({ path, isArchive: archives.includes(path), version });
+    }
+    return files;
   }
 }

@@ -40,6 +40,18 @@ function add(amount) {
 
 const commands = {
   add,
+  addLarge() {
+    for (let id = 0; id < 1000; id++)
+      meter.createCounter('large').add(1, { id: `${id}`.padEnd(500) });
+  },
+  churnAndExit(amount) {
+    const counter = meter.createCounter('churn');
+    for (let id = 0; id < amount; id++) {
+      counter.add(1, { id });
+      counter.remove({ id });
+    }
+    process.exit();
+  },
   scrape: () => exporter.text(),
   problems: () => problems,
   shutdown: () => provider.shutdown(),

@@ -109,7 +109,6 @@ export class ObservableStream {
   }
 
   private *cumulative(observed: Series, isComplete: boolean): Task<Shown> {
-    if (this.resets !== undefined) yield* this.resets.sweep();
     const table = yield* this.applyView(observed);
     const holdsIncreases = yield* this.turnIntoIncreases(table, observed, isComplete);
     const series = table.view();
@@ -134,7 +133,10 @@ export class ObservableStream {
     const shown = withoutRows(series, withheld);
     return {
       series: shown,
-      removedTotals: this.resets && [...this.resets.copy(), notShown(table.view(), shown)],
+      removedTotals: this.resets && [
+        ...this.resets.copy(table.view()),
+        notShown(table.view(), shown),
+      ],
     };
   }
 

@@ -6,6 +6,7 @@ import { pairsOfRow, type Series, type Shape, shapeOf } from '../../store/series
 import { SeriesTable } from '../../store/series-table';
 import type { MetricInfo } from '../../store/snapshot';
 import type { Diagnostics } from '../../support/diagnostics';
+import type { IoTask } from '../../support/io-task';
 import { runNow, type Task } from '../../support/task';
 import type { StreamPlan } from './stream';
 
@@ -16,27 +17,42 @@ const MIN_GENERATION = 2000;
 /** A generation also ends when its labels take this much for each series it could have. */
 const BYTES_PER_SERIES = 4096;
 
-/** With this many generations, removals have outrun the collections and must sweep themselves. */
+/** With this many generations, a sweep is asked for ahead of the next save. */
+const MANY_GENERATIONS = 4;
+
+/** With this many, removals have outrun the sweeps, and totals that were never saved are dropped. */
 const MAX_GENERATIONS = 6;
+
+const NONE_REMOVED = new Uint8Array(0);
 
 const AS_TEXT: Relabeling = { pair: (key, value) => [key, labelText(value)] };
 
-/**
- * Adds to `shown` the series of a metric that a cluster shows, with attribute values as label
- * text. Gives false if it could not find them all.
- */
-export type ShownSeriesFinder = (
-  info: MetricInfo,
-  shape: Shape,
-  shown: SeriesTable,
-) => Task<boolean>;
+export interface ShownSeriesFinder {
+  /**
+   * Adds to `shown` the series of a metric that a cluster shows, with attribute values as label
+   * text. Gives false if it could not find them all.
+   */
+  find(info: MetricInfo, shape: Shape, shown: SeriesTable): IoTask<boolean>;
+  /** Asks for `sweepRemovedTotals`. Called within a recording call, so it must only schedule it. */
+  sweepSoon(): void;
+}
 
-/** By provider, for which its diagnostics stand. */
+/** Both by provider, for which its diagnostics stand. */
 const finders = new WeakMap<Diagnostics, ShownSeriesFinder[]>();
+const unswept = new WeakMap<Diagnostics, Set<RemovedTotals>>();
 
 /** Keeps a provider's streams from forgetting the totals of the series that `finder` gives. */
 export function keepTotalsShownBy(provider: Diagnostics, finder: ShownSeriesFinder): void {
   finders.set(provider, [...(finders.get(provider) ?? []), finder]);
+  if (!unswept.has(provider)) unswept.set(provider, new Set());
+}
+
+/**
+ * Forgets a provider's older totals that nobody shows. To be run before each collection, since
+ * finding them reads files, which neither recording nor collecting may do.
+ */
+export function* sweepRemovedTotals(provider: Diagnostics): IoTask {
+  for (const totals of [...(unswept.get(provider) ?? [])]) yield* totals.sweep();
 }
 
 /**
@@ -48,7 +64,12 @@ export class RemovedTotals {
   private recentBytes = 0;
   /** Oldest first. The last is kept whole; those before it wait for a sweep, or have passed one. */
   private generations: readonly Series[] = [];
-  private needsSweep = false;
+  /** The series of the last snapshot. No scrape can have shown this member's total of any other. */
+  private saved: readonly Series[] = [];
+  private hasOutrunSweeps = false;
+  /** Whether `shownRows` waits for a sweep; then what that found, for the next collection only. */
+  private wantsShown = false;
+  private shown: SeriesTable | undefined;
 
   private constructor(private readonly plan: StreamPlan) {}
 
@@ -67,8 +88,7 @@ export class RemovedTotals {
       this.generations = [...this.generations, this.recent.view()];
       this.recent = undefined;
       this.recentBytes = 0;
-      this.needsSweep = this.generations.length > 1;
-      if (this.generations.length >= MAX_GENERATIONS) runNow(this.sweep());
+      this.limitGenerations();
     }
     const recent = (this.recent ??= new SeriesTable(this.plan.shape));
     const pairs = pairsOfRow(series, row);
@@ -78,40 +98,67 @@ export class RemovedTotals {
     for (const [key, value] of pairs) this.recentBytes += key.length + labelText(value).length;
   }
 
-  /** Not interruptible: it must be of the same instant as the stream's own snapshot. */
-  copy(): Series[] {
-    return [...this.generations, ...(this.recent ? [runNow(this.recent.copy())] : [])];
+  /** Not interruptible: it must be of the same instant as `live`, the stream's own series. */
+  copy(live: Series): Series[] {
+    const copies = [...this.generations, ...(this.recent ? [runNow(this.recent.copy())] : [])];
+    this.saved = [{ ...live, size: live.rowCount, removed: NONE_REMOVED }, ...copies];
+    this.shown = undefined;
+    return copies;
   }
 
-  /** Forgets the older totals that nobody shows. Removals may go on meanwhile. */
-  *sweep(): Task {
-    if (!this.needsSweep) return;
-    const swept = this.generations.slice(0, -1);
-    const { shown, isComplete } = yield* this.shownSeries();
-    if (!isComplete && this.generations.length < MAX_GENERATIONS) return;
-    const kept = new SeriesTable(this.plan.shape);
-    for (const series of swept) {
-      const isShown = yield* rowsIn(shown, series);
-      yield* fold(series, kept, { only: (row) => isShown[row] === 1 });
-    }
-    const wasOvertaken = this.generations[0] !== swept[0];
-    if (wasOvertaken) return;
-    this.generations = [kept.view(), ...this.generations.slice(swept.length)];
-    this.needsSweep = this.generations.length > 2;
-  }
-
-  /** 1 for each row of `series` that anyone shows, so that its total must not be forgotten. */
-  *shownRows(series: Series): Task<Uint8Array> {
-    return yield* rowsIn((yield* this.shownSeries()).shown, series);
-  }
-
-  private *shownSeries(): Task<{ shown: SeriesTable; isComplete: boolean }> {
+  /** Removals, and other sweeps, may go on meanwhile. */
+  *sweep(): IoTask {
     const { info, shape, diagnostics } = this.plan;
     const shown = new SeriesTable(shapeOf('gauge'));
     let isComplete = true;
-    for (const find of finders.get(diagnostics) ?? [])
-      isComplete = (yield* find(info, shape, shown)) && isComplete;
-    return { shown, isComplete };
+    for (const finder of finders.get(diagnostics) ?? [])
+      isComplete = (yield* finder.find(info, shape, shown)) && isComplete;
+    if (this.wantsShown) this.shown = shown;
+    this.wantsShown = false;
+    if (!isComplete && !this.hasOutrunSweeps) return;
+    // A burst of removals could overtake every sliced attempt, and then nothing would be forgotten.
+    if (!(yield* this.keepOnly(shown))) runNow(this.keepOnly(shown));
+    this.hasOutrunSweeps = false;
+    if (this.generations.length <= 2 && !this.wantsShown) unswept.get(diagnostics)?.delete(this);
+  }
+
+  /**
+   * 1 for each row of `series` whose total must not be forgotten, because anyone shows it. Until a
+   * sweep has found out, that is all of them.
+   */
+  *shownRows(series: Series): Task<Uint8Array> {
+    const { shown } = this;
+    this.wantsShown = true;
+    unswept.get(this.plan.diagnostics)?.add(this);
+    if (shown !== undefined) return yield* rowsIn(shown, series);
+    return new Uint8Array(series.rowCount).fill(1);
+  }
+
+  private limitGenerations(): void {
+    const { diagnostics } = this.plan;
+    const { length } = this.generations;
+    if (length > 1) unswept.get(diagnostics)?.add(this);
+    if (length >= MANY_GENERATIONS)
+      for (const finder of finders.get(diagnostics) ?? []) finder.sweepSoon();
+    if (length < MAX_GENERATIONS) return;
+    const saved = new SeriesTable(shapeOf('gauge'));
+    for (const series of this.saved) runNow(fold(series, saved, { relabeling: AS_TEXT }));
+    runNow(this.keepOnly(saved));
+    this.hasOutrunSweeps = true;
+  }
+
+  /** Thins out all generations but the last. False if another call did so first. */
+  private *keepOnly(wanted: SeriesTable): Task<boolean> {
+    const older = this.generations.slice(0, -1);
+    if (older.length === 0) return true;
+    const kept = new SeriesTable(this.plan.shape);
+    for (const series of older) {
+      const isWanted = yield* rowsIn(wanted, series);
+      yield* fold(series, kept, { only: (row) => isWanted[row] === 1 });
+    }
+    if (this.generations[0] !== older[0]) return false;
+    this.generations = [kept.view(), ...this.generations.slice(older.length)];
+    return true;
   }
 }
 

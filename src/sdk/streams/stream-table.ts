@@ -71,7 +71,7 @@ export class StreamTable {
   *snapshot(now: number, isPeek: boolean): Task<MetricSnapshot> {
     yield* this.tidy(isPeek);
     if (!isPeek) this.sampler.restart();
-    const removedTotals = this.removedTotals?.copy();
+    const removedTotals = this.removedTotals?.copy(this.table.view());
     const series = this.plan.isDelta ? this.handOver(now) : yield* this.table.copy();
     return { info: this.plan.info, series, overflowed: this.admission.overflowed, removedTotals };
   }
@@ -93,7 +93,6 @@ export class StreamTable {
 
   private *tidy(isPeek: boolean): Task {
     if (this.expiry !== undefined && !isPeek) yield* this.expire(this.expiry);
-    if (this.removedTotals !== undefined) yield* this.removedTotals.sweep();
     while (this.compactFurther()) yield;
   }
 
