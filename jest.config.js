@@ -5,7 +5,12 @@ module.exports = {
   testPathIgnorePatterns: ['/node_modules/', '<rootDir>/test/stacks/'],
   modulePathIgnorePatterns: ['<rootDir>/test/stacks/'],
   // Tests are only transpiled; test/types.test.ts and `npm run typecheck` check types.
-  transform: { '\\.ts$': ['ts-jest', { tsconfig: 'test/tsconfig.json' }] },
+  transform: {
+    '\\.ts$': ['ts-jest', { tsconfig: 'test/tsconfig.json' }],
+    '/node_modules/.*\\.js$': '<rootDir>/test/support/to-commonjs.js',
+  },
+  // Hono 5 is an ES module only, under its own name too in `npm run test:latest`.
+  transformIgnorePatterns: ['/node_modules/(?!hono5?/)'],
   // In this process tests load the source. Child processes load the build, as users do.
   moduleNameMapper: {
     '^meterline$': '<rootDir>/src',

@@ -30,7 +30,7 @@ export function createExplorer(exporter: PrometheusExporter): Explorer {
       site ??= new (require('./site') as typeof import('./site')).Site(target);
       return site.serve(exchange);
     },
-    report: (problem) => target.diagnostics()?.notice('configuration', problem),
+    report: (problem, error) => target.diagnostics()?.notice('configuration', problem, error),
   };
   return {
     // Hono, and other servers that pass a web Request, send what their handler returns.

@@ -1,4 +1,4 @@
-import { type Exchange, refuse } from '../prometheus/endpoint/exchange';
+import { answerFailure, type Exchange, refuse } from '../prometheus/endpoint/exchange';
 import type { ScrapeTarget } from '../prometheus/scrape-target';
 import { html, policy } from './built-page';
 import { Polls } from './polls';
@@ -33,11 +33,7 @@ export class Site {
       else await this.poll(exchange, asked);
     } catch (error) {
       this.target.diagnostics()?.notice('scrape', 'the explorer could not answer', error);
-      try {
-        refuse(exchange, 500, 'The metrics could not be read');
-      } catch {
-        // Something else has begun to answer.
-      }
+      answerFailure(exchange, 'The metrics could not be read');
     }
   }
 

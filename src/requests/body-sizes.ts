@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Boundary } from './boundary';
 import type { Sizes } from './measurement';
 
 /** Counts the bytes of a request's and a response's body as they pass. */
@@ -9,11 +10,12 @@ export class BodySizes implements Sizes {
   constructor(
     private readonly request: IncomingMessage,
     private readonly response: ServerResponse,
+    boundary: Boundary,
   ) {
     this.received = request.readableLength;
     // Listening for data would start the stream flowing before the application is ready.
-    if (!request.complete) tap(request, ['push'], (bytes) => (this.received += bytes));
-    tap(response, ['write', 'end'], (bytes) => (this.sent += bytes));
+    if (!request.complete) tap(request, ['push'], boundary, (bytes) => (this.received += bytes));
+    tap(response, ['write', 'end'], boundary, (bytes) => (this.sent += bytes));
   }
 
   get requestBytes(): number {
@@ -40,15 +42,17 @@ export function byteLengthOf(chunk: unknown, encoding?: unknown): number {
 function tap<Target extends object>(
   target: Target,
   methods: (keyof Target)[],
+  boundary: Boundary,
   onBytes: (bytes: number) => void,
 ): void {
   let passing: unknown;
   for (const method of methods) {
     const original = target[method] as (...args: unknown[]) => unknown;
+    if (typeof original !== 'function') continue;
     Reflect.set(target, method, function (this: unknown, ...args: unknown[]): unknown {
       const [chunk, encoding] = args;
       // Before the call, in which a simulated response may finish.
-      if (chunk !== passing) onBytes(byteLengthOf(chunk, encoding));
+      if (chunk !== passing) boundary.run(() => onBytes(byteLengthOf(chunk, encoding)));
       passing = chunk;
       try {
         return original.apply(this, args);

@@ -2,6 +2,7 @@ import { performance } from 'node:perf_hooks';
 import type { Attributes } from '@opentelemetry/api';
 import type { Ending } from '../prometheus/endpoint/response-over';
 import type { OwnRequestKind, RequestWatcher } from '../prometheus/endpoint/scrape-signal';
+import type { Boundary } from './boundary';
 import type { RouteSource } from './framework';
 import type { Hooks } from './hooks';
 import type { Arrival, RequestInstruments } from './instruments';
@@ -16,10 +17,10 @@ export interface Outcome {
   readonly sizes: Sizes | undefined;
 }
 
+/** Each is missing if it cannot be known. */
 export interface Sizes {
-  /** Missing if it cannot be known. */
   readonly requestBytes: number | undefined;
-  readonly responseBytes: number;
+  readonly responseBytes: number | undefined;
 }
 
 /** What all measurements of one middleware share. */
@@ -27,13 +28,14 @@ export interface Recording<Request, Response> {
   readonly provider: object;
   readonly instruments: RequestInstruments;
   readonly hooks: Hooks<Request, Response>;
+  readonly boundary: Boundary;
   readonly countsScrapes: boolean;
 }
 
 /** The types of body that go on until the client has had enough. */
 export const STREAM_TYPE = /^\s*(?:text\/event-stream|multipart\/x-mixed-replace)/i;
 
-/** One request, from its arrival until it is recorded. */
+/** One request, from its arrival until it is recorded. No method throws. */
 export class Measurement<Request, Response> implements RequestWatcher {
   /** Recorded, or found to be a request that does not count. */
   isOver = false;
@@ -56,8 +58,10 @@ export class Measurement<Request, Response> implements RequestWatcher {
 
   /** Counts the request as active until it ends. */
   activate(): void {
-    this.isActive = true;
-    this.arrival.countActive(1);
+    this.recording.boundary.run(() => {
+      this.arrival.countActive(1);
+      this.isActive = true;
+    });
   }
 
   /** A scrape is dropped before it collects, or it would always find itself active. */
@@ -73,11 +77,15 @@ export class Measurement<Request, Response> implements RequestWatcher {
   /** Records the request. Only the first call counts. */
   end(outcome: Outcome): void {
     if (this.isOver) return;
-    const seconds = (performance.now() - this.start) / 1000;
     this.drop();
-    const { duration, sizes } = this.recording.instruments;
+    this.recording.boundary.run(() => this.record(outcome));
+  }
+
+  private record(outcome: Outcome): void {
+    const seconds = (performance.now() - this.start) / 1000;
+    const { hooks, boundary, instruments } = this.recording;
+    const { duration, sizes } = instruments;
     const { status } = outcome;
-    const { hooks } = this.recording;
     const route = hooks.route(this.route, this.request, status) ?? this.innerRoute?.(status);
     const given = hooks.attributes(this.request, this.response);
     const usual =
@@ -91,13 +99,17 @@ export class Measurement<Request, Response> implements RequestWatcher {
     duration.record(seconds, attributes);
     usual?.keep(route, status!, attributes);
     if (sizes === undefined || outcome.sizes === undefined) return;
-    const { requestBytes, responseBytes } = outcome.sizes;
-    if (requestBytes !== undefined) sizes.request.record(requestBytes, attributes);
-    sizes.response.record(responseBytes, attributes);
+    for (const side of ['request', 'response'] as const) {
+      boundary.run(() => {
+        const bytes = outcome.sizes![`${side}Bytes`];
+        if (bytes !== undefined) sizes[side].record(bytes, attributes);
+      });
+    }
   }
 
-  private drop(): void {
-    if (this.isActive) this.arrival.countActive(-1);
+  /** Ends the request without recording it. */
+  drop(): void {
+    if (this.isActive) this.recording.boundary.run(() => this.arrival.countActive(-1));
     this.isActive = false;
     this.isOver = true;
   }

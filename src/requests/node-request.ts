@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { type Ending, onResponseOver } from '../prometheus/endpoint/response-over';
 import { BodySizes } from './body-sizes';
-import type { RouteSource } from './framework';
+import type { Framework, NodeFramework, NodeMessages } from './framework';
 import type { Scheme } from './instruments';
 import { type Measurement, STREAM_TYPE } from './measurement';
 import type { RequestRecorder } from './request-recorder';
@@ -10,45 +10,86 @@ const CONTENT_TYPE_LINE = /\r\ncontent-type:([^\r]*)/i;
 /** Much quicker to rule out than that line is to find. */
 const STREAM_WORDS = /event-stream|x-mixed-repl/i;
 
-/** Follows a request on Node's HTTP/1 or HTTP/2 server to its end, and records it. */
+/** Follows a request on Node's HTTP/1 or HTTP/2 server to its end, and records it. Never throws. */
 export function measureNodeRequest<Request, Response>(
   recorder: RequestRecorder<Request, Response>,
-  incoming: IncomingMessage,
-  outgoing: ServerResponse,
-  route: RouteSource<Request>,
+  framework: NodeFramework<Request, Response>,
+  request: Request,
+  response: Response,
+): void {
+  recorder.boundary.run(() =>
+    followNodeMessages(
+      recorder,
+      framework,
+      framework.messages(request, response),
+      request,
+      response,
+    ),
+  );
+}
+
+/** To be called inside the boundary. */
+export function followNodeMessages<Request, Response>(
+  recorder: RequestRecorder<Request, Response>,
+  framework: Framework<Request, Response>,
+  { incoming, outgoing }: NodeMessages,
   request: Request,
   response: Response,
 ): Measurement<Request, Response> | undefined {
-  const { headers } = incoming;
-  const { instruments, framework } = recorder;
-  const forwarded =
-    headers['x-forwarded-proto'] === undefined ? undefined : framework.forwardedScheme?.(request);
-  const arrival = instruments.arrival(incoming.method, schemeOf(incoming, forwarded));
-  const measurement = recorder.begin(incoming, arrival, route, request, response);
+  const { instruments, boundary } = recorder;
+  const arrival = instruments.arrival(
+    boundary.run(() => incoming.method),
+    boundary.run(() => forwardedScheme(framework, incoming, request)) ??
+      boundary.run(() => socketScheme(incoming)) ??
+      'http',
+  );
+  const measurement = recorder.begin(incoming, arrival, framework, request, response);
   if (measurement === undefined) return undefined;
 
-  const sizes = instruments.sizes && new BodySizes(incoming, outgoing);
-  const end = (ending: Ending): void =>
+  const sizes =
+    instruments.sizes && boundary.run(() => new BodySizes(incoming, outgoing, boundary));
+  const end = (readEnding: () => Ending): void => {
+    const ending = boundary.run(readEnding) ?? 'sent';
     measurement.end({
       ending,
-      status: ending === 'sent' || outgoing.headersSent ? outgoing.statusCode : undefined,
-      protocolVersion: protocolVersionOf(incoming),
-      isStream: STREAM_TYPE.test(framework.contentType?.(response) ?? contentTypeOf(outgoing)),
+      status: boundary.run(() =>
+        ending === 'sent' || outgoing.headersSent ? outgoing.statusCode : undefined,
+      ),
+      protocolVersion: boundary.run(() => protocolVersionOf(incoming)),
+      isStream:
+        boundary.run(() =>
+          STREAM_TYPE.test(framework.contentType?.(response) ?? contentTypeOf(outgoing)),
+        ) === true,
       sizes,
     });
-  if (headers.upgrade !== undefined && isHandshake(incoming)) {
+  };
+  if (boundary.run(() => isHandshake(incoming))) {
     // Whoever accepts it takes the socket and leaves the response unused, so only a refusal counts.
-    outgoing.once('finish', () => end('sent'));
+    outgoing.once('finish', () => end(() => 'sent'));
   } else {
     measurement.activate();
-    onResponseOver(incoming, outgoing, end);
+    try {
+      onResponseOver(incoming, outgoing, end);
+    } catch (error) {
+      // Or it would be active for good.
+      measurement.drop();
+      throw error;
+    }
   }
   return measurement;
 }
 
-function schemeOf({ socket }: IncomingMessage, forwarded: string | undefined): Scheme {
-  const scheme = forwarded?.toLowerCase();
-  if (scheme === 'http' || scheme === 'https') return scheme;
+function forwardedScheme<Request>(
+  framework: Pick<Framework<Request, never>, 'forwardedScheme'>,
+  { headers }: IncomingMessage,
+  request: Request,
+): Scheme | undefined {
+  if (headers['x-forwarded-proto'] === undefined) return undefined;
+  const scheme = framework.forwardedScheme?.(request)?.toLowerCase();
+  return scheme === 'http' || scheme === 'https' ? scheme : undefined;
+}
+
+function socketScheme({ socket }: IncomingMessage): Scheme {
   return (socket as { encrypted?: boolean } | null)?.encrypted ? 'https' : 'http';
 }
 
@@ -60,7 +101,9 @@ function protocolVersionOf({ httpVersion }: IncomingMessage): string | undefined
 
 /** Node sets `upgrade` only on a server that listens for upgrades, which not all libraries do. */
 function isHandshake(incoming: IncomingMessage & { upgrade?: boolean }): boolean {
-  return incoming.upgrade === true || incoming.headers.upgrade?.toLowerCase() === 'websocket';
+  const { upgrade } = incoming.headers;
+  if (upgrade === undefined) return false;
+  return incoming.upgrade === true || upgrade.toLowerCase() === 'websocket';
 }
 
 /** Empty if it is no stream's. Of headers given straight to `writeHead`, Node keeps only the text. */

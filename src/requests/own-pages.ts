@@ -3,6 +3,7 @@ import type { IncomingMessage, OutgoingHttpHeader, ServerResponse } from 'node:h
 import { Readable } from 'node:stream';
 import { onResponseOver } from '../prometheus/endpoint/response-over';
 import { shareWatchers } from '../prometheus/endpoint/scrape-signal';
+import { diagnosticsOf } from '../sdk/meter-provider';
 
 /** The exporter or the explorer. */
 export interface Page {
@@ -21,27 +22,42 @@ export interface NodeReply {
 /** A `Request` cannot have these. Any other method that is refused does as well. */
 const FORBIDDEN_METHODS = /^(CONNECT|TRACE|TRACK)$/;
 
+/** A framework's own way to answer with a page. */
+export interface PageAdapter<Args extends unknown[], Result> {
+  /** False for the arguments of another framework. */
+  fits(...args: Args): boolean;
+  serve(page: Page, ...args: Args): Promise<Result>;
+}
+
 /**
- * A page's handler in one framework's form. Arguments that do not `fit` mean that it is mounted on
- * another framework, which the page's own handler copes with.
+ * A page's handler in one framework's form. If it is mounted on another framework, or the adapter
+ * fails, the page's own handler answers, which copes with any arguments and never throws.
  */
 export function handlerOf<Args extends unknown[], Result>(
   page: Page,
-  fits: (...args: Args) => boolean,
-  serve: (page: Page, ...args: Args) => Result,
-): (...args: Args) => Result {
-  const serveAnyone = page.handler as (...args: unknown[]) => Result;
-  return (...args) => (fits(...args) ? serve(page, ...args) : serveAnyone(...args));
+  adapter: PageAdapter<Args, Result>,
+  provider: object,
+): (...args: Args) => Promise<Result> {
+  const serveAnyone = page.handler as (...args: unknown[]) => Promise<Result>;
+  const fallBack = (error: unknown, args: Args): Promise<Result> => {
+    const result = serveAnyone(...args);
+    diagnosticsOf(provider)?.report('scrape', "the framework's own reply could not be used", error);
+    return result;
+  };
+  return (...args) => {
+    try {
+      if (adapter.fits(...args))
+        return adapter.serve(page, ...args).catch((error: unknown) => fallBack(error, args));
+    } catch (error) {
+      return fallBack(error, args);
+    }
+    return serveAnyone(...args);
+  };
 }
 
-/** A client that has left is not the application's error, so that does not reject. */
-export async function fetchPage(page: Page, request: Request): Promise<Response> {
-  try {
-    return await page.fetch(request);
-  } catch (error) {
-    if (request.signal.aborted) return new Response(null, { status: 503 });
-    throw error;
-  }
+/** `page.fetch` for a server, which would take the rejection for a client that has left as an error. */
+export function fetchPage(page: Page, ...args: [request: Request]): Promise<Response> {
+  return page.fetch(...args).catch(() => new Response(null, { status: 503 }));
 }
 
 /** For a framework that sends replies itself, after its hooks. `vary` is that header so far. */

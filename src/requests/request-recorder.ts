@@ -5,7 +5,8 @@ import { Diagnostics } from '../support/diagnostics';
 import { Environment } from '../support/environment';
 import { checkOptions, required, withMethods } from '../support/options';
 import { VERSION } from '../version';
-import type { Framework, RouteSource } from './framework';
+import { Boundary, ROUTE_FAILED } from './boundary';
+import type { Framework } from './framework';
 import { Hooks } from './hooks';
 import { type Arrival, RequestInstruments, STANDARD_METHODS } from './instruments';
 import { Measurement, type Recording } from './measurement';
@@ -18,11 +19,12 @@ import { REQUEST_RULES, type RequestOptions } from './options';
 export class RequestRecorder<Request, Response> implements Recording<Request, Response> {
   readonly instruments: RequestInstruments;
   readonly hooks: Hooks<Request, Response>;
+  readonly boundary: Boundary;
   readonly countsScrapes: boolean;
 
-  /** Throws a TypeError that names any invalid option. */
+  /** `scopeName` names the meter. Throws a TypeError that names any invalid option. */
   constructor(
-    readonly framework: Framework<Request, Response>,
+    scopeName: string,
     readonly provider: ApiMeterProvider,
     options: RequestOptions<Request, Response>,
   ) {
@@ -33,10 +35,11 @@ export class RequestRecorder<Request, Response> implements Recording<Request, Re
     );
     checkOptions('httpMetrics', options, REQUEST_RULES);
     const diagnostics = diagnosticsOf(provider) ?? new Diagnostics();
-    this.hooks = new Hooks({ ...options }, diagnostics);
+    this.boundary = new Boundary(diagnostics);
+    this.hooks = new Hooks({ ...options }, this.boundary);
     this.countsScrapes = options.countScrapes === true;
     this.instruments = new RequestInstruments(
-      provider.getMeter(framework.scopeName, VERSION),
+      provider.getMeter(scopeName, VERSION),
       options.knownMethods ??
         new Environment(diagnostics).list('OTEL_INSTRUMENTATION_HTTP_KNOWN_METHODS') ??
         STANDARD_METHODS,
@@ -51,10 +54,12 @@ export class RequestRecorder<Request, Response> implements Recording<Request, Re
   begin(
     message: object,
     arrival: Arrival,
-    route: RouteSource<Request>,
+    framework: Framework<Request, Response>,
     request: Request,
     response: Response,
   ): Measurement<Request, Response> | undefined {
+    const { boundary } = this;
+    const route = boundary.run(() => framework.route(request, response, boundary), ROUTE_FAILED);
     const watchers = (message as Watched)[WATCHERS];
     const earlier = watchers?.find(({ provider }) => provider === this.provider);
     if (earlier !== undefined) {
@@ -63,8 +68,8 @@ export class RequestRecorder<Request, Response> implements Recording<Request, Re
     }
     if (this.hooks.skips(request, response)) return undefined;
     const measurement = new Measurement(this, arrival, route, request, response);
-    (message as Watched)[WATCHERS] =
-      watchers === undefined ? [measurement] : [...watchers, measurement];
+    const all = watchers === undefined ? [measurement] : [...watchers, measurement];
+    boundary.run(() => ((message as Watched)[WATCHERS] = all));
     return measurement;
   }
 }

@@ -1,117 +1,160 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import { clientSignalOf } from '../prometheus/endpoint/fetch-exchange';
 import type { Ending } from '../prometheus/endpoint/response-over';
-import { type Watched, WATCHERS } from '../prometheus/endpoint/scrape-signal';
-import type { RouteSource } from './framework';
-import { type Measurement, type Sizes, STREAM_TYPE } from './measurement';
+import { shareWatchers, type Watched, WATCHERS } from '../prometheus/endpoint/scrape-signal';
+import { isThenable } from '../support/thenable';
+import type { Boundary } from './boundary';
+import type { NodeMessages, WebFramework } from './framework';
+import { type Measurement, type Recording, type Sizes, STREAM_TYPE } from './measurement';
+import { followNodeMessages } from './node-request';
 import type { RequestRecorder } from './request-recorder';
-import { type BodyListener, followBody } from './web-body';
+import {
+  type BodyListener,
+  followBody,
+  IS_NODE,
+  isLightResponse,
+  isSafeToFollow,
+} from './web-body';
 
-/** What `@hono/node-server` hands a web handler beside the `Request`. */
-export interface NodeBindings {
-  readonly incoming: IncomingMessage;
-  readonly outgoing: ServerResponse;
+/** A request that is being measured on a server of the web's `Request` and `Response`. */
+export interface WebRequest {
+  /** False where Node's own response is followed, so that `respond` only serves the hooks. */
+  readonly needsResponse: boolean;
+  /** Runs the application's handler, and returns the response to send. Rejects only as that does. */
+  respond<Result>(handler: () => Result | Promise<Result>): Promise<Result | Response>;
 }
 
-/** Node's own request and response tell more than a `Response` does, and cost less to follow. */
-export function hasNodeBindings(env: unknown): env is NodeBindings {
-  const { incoming, outgoing } = (env ?? {}) as Partial<NodeBindings>;
-  return typeof outgoing?.getHeader === 'function' && incoming?.headers !== undefined;
+/** Begins to measure. Returns `undefined` for a request that is left out. Never throws. */
+export function measureWebRequest<Subject, Other>(
+  recorder: RequestRecorder<Subject, Response | undefined | Other>,
+  framework: WebFramework<Subject>,
+  subject: Subject,
+  given?: unknown,
+): WebRequest | undefined {
+  const { boundary, instruments } = recorder;
+  return boundary.run((): WebRequest | undefined => {
+    const request = framework.request(subject);
+    const info = boundary.run(() => framework.serverInfo(subject, given));
+    const messages = boundary.run(() => nodeMessagesOf(request, info));
+    if (messages !== undefined) {
+      const measurement = followNodeMessages(recorder, framework, messages, subject, undefined);
+      shareWatchers(messages.incoming, request);
+      return (
+        measurement && {
+          needsResponse: false,
+          async respond(handler) {
+            const result = await handler();
+            measurement.response = result as Response | undefined;
+            return result;
+          },
+        }
+      );
+    }
+    const arrival = instruments.arrival(
+      boundary.run(() => request.method),
+      boundary.run(() => request.url.startsWith('https:')) ? 'https' : 'http',
+    );
+    const measurement = recorder.begin(request, arrival, framework, subject, undefined);
+    if (measurement === undefined) return undefined;
+    return new FollowedRequest(recorder, framework, subject, request, info, measurement);
+  });
 }
 
 /**
- * Runs `respond`, follows its response to the end of the body, and records the request. Gives the
- * response to send in its place. `hookRequest` is what the hooks are given. `isWhole` may know that
- * a body is in memory, which spares reading it.
+ * Node's own request and response tell more than a `Response` does, and cost less to follow.
+ * `@hono/node-server` passes them after the `Request`, and srvx, which serves h3, puts them on it.
  */
-export async function measureWebRequest<HookRequest, Other>(
-  recorder: RequestRecorder<HookRequest, Response | undefined | Other>,
-  request: Request,
-  route: RouteSource<HookRequest>,
-  hookRequest: HookRequest,
-  respond: () => Response | undefined | Promise<Response | undefined>,
-  isWhole?: (response: Response | undefined) => boolean,
-): Promise<Response | undefined> {
-  const scheme = request.url.startsWith('https:') ? 'https' : 'http';
-  const arrival = recorder.instruments.arrival(request.method, scheme);
-  const measurement = recorder.begin(request, arrival, route, hookRequest, undefined);
-  if (measurement === undefined) return respond();
-
-  const exchange = new WebExchange(request, measurement);
-  try {
-    const responding = respond();
-    exchange.watchClient();
-    const response = await responding;
-    const readsBody = recorder.instruments.sizes !== undefined || !isWhole?.(response);
-    return await exchange.follow(response, readsBody);
-  } catch (error) {
-    exchange.answer(statusOfThrown(error));
-    throw error;
-  } finally {
-    // The same `Request` may be sent again.
-    const watched = request as Watched;
-    watched[WATCHERS] = watched[WATCHERS]?.filter((watcher) => watcher !== measurement);
-  }
+function nodeMessagesOf(request: Request, info: unknown): NodeMessages | undefined {
+  const node = (request as { runtime?: { node?: { req?: unknown; res?: unknown } } }).runtime?.node;
+  const { incoming, outgoing } = (
+    node ? { incoming: node.req, outgoing: node.res } : (info ?? {})
+  ) as Partial<NodeMessages>;
+  return typeof outgoing?.getHeader === 'function' && incoming?.headers !== undefined
+    ? { incoming, outgoing }
+    : undefined;
 }
 
-class WebExchange<HookRequest, Other> implements BodyListener, Sizes {
-  responseBytes = 0;
-  private readonly isHandshake: boolean;
+/** Deno's promise that the response has been sent. It rejects if that was broken off. */
+function completionOf(info: unknown): PromiseLike<unknown> | undefined {
+  if (process.versions.deno === undefined) return undefined;
+  const { completed } = (info ?? {}) as { completed?: unknown };
+  return isThenable(completed) ? completed : undefined;
+}
+
+/** A request of which only the `Request` and the `Response` can be seen. */
+class FollowedRequest<Subject, Other> implements WebRequest, BodyListener, Sizes {
+  readonly needsResponse = true;
+  responseBytes: number | undefined = 0;
+  private isHandshake = false;
   private status: number | undefined = undefined;
   private isStream = false;
-  private promisedBytes = Infinity;
+  private declaredBytes: number | undefined = undefined;
+  private signal: AbortSignal | undefined = undefined;
   private readonly onAbort = (): void => this.onOver('left');
 
+  private readonly boundary: Boundary;
+  private readonly completion: PromiseLike<unknown> | undefined;
+  private readonly isInMemory: ((response: Response) => boolean) | undefined;
+
   constructor(
+    { boundary, instruments }: Recording<Subject, Response | undefined | Other>,
+    private readonly framework: WebFramework<Subject>,
+    private readonly subject: Subject,
     private readonly request: Request,
-    private readonly measurement: Measurement<HookRequest, Response | undefined | Other>,
+    info: unknown,
+    private readonly measurement: Measurement<Subject, Response | undefined | Other>,
   ) {
-    this.isHandshake = request.headers.get('upgrade')?.toLowerCase() === 'websocket';
+    this.boundary = boundary;
+    this.completion = boundary.run(() => completionOf(info));
+    const sparesReading = IS_NODE && instruments.sizes === undefined;
+    this.isInMemory = sparesReading
+      ? boundary.run(() => framework.watchResponses?.(subject))
+      : undefined;
+  }
+
+  async respond<Result>(handler: () => Result | Promise<Result>): Promise<Result | Response> {
+    const { boundary, framework, subject, request, measurement } = this;
+    this.isHandshake =
+      boundary.run(() => request.headers.get('upgrade')?.toLowerCase()) === 'websocket';
     if (!this.isHandshake) measurement.activate();
-  }
-
-  watchClient(): void {
-    if (this.isHandshake) return;
-    if (this.request.signal.aborted) this.onAbort();
-    else this.request.signal.addEventListener('abort', this.onAbort);
-  }
-
-  follow(
-    response: Response | undefined,
-    readsBody: boolean,
-  ): Response | undefined | Promise<Response> {
-    if (typeof response?.status !== 'number') {
-      // Only a handshake may go without a response. Else the server answers for the handler.
-      this.answer(this.isHandshake ? 101 : 500);
-      return response;
+    let result: Result;
+    try {
+      const responding = handler();
+      if (!this.isHandshake) boundary.run(() => this.watchClient());
+      result = await responding;
+    } catch (error) {
+      this.status = boundary.run(() => statusOfThrown(error)) ?? 500;
+      this.endWithoutBody();
+      throw error;
+    } finally {
+      boundary.run(() => {
+        // The same `Request` may be sent again.
+        const watched = request as Watched;
+        watched[WATCHERS] = watched[WATCHERS]?.filter((watcher) => watcher !== measurement);
+      });
     }
-    this.measurement.response = response;
-    this.status = response.status;
-    this.isStream = STREAM_TYPE.test(response.headers.get('content-type') ?? '');
-    const sendsBody = !this.isHandshake && this.request.method !== 'HEAD';
-    if (sendsBody && readsBody && !this.measurement.isOver && response.body?.locked === false) {
-      this.promisedBytes = Number(response.headers.get('content-length') ?? Infinity);
-      return followBody(response, this);
+    const following = boundary.run(() =>
+      this.follow(
+        framework.response ? framework.response(subject) : (result as Response | undefined),
+      ),
+    );
+    if (following === undefined) {
+      if (this.completion === undefined || this.isHandshake) this.endWithoutBody();
+      return result;
     }
-    this.answer(response.status);
-    return response;
-  }
-
-  /** Ends a request whose response has no body to follow. */
-  answer(status: number): void {
-    this.status = status;
-    // Servers disagree on the status that stands for an accepted handshake.
-    if (!this.isHandshake || status >= 300) this.onOver('sent');
+    const copy = await following;
+    boundary.run(() => framework.setResponse?.(subject, copy));
+    return copy;
   }
 
   onBytes(bytes: number): void {
-    this.responseBytes += bytes;
+    this.responseBytes = (this.responseBytes ?? 0) + bytes;
   }
 
   onOver(given: Ending): void {
-    const { status, isStream } = this;
+    const { status, isStream, responseBytes = 0, declaredBytes = Infinity } = this;
     // A client that has all it was promised may close before the source of the body has ended.
-    const ending = given === 'left' && this.responseBytes >= this.promisedBytes ? 'sent' : given;
-    this.request.signal.removeEventListener('abort', this.onAbort);
+    const ending = given === 'left' && responseBytes >= declaredBytes ? 'sent' : given;
+    this.boundary.run(() => this.signal?.removeEventListener('abort', this.onAbort));
     this.measurement.end({ ending, status, protocolVersion: undefined, isStream, sizes: this });
   }
 
@@ -119,8 +162,56 @@ class WebExchange<HookRequest, Other> implements BodyListener, Sizes {
   get requestBytes(): number | undefined {
     const { request } = this;
     const declared = request.headers.get('content-length');
-    if (request.body === null || declared === '0') return 0;
-    return declared !== null && request.bodyUsed ? Number(declared) : undefined;
+    if (declared !== null && (declared === '0' || request.bodyUsed)) return Number(declared);
+    if (request.method === 'GET' || request.method === 'HEAD') return 0;
+    // Deno throws on reading the body of a request that is over.
+    return IS_NODE && request.body === null ? 0 : undefined;
+  }
+
+  private watchClient(): void {
+    if (this.completion !== undefined) {
+      this.completion.then(() => this.onOver('sent'), this.onAbort);
+      return;
+    }
+    const signal = (this.signal = clientSignalOf(this.request));
+    if (signal?.aborted) this.onAbort();
+    else signal?.addEventListener('abort', this.onAbort);
+  }
+
+  /** Notes the response's head. Returns a response to send in its place, if its body is followed. */
+  private follow(response: Response | undefined): Promise<Response> | undefined {
+    if (typeof response?.status !== 'number') {
+      // Only a handshake may go without a response. Else the server answers for the handler.
+      this.status = this.isHandshake ? 101 : 500;
+      return undefined;
+    }
+    this.measurement.response = response;
+    const status = (this.status = response.status);
+    if (this.isHandshake) return undefined;
+    const hasNoBody = status === 204 || status === 304 || this.request.method === 'HEAD';
+    if (!hasNoBody) this.responseBytes = undefined;
+    if (isLightResponse(response)) return undefined;
+    const { headers } = response;
+    this.isStream = STREAM_TYPE.test(headers.get('content-type') ?? '');
+    if (hasNoBody || this.measurement.isOver || this.isInMemory?.(response)) return undefined;
+
+    const length = headers.get('content-length');
+    const declaredBytes = length === null ? undefined : Number(length);
+    const isDeclaredStream = this.isStream || headers.has('transfer-encoding');
+    if (this.completion !== undefined || !isSafeToFollow(isDeclaredStream)) {
+      this.responseBytes = declaredBytes;
+      return undefined;
+    }
+    this.responseBytes = 0;
+    this.declaredBytes = declaredBytes;
+    // Once the body is being read it is too late to find that a copy cannot take its place.
+    this.framework.setResponse?.(this.subject, response);
+    return followBody(response, this);
+  }
+
+  private endWithoutBody(): void {
+    // Servers disagree on the status that stands for an accepted handshake.
+    if (!this.isHandshake || (this.status ?? 101) >= 300) this.onOver('sent');
   }
 }
 

@@ -12,8 +12,9 @@ export interface TimerOptions {
   readonly holdsProcess?: boolean;
 }
 
-/** Fake timers replace the scheduler's own properties, and leave its prototype alone. */
-const realScheduler = Object.getPrototypeOf(scheduler) as typeof scheduler;
+/** Fake timers replace the scheduler's own properties, and leave its class alone. Bun has no class. */
+const schedulerClass = Object.getPrototypeOf(scheduler) as typeof scheduler;
+const realScheduler = Object.hasOwn(schedulerClass, 'yield') ? schedulerClass : { ...scheduler };
 
 /** Resolves in the next turn of the real event loop. */
 export function nextTurn(): Promise<void> {

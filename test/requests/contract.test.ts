@@ -8,7 +8,7 @@ import { onCleanup } from '../support/cleanup';
 import { open, rawConnection, request, serve } from '../support/http';
 import { totalOf } from '../support/samples';
 import { deferred, eventually, never, sleep } from '../support/waiting';
-import { ENTRIES, type Plan, type Route } from './entries';
+import { ALL_VERSIONS, type Plan, type Route } from './entries';
 import { measured } from './measured';
 
 const ok = () => ({ body: 'ok' });
@@ -42,7 +42,7 @@ function streamRoute(type: string) {
   return { route: { path: '/stream', answer: () => ({ type, body }) }, body };
 }
 
-describe.each(ENTRIES)('$name', (entry) => {
+describe.each(ALL_VERSIONS)('$name', (entry) => {
   async function start(options: object = {}, { routes = [], ...plan }: Partial<Plan> = {}) {
     const setup = measured(entry.module, options);
     const listener = await entry.build(setup.metrics, { ...plan, routes: [...ROUTES, ...routes] });
@@ -243,13 +243,19 @@ describe.each(ENTRIES)('$name', (entry) => {
     const printing = jest.spyOn(console, 'error').mockImplementation(() => {});
     onCleanup(() => printing.mockRestore());
     const { route, body } = streamRoute(type);
-    const { origin, summary } = await start({}, { routes: [route] });
+    const { listener, summary } = await start({}, { routes: [route] });
+    let outgoing;
+    const origin = await serve((request, response) =>
+      (listener as any)(request, (outgoing = response)),
+    );
     const response = (await open(`${origin}/stream`)).on('error', () => {});
     await once(response, 'data');
     if (by === 'client') response.destroy();
     else if (by === 'reset') response.socket.resetAndDestroy();
     else if (by === 'server') body.end();
     else body.destroy(new Error('the source failed'));
+    // Koa 2 leaves the response open when its source fails, so the server must break it off.
+    if (by === 'failure' && entry.name === 'Koa 2') outgoing.destroy();
     expect(await summary(1)).toEqual([expected]);
   });
 
@@ -343,13 +349,18 @@ describe.each(ENTRIES)('$name', (entry) => {
   });
 
   // Express does not run on Node's HTTP/2 server.
-  if (entry.name !== 'Express') {
+  if (entry.module !== 'meterline/express') {
     test('HTTP/2 is counted like HTTP/1.1, and scraped', async () => {
-      const { listener, summary, points } = await start({ bodySizes: true });
+      const { listener, summary, points } = await start({ bodySizes: true }, { isHttp2: true });
       const send = await overHttp2(listener);
       await send('/jobs/1').toArray();
-      await send('/jobs/1', 'HEAD').toArray();
-      expect(await summary(2)).toEqual(['GET /jobs/:id 200', 'HEAD /jobs/:id 200']);
+      // Koa 2 never answers HEAD on HTTP/2, with or without us.
+      const [method, path] = entry.name === 'Koa 2' ? ['GET', '/status/204'] : ['HEAD', '/jobs/1'];
+      await send(path, method).toArray();
+      expect(await summary(2)).toEqual([
+        'GET /jobs/:id 200',
+        method === 'HEAD' ? 'HEAD /jobs/:id 200' : 'GET /status/:code 204',
+      ]);
       expect((await points('response.body.size')).map(({ value }) => value.sum)).toEqual([2, 0]);
       const labels = entry.isWeb ? {} : { network_protocol_version: '2' };
       expect(totalOf((await send('/metrics').toArray()).join(''), COUNT, labels)).toBe(2);
@@ -362,7 +373,7 @@ describe.each(ENTRIES)('$name', (entry) => {
       ...(entry.isWeb ? [] : [['HEAD', 'NGHTTP2_CANCEL']]),
     ])('an HTTP/2 %s that is reset with %s before the reply is aborted', async (method, code) => {
       const { route, arrived } = slowRoute('get');
-      const { listener, summary } = await start({}, { routes: [route] });
+      const { listener, summary } = await start({}, { routes: [route], isHttp2: true });
       const stream = (await overHttp2(listener))('/slow/1', method);
       await arrived;
       stream.close(http2.constants[code]);
@@ -375,7 +386,7 @@ describe.each(ENTRIES)('$name', (entry) => {
         body: entry.isWeb ? Readable.from(Array(9).fill(Buffer.from(large))) : large,
       });
       const routes = [streamRoute('text/event-stream').route, { path: '/large', answer: download }];
-      const { listener, summary } = await start({}, { routes });
+      const { listener, summary } = await start({}, { routes, isHttp2: true });
       const send = await overHttp2(listener);
       for (const path of ['/stream', '/large']) {
         const stream = send(path);

@@ -25,6 +25,7 @@ export interface Plan {
   /** What measures requests, if not just the one of `createMetrics`. */
   mounts?: (own: unknown) => unknown[];
   compresses?: boolean;
+  isHttp2?: boolean;
   /** Called by middleware that comes after all routes. */
   fallback?: () => void;
 }
@@ -55,13 +56,13 @@ function webResponse({ status = 200, type = 'text/plain', body = '', headers }: 
   return new Response(content, { status, headers: { 'content-type': type, ...headers } });
 }
 
-const express: Entry = {
-  name: 'Express',
+const expressOf = (name: string, library: string, rest: string): Entry => ({
+  name,
   module: 'meterline/express',
-  rest: '/*rest',
+  rest,
   pathOf: (request) => request.originalUrl,
   build(metrics, plan) {
-    const express = require('express');
+    const express = require(library);
     const app = express().set('env', 'test').use(mountsOf(plan, metrics.middleware));
     app.use((_, response, next) => (response.set('x-hook', 'ran'), next()));
     if (plan.compresses) app.use(require('compression')({ threshold: 0 }));
@@ -75,24 +76,30 @@ const express: Entry = {
         isGuarded ? [guard] : [],
         typeof answer === 'string'
           ? metrics[answer]
-          : async (request, response) => sendOnNode(response, await answer(request.params)),
+          : async (request, response, next) => {
+              try {
+                sendOnNode(response, await answer(request.params));
+              } catch (error) {
+                next(error);
+              }
+            },
       );
     }
     return app.use((_, __, next) => (plan.fallback?.(), next()));
   },
-};
+});
 
-const fastify: Entry = {
-  name: 'Fastify',
+const fastifyOf = (name: string, library: string, compress: string): Entry => ({
+  name,
   module: 'meterline/fastify',
   rest: '/*',
   pathOf: (request) => request.url,
   async build(metrics, plan) {
-    const app = require('fastify')();
+    const app = require(library)({ http2: plan.isHttp2 });
     onCleanup(() => app.close());
     for (const plugin of mountsOf(plan, metrics.plugin)) await app.register(plugin);
     app.addHook('onSend', async (_, reply) => void reply.header('x-hook', 'ran'));
-    if (plan.compresses) await app.register(require('@fastify/compress'), { threshold: 0 });
+    if (plan.compresses) await app.register(require(compress), { threshold: 0 });
     const guard = async (request, reply) =>
       request.headers.authorization ? undefined : reply.code(401).send();
     for (const { path, method = 'get', under = [], isGuarded, answer } of plan.routes) {
@@ -119,14 +126,14 @@ const fastify: Entry = {
     await app.ready();
     return app.routing;
   },
-};
+});
 
-function honoApp(metrics, plan: Plan) {
-  const { Hono } = require('hono');
+function honoApp(library: string, metrics, plan: Plan) {
+  const { Hono } = require(library);
   const app = new Hono().onError((_, c) => c.text('failed', 500));
   app.use(...mountsOf(plan, metrics.middleware));
   app.use((c, next) => (c.header('x-hook', 'ran'), next()));
-  if (plan.compresses) app.use(require('hono/compress').compress({ threshold: 0 }));
+  if (plan.compresses) app.use(require(`${library}/compress`).compress({ threshold: 0 }));
   const guard = (c, next) => (c.req.header('authorization') ? next() : c.body(null, 401));
   for (const { path, method = 'get', under = [], isGuarded, answer } of plan.routes) {
     const handler = async (c) => webResponse(await (answer as any)(c.req.param()));
@@ -143,32 +150,32 @@ function honoApp(metrics, plan: Plan) {
 const listenerOf = (fetch) =>
   require('@hono/node-server').getRequestListener(fetch, { overrideGlobalObjects: false });
 
-const hono: Entry = {
-  name: 'Hono on its Node server',
+const honoOf = (name: string, library: string): Entry => ({
+  name: `${name} on its Node server`,
   module: 'meterline/hono',
   rest: '/*',
   pathOf: (c) => c.req.path,
-  build: (metrics, plan) => listenerOf(honoApp(metrics, plan).fetch),
-};
+  build: (metrics, plan) => listenerOf(honoApp(library, metrics, plan).fetch),
+});
 
-const honoFetch: Entry = {
-  ...hono,
-  name: 'Hono through fetch alone',
+const honoFetchOf = (name: string, library: string): Entry => ({
+  ...honoOf(name, library),
+  name: `${name} through fetch alone`,
   isWeb: true,
   build(metrics, plan) {
-    const app = honoApp(metrics, plan);
+    const app = honoApp(library, metrics, plan);
     return listenerOf((request) => app.fetch(request));
   },
-};
+});
 
-const koa: Entry = {
-  name: 'Koa',
+const koaOf = (name: string, library: string): Entry => ({
+  name,
   module: 'meterline/koa',
   rest: '/*rest',
   pathOf: (ctx) => ctx.path,
   build(metrics, plan) {
     const { Router } = require('@koa/router');
-    const app = Object.assign(new (require('koa'))(), { silent: true });
+    const app = Object.assign(new (require(library))(), { silent: true });
     for (const middleware of mountsOf(plan, metrics.middleware)) app.use(middleware);
     app.use((ctx, next) => next().then(() => ctx.set('x-hook', 'ran')));
     if (plan.compresses) app.use(require('koa-compress')({ threshold: 0 }));
@@ -198,7 +205,7 @@ const koa: Entry = {
     app.use(router.routes()).use(router.allowedMethods());
     return app.use(() => plan.fallback?.()).callback();
   },
-};
+});
 
 /** The router that a user of `meterline/http` brings. */
 function match({ routes }: Plan, method: string, url: string) {
@@ -264,4 +271,22 @@ const httpFetch: Entry = {
   },
 };
 
-export const ENTRIES = [express, fastify, hono, honoFetch, koa, http, httpFetch];
+export const ENTRIES = [
+  expressOf('Express', 'express', '/*rest'),
+  fastifyOf('Fastify', 'fastify', '@fastify/compress'),
+  honoOf('Hono', 'hono'),
+  honoFetchOf('Hono', 'hono'),
+  koaOf('Koa', 'koa'),
+  http,
+  httpFetch,
+];
+
+/** Those, and the other major version of each framework. */
+export const ALL_VERSIONS = [
+  ...ENTRIES,
+  expressOf('Express 4', 'express4', '/*'),
+  fastifyOf('Fastify 4', 'fastify4', 'fastify4-compress'),
+  honoOf('Hono 5', 'hono5'),
+  honoFetchOf('Hono 5', 'hono5'),
+  koaOf('Koa 2', 'koa2'),
+];

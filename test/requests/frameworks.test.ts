@@ -5,8 +5,6 @@ import { PassThrough } from 'node:stream';
 import { Router } from '@koa/router';
 import express from 'express';
 import Fastify from 'fastify';
-import { Hono } from 'hono';
-import { streamSSE } from 'hono/streaming';
 import Koa from 'koa';
 import { httpMetrics } from 'meterline/http';
 import { onCleanup } from '../support/cleanup';
@@ -160,7 +158,13 @@ describe('Fastify', () => {
   });
 });
 
-describe('Hono', () => {
+describe.each([
+  ['Hono', 'hono'],
+  ['Hono 5', 'hono5'],
+])('%s', (_, library) => {
+  const { Hono } = require(library);
+  const { streamSSE } = require(`${library}/streaming`);
+
   function start(options?: object) {
     const setup = measured('meterline/hono', options);
     return { app: new Hono().use(setup.metrics.middleware), ...setup };
@@ -204,7 +208,9 @@ describe('Hono', () => {
       '/api',
       guarded.get('/jobs/:id', (c) => c.text('job')),
     );
-    app.mount('/graphql', () => new Response('data'));
+    const graphql = () => new Response('data');
+    if (app.mount) app.mount('/graphql', graphql);
+    else app.all('/graphql/*', require('hono5/mount').mount(graphql));
     app.use(async (c, next) => (c.req.path === '/logo.txt' ? c.text('logo') : next()));
     app.all('/:page', (c) => c.text('page'));
     const paths = ['/api/jobs/1', '/api/no/such?key=1', '/graphql', '/logo.txt', '/about'];
@@ -240,7 +246,9 @@ describe('Hono', () => {
     const { app, summary } = start();
     app.onError((_, c) => c.body(null, 500));
     app.get('/text', () => Promise.reject('text')).get('/nothing', () => undefined as any);
-    await expect(app.request('/text')).rejects.toBe('text');
+    // Hono 5 hands whatever is thrown to `onError`.
+    if (library === 'hono') await expect(app.request('/text')).rejects.toBe('text');
+    else expect((await app.request('/text')).status).toBe(500);
     expect((await app.request('/nothing')).status).toBe(500);
     expect(await summary(2)).toEqual(['GET /nothing 500 error=500', 'GET /text 500 error=500']);
   });

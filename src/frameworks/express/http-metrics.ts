@@ -1,15 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { MeterProvider as ApiMeterProvider } from '@opentelemetry/api';
-import type { Framework } from '../../requests/framework';
+import type { NodeFramework } from '../../requests/framework';
 import { measureNodeRequest } from '../../requests/node-request';
 import { RequestRecorder } from '../../requests/request-recorder';
 import type { HttpMetricsOptions, HttpRequest } from './http-options';
 import { RouteTracker } from './route-tracker';
-
-const EXPRESS: Framework<HttpRequest> = {
-  scopeName: 'meterline/express',
-  forwardedScheme: (request) => (request as { protocol?: string }).protocol,
-};
 
 /** Middleware for Express 4 and 5. */
 export type Middleware = (
@@ -31,10 +26,16 @@ export function httpMetrics(
   provider: ApiMeterProvider,
   options: HttpMetricsOptions = {},
 ): Middleware {
-  const recorder = new RequestRecorder(EXPRESS, provider, options);
-  return function httpMetrics(request, response, next) {
-    const tracker = RouteTracker.of(request, response, httpMetrics);
-    measureNodeRequest(recorder, request, response, tracker, request as HttpRequest, response);
+  const recorder = new RequestRecorder('meterline/express', provider, options);
+  const express: NodeFramework<HttpRequest, ServerResponse> = {
+    messages: (incoming, outgoing) => ({ incoming, outgoing }),
+    route: (request, response, boundary) =>
+      RouteTracker.of(request, response, middleware, boundary),
+    forwardedScheme: (request) => (request as { protocol?: string }).protocol,
+  };
+  const middleware: Middleware = function httpMetrics(request, response, next) {
+    measureNodeRequest(recorder, express, request as HttpRequest, response);
     next();
   };
+  return middleware;
 }

@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { type Boundary, ROUTE_FAILED } from '../../requests/boundary';
 import { mountThatPassed } from './mount-that-passed';
 import { mountTemplate, type Position, routeTemplate } from './route-template';
 import { type App, lineage, pathOf, type Route, routerOf, takesHead } from './router-internals';
@@ -22,10 +23,10 @@ const ROUTE_PROPERTY: PropertyDescriptor & ThisType<TrackedRequest> = {
   configurable: true,
   enumerable: true,
   get(): unknown {
-    return this[TRACKER]!.lastSet;
+    return this[TRACKER]?.lastSet;
   },
   set(route: unknown): void {
-    this[TRACKER]!.note(route);
+    this[TRACKER]?.note(route);
   },
 };
 
@@ -52,17 +53,23 @@ export class RouteTracker implements Position {
     private readonly request: TrackedRequest,
     private readonly response: ServerResponse,
     private readonly middleware: unknown,
+    private readonly boundary: Boundary,
   ) {
     this.entryApp = request.app;
     this.firstParsedUrl = request._parsedUrl;
   }
 
   /** `middleware` is the function of ours that Express has called. */
-  static of(request: TrackedRequest, response: ServerResponse, middleware: unknown): RouteTracker {
+  static of(
+    request: TrackedRequest,
+    response: ServerResponse,
+    middleware: unknown,
+    boundary: Boundary,
+  ): RouteTracker {
     let tracker = request[TRACKER];
     if (tracker === undefined) {
       if (NEEDS_DICTIONARY_MODE) useDictionaryMode(request);
-      tracker = request[TRACKER] = new RouteTracker(request, response, middleware);
+      tracker = request[TRACKER] = new RouteTracker(request, response, middleware, boundary);
       tracker.note(request.route);
       Object.defineProperty(request, 'route', ROUTE_PROPERTY);
     }
@@ -71,16 +78,22 @@ export class RouteTracker implements Position {
 
   note(value: unknown): void {
     this.lastSet = value;
+    this.boundary.run(() => this.notePosition(value), ROUTE_FAILED);
+  }
+
+  private notePosition(value: unknown): void {
     if ((value as Partial<Route> | null | undefined)?.path === undefined) return;
     const { request, response } = this;
     if (request.method === 'HEAD' && !takesHead(value as Route)) return;
     // Routing goes on when a handler answers and then calls `next`.
     if (response.headersSent && (this.route !== undefined || response.writableEnded)) return;
+    // All are read before any is kept: a route without its mounts would get another's template.
+    const { baseUrl = '', url = '/', app, params } = request;
     this.route = value as Route;
-    this.baseUrl = request.baseUrl ?? '';
-    this.url = request.url ?? '/';
-    this.app = request.app;
-    this.params = request.params;
+    this.baseUrl = baseUrl;
+    this.url = url;
+    this.app = app;
+    this.params = params;
   }
 
   template(): string | undefined {
@@ -123,7 +136,7 @@ export class RouteTracker implements Position {
  * property added, at microseconds each. Deleting a property makes the object a plain hash table.
  */
 function useDictionaryMode(request: IncomingMessage): void {
-  const { url } = request;
-  delete request.url;
-  request.url = url;
+  // This one means nothing on a server.
+  const { statusMessage } = request;
+  if (Reflect.deleteProperty(request, 'statusMessage')) request.statusMessage = statusMessage;
 }

@@ -103,7 +103,8 @@ export function firstMatch(
 export function tryMatch(matcher: Matcher, path: string): ReturnType<Matcher> {
   try {
     return matcher(path);
-  } catch {
+  } catch (error) {
+    if ((error as Partial<Error>).name !== 'URIError') throw error;
     return false;
   }
 }

@@ -43,10 +43,11 @@ export interface Metrics extends Core {
  */
 export function createMetrics(options: CreateMetricsOptions = {}): Metrics {
   const { core, requestOptions, explorer } = setUp<HttpMetricsOptions>(options);
+  const adapter = { fits: isFastify, serve };
   return {
     plugin: httpMetrics(core.provider, requestOptions),
-    handler: handlerOf(core.exporter, isFastify, serve) as Handler,
-    explorer: handlerOf(explorer, isFastify, serve) as Handler,
+    handler: handlerOf(core.exporter, adapter, core.provider) as Handler,
+    explorer: handlerOf(explorer, adapter, core.provider) as Handler,
     ...core,
   };
 }

@@ -6,7 +6,7 @@ import type {
   onRequestHookHandler,
 } from 'fastify';
 import type { Attributes } from '../../data/attributes';
-import type { Framework } from '../../requests/framework';
+import type { NodeFramework } from '../../requests/framework';
 import { measureNodeRequest } from '../../requests/node-request';
 import type { RequestSettings } from '../../requests/options';
 import { RequestRecorder } from '../../requests/request-recorder';
@@ -20,8 +20,10 @@ export interface HttpMetricsOptions extends RequestSettings {
   attributes?(request: FastifyRequest, reply: FastifyReply): Attributes | undefined;
 }
 
-const FASTIFY: Framework<FastifyRequest, FastifyReply> = {
-  scopeName: 'meterline/fastify',
+const FASTIFY: NodeFramework<FastifyRequest, FastifyReply> = {
+  messages: (request, reply) => ({ incoming: request.raw, outgoing: reply.raw }),
+  // Read on arrival, since `reply.callNotFound()` takes the route away.
+  route: (request) => request.routeOptions.url,
   forwardedScheme: (request) => request.protocol,
   contentType: (reply) => reply.getHeader('content-type')?.toString(),
 };
@@ -30,7 +32,7 @@ const FASTIFY: Framework<FastifyRequest, FastifyReply> = {
 const PLUGIN_MARKS = {
   [Symbol.for('skip-override')]: true,
   [Symbol.for('fastify.display-name')]: 'meterline',
-  [Symbol.for('plugin-meta')]: { name: 'meterline', fastify: '>=5' },
+  [Symbol.for('plugin-meta')]: { name: 'meterline' },
 };
 
 /**
@@ -45,16 +47,14 @@ export function httpMetrics(
   provider: ApiMeterProvider,
   options: HttpMetricsOptions = {},
 ): FastifyPluginCallback {
-  const recorder = new RequestRecorder(FASTIFY, provider, options);
+  const recorder = new RequestRecorder('meterline/fastify', provider, options);
   const onRequest: onRequestHookHandler = (request, reply, done) => {
-    // Read now, since `reply.callNotFound()` takes the route away.
-    const route = request.routeOptions.url;
-    measureNodeRequest(recorder, request.raw, reply.raw, route, request, reply);
+    measureNodeRequest(recorder, FASTIFY, request, reply);
     done();
   };
   const plugin: FastifyPluginCallback = (app, _, done) => {
     app.addHook('onRequest', onRequest);
-    app.after(() => runFirst(app, onRequest));
+    app.after(() => recorder.boundary.run(() => runFirst(app, onRequest)));
     done();
   };
   return Object.assign(plugin, PLUGIN_MARKS);

@@ -29,10 +29,11 @@ export interface Metrics extends Core {
  */
 export function createMetrics(options: CreateMetricsOptions = {}): Metrics {
   const { core, requestOptions, explorer } = setUp<HttpMetricsOptions>(options);
+  const adapter = { fits: isHono, serve };
   return {
     middleware: httpMetrics(core.provider, requestOptions),
-    handler: handlerOf(core.exporter, isHono, serve),
-    explorer: handlerOf(explorer, isHono, serve),
+    handler: handlerOf(core.exporter, adapter, core.provider),
+    explorer: handlerOf(explorer, adapter, core.provider),
     ...core,
   };
 }

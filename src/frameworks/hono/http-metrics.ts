@@ -1,12 +1,11 @@
 import type { MeterProvider as ApiMeterProvider } from '@opentelemetry/api';
-import type { Context, MiddlewareHandler, Next } from 'hono';
+import type { Context, MiddlewareHandler } from 'hono';
 import type { Attributes } from '../../data/attributes';
-import { shareWatchers } from '../../prometheus/endpoint/scrape-signal';
-import { measureNodeRequest } from '../../requests/node-request';
+import type { WebFramework } from '../../requests/framework';
 import type { RequestSettings } from '../../requests/options';
 import { RequestRecorder } from '../../requests/request-recorder';
-import { hasNodeBindings, measureWebRequest } from '../../requests/web-request';
-import { routeFinderOf } from './route';
+import { measureWebRequest } from '../../requests/web-request';
+import { routeOf } from './route';
 import { noteWholeResponses } from './whole-responses';
 
 /** Options of {@link httpMetrics}. A hook that throws is reported and the request goes on. */
@@ -17,7 +16,18 @@ export interface HttpMetricsOptions extends RequestSettings {
   attributes?(context: Context): Attributes | undefined;
 }
 
-type Recorder = RequestRecorder<Context, Response | undefined>;
+const HONO: WebFramework<Context> = {
+  request: (context) => context.req.raw,
+  serverInfo: (context): unknown => context.env,
+  route: (context, _, boundary) => routeOf(context, boundary),
+  response: (context) => (context.finalized ? context.res : undefined),
+  setResponse(context, response) {
+    // Or Hono would copy the old response's headers into yet another one.
+    context.res = undefined;
+    context.res = response;
+  },
+  watchResponses: noteWholeResponses,
+};
 
 /**
  * Measures requests by OpenTelemetry's HTTP conventions. Mount it before your routes. It serves
@@ -32,40 +42,14 @@ export function httpMetrics(
   provider: ApiMeterProvider,
   options: HttpMetricsOptions = {},
 ): MiddlewareHandler {
-  const recorder: Recorder = new RequestRecorder(
-    { scopeName: 'meterline/hono' },
+  const recorder = new RequestRecorder<Context, Response | undefined>(
+    'meterline/hono',
     provider,
     options,
   );
   return function httpMetrics(context: Context, next) {
-    const { raw } = context.req;
-    const env: unknown = context.env;
-    if (!hasNodeBindings(env)) return measureFetch(recorder, context, next);
-    measureNodeRequest(
-      recorder,
-      env.incoming,
-      env.outgoing,
-      routeFinderOf(context),
-      context,
-      undefined,
-    );
-    shareWatchers(env.incoming, raw);
-    return next();
+    const request = measureWebRequest(recorder, HONO, context);
+    // Hono would take what `next` resolves to for a response.
+    return request?.needsResponse ? request.respond(next).then(() => undefined) : next();
   };
-}
-
-async function measureFetch(recorder: Recorder, context: Context, next: Next): Promise<void> {
-  let given: Response | undefined;
-  const response = await measureWebRequest(
-    recorder,
-    context.req.raw,
-    routeFinderOf(context),
-    context,
-    () => next().then(() => (given = context.finalized ? context.res : undefined)),
-    noteWholeResponses(context),
-  );
-  if (response === given) return;
-  // Or Hono would copy the old response's headers into yet another one.
-  context.res = undefined;
-  context.res = response;
 }

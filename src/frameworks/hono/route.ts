@@ -1,7 +1,6 @@
 import type { Context } from 'hono';
-import type { RouteFinder } from '../../requests/framework';
-
-type Match = Context['req']['matchedRoutes'][number];
+import { type Boundary, ROUTE_FAILED } from '../../requests/boundary';
+import type { RouteSource } from '../../requests/framework';
 
 interface Handler {
   readonly length: number;
@@ -9,33 +8,66 @@ interface Handler {
   readonly __COMPOSED_HANDLER?: Handler;
 }
 
-/**
- * Hono keeps routes and middleware in one list, and `routeIndex` is the last one that ran. This does
- * not import `hono/route`, whose helpers work only with the copy of Hono that they come from.
- */
-export function routeFinderOf(context: Context): RouteFinder<Context> {
-  const { matchedRoutes } = context.req;
-  // One of them is our own middleware.
-  const hasRivals =
-    matchedRoutes.length > 2 &&
-    matchedRoutes.findIndex(isRoute) !== matchedRoutes.findLastIndex(isRoute);
-  const answerer = hasRivals ? watchForAnswer(context) : undefined;
+/** A route or middleware whose path matched. */
+interface Match {
+  readonly path: string;
+  readonly method: string;
+  readonly handler: Handler;
+}
+
+type MatchResult = readonly [entries: (readonly [readonly [handler: unknown, match: Match]])[]];
+
+/** Hono runs routes and middleware from one list, and `routeIndex` is the one that is running. */
+export function routeOf(context: Context, boundary: Boundary): RouteSource<Context> {
+  const matches = matchesOf(context.req);
+  const ahead = matches.slice(context.req.routeIndex + 1);
+  if (ahead.length > 0 && ahead.every((match) => match.path === ahead[0]!.path && isRoute(match)))
+    return ahead[0]!.path;
+
+  const answerer = watchForAnswer(context, boundary);
   return {
-    template({ req: { routeIndex }, finalized }, status) {
-      const at = answerer?.() ?? routeIndex;
-      const last = matchedRoutes[at];
+    template({ req }, status) {
+      const answered = answerer();
+      const at = answered ?? req.routeIndex;
+      const last = matches[at];
       if (last === undefined || isRoute(last)) return last?.path;
-      // The client has left while the request was on its way through middleware.
-      const boundFor = status === undefined && !finalized && matchedRoutes.slice(at).find(isRoute);
+      // Nothing answered, or the client left while the request was on its way through middleware.
+      const boundFor = answered === undefined && matches.slice(at).find(isRoute);
       if (boundFor) return boundFor.path;
       if (status !== 404 && last.path !== '/*') return last.path;
-      return matchedRoutes.slice(0, at).findLast(isRoute)?.path;
+      return matches.slice(0, at).findLast(isRoute)?.path;
     },
   };
 }
 
-/** A handler may answer and then call `next`. Gives a reader of the index of the one that answered. */
-function watchForAnswer(context: Context): () => number | undefined {
+/** The key of the match result, by the prototype of each copy of Hono's requests. */
+const matchKeys = new WeakMap<object, symbol>();
+
+/**
+ * Hono 5 offers only `matchedRoutes` of `hono/route`. That works with no other copy of Hono than its
+ * own, and importing it would fail on early Hono 4. It reads the class's one symbol, as this does.
+ */
+function matchesOf(request: object): readonly Match[] {
+  const { matchedRoutes } = request as { matchedRoutes?: Match[] };
+  if (matchedRoutes !== undefined) return matchedRoutes;
+  const prototype = Object.getPrototypeOf(request) as object;
+  let key = matchKeys.get(prototype);
+  if (key === undefined) {
+    key = Object.getOwnPropertySymbols(prototype).find((one) =>
+      Array.isArray(Reflect.get(request, one)),
+    );
+    if (key === undefined) throw new Error('this version of Hono does not tell what matched');
+    matchKeys.set(prototype, key);
+  }
+  return (Reflect.get(request, key) as MatchResult)[0].map(([[, match]]) => match);
+}
+
+/**
+ * Returns a reader of the index of the handler that answered. It cannot be read afterwards: a handler
+ * may answer and then call `next`, and Hono 5 winds `routeIndex` back.
+ */
+function watchForAnswer(context: Context, boundary: Boundary): () => number | undefined {
+  const { req } = context;
   let { finalized } = context;
   let index: number | undefined;
   Object.defineProperty(context, 'finalized', {
@@ -44,7 +76,7 @@ function watchForAnswer(context: Context): () => number | undefined {
     get: () => finalized,
     set(value: boolean) {
       finalized = value;
-      if (value) index ??= context.req.routeIndex;
+      if (value) index ??= boundary.run(() => req.routeIndex, ROUTE_FAILED);
     },
   });
   return () => index;

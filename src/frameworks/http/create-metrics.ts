@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Explorer } from '../../explorer/explorer';
+import { fetchPage } from '../../requests/own-pages';
 import { setUp } from '../../setup/set-up';
 import type { Core, SetupOptions } from '../../setup/types';
 import { HTTP_RULES, httpMetrics } from './http-metrics';
@@ -35,7 +36,8 @@ export function createMetrics(options: CreateMetricsOptions = {}): Metrics {
   return {
     ...httpMetrics(core.provider, requestOptions),
     handler: core.exporter.handler,
-    fetch: core.exporter.fetch,
+    // Deno passes no request to a function that declares no parameter.
+    fetch: (request, ...rest: []) => fetchPage(core.exporter, request, ...rest),
     explorer,
     ...core,
   };

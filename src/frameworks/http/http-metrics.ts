@@ -1,11 +1,15 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { MeterProvider as ApiMeterProvider } from '@opentelemetry/api';
-import { shareWatchers } from '../../prometheus/endpoint/scrape-signal';
-import type { RouteSource } from '../../requests/framework';
+import type {
+  NodeFramework,
+  NodeMessages,
+  RouteSource,
+  WebFramework,
+} from '../../requests/framework';
 import { measureNodeRequest } from '../../requests/node-request';
 import { REQUEST_RULES } from '../../requests/options';
 import { RequestRecorder } from '../../requests/request-recorder';
-import { hasNodeBindings, measureWebRequest } from '../../requests/web-request';
+import { measureWebRequest } from '../../requests/web-request';
 import { aFunction, aName, checkOptions, required, type Rules } from '../../support/options';
 import type {
   AnyRequest,
@@ -52,7 +56,7 @@ export function httpMetrics(
 ): Wrappers {
   checkOptions('httpMetrics', options, HTTP_RULES);
   const { route: sharedRoute, ...rest } = options;
-  const recorder: Recorder = new RequestRecorder({ scopeName: 'meterline/http' }, provider, rest);
+  const recorder: Recorder = new RequestRecorder('meterline/http', provider, rest);
   const wrapper =
     <Handler>(
       name: string,
@@ -73,22 +77,25 @@ export function httpMetrics(
 }
 
 function wrapHandler(recorder: Recorder, route: Route, handler: NodeHandler): NodeHandler {
+  const node: NodeFramework<AnyRequest, AnyResponse> = {
+    messages: (incoming, outgoing) => ({ incoming, outgoing }) as NodeMessages,
+    route: () => route,
+  };
   return function measured(this: unknown, request, response, ...rest) {
-    measureNodeRequest(recorder, request, response, route, request, response);
+    measureNodeRequest(recorder, node, request, response);
     return handler.call(this, request, response, ...rest);
   };
 }
 
 function wrapFetch(recorder: Recorder, route: Route, handler: WebHandler): WebHandler {
+  const web: WebFramework<AnyRequest> = {
+    request: (request) => request as Request,
+    serverInfo: (_, given) => given,
+    route: () => route,
+  };
   return async function measured(this: unknown, request, ...rest) {
     const respond = (): ReturnType<WebHandler> => handler.call(this, request, ...rest);
-    const [env] = rest;
-    if (!hasNodeBindings(env)) return measureWebRequest(recorder, request, route, request, respond);
-    const { incoming, outgoing } = env;
-    const measurement = measureNodeRequest(recorder, incoming, outgoing, route, request, undefined);
-    shareWatchers(incoming, request);
-    const response = await respond();
-    if (measurement !== undefined) measurement.response = response;
-    return response;
+    const measured = measureWebRequest(recorder, web, request, rest[0]);
+    return measured === undefined ? respond() : measured.respond(respond);
   };
 }

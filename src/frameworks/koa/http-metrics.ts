@@ -1,7 +1,7 @@
 import type { MeterProvider as ApiMeterProvider } from '@opentelemetry/api';
 import type { Context, Middleware } from 'koa';
 import type { Attributes } from '../../data/attributes';
-import type { Framework } from '../../requests/framework';
+import type { NodeFramework } from '../../requests/framework';
 import { measureNodeRequest } from '../../requests/node-request';
 import type { RequestSettings } from '../../requests/options';
 import { RequestRecorder } from '../../requests/request-recorder';
@@ -15,8 +15,9 @@ export interface HttpMetricsOptions extends RequestSettings {
   attributes?(context: Context): Attributes | undefined;
 }
 
-const KOA: Framework<Context> = {
-  scopeName: 'meterline/koa',
+const KOA: NodeFramework<Context, undefined> = {
+  messages: (context) => ({ incoming: context.req, outgoing: context.res }),
+  route: (context, _, boundary) => RouteTracker.of(context, boundary),
   forwardedScheme: (context) => context.protocol,
 };
 
@@ -33,10 +34,9 @@ export function httpMetrics(
   provider: ApiMeterProvider,
   options: HttpMetricsOptions = {},
 ): Middleware {
-  const recorder = new RequestRecorder<Context, undefined>(KOA, provider, options);
+  const recorder = new RequestRecorder<Context, undefined>('meterline/koa', provider, options);
   return function httpMetrics(context, next) {
-    const tracker = RouteTracker.of(context);
-    measureNodeRequest(recorder, context.req, context.res, tracker, context, undefined);
+    measureNodeRequest(recorder, KOA, context, undefined);
     return next();
   };
 }

@@ -1,4 +1,5 @@
 import type { Context } from 'koa';
+import { type Boundary, ROUTE_FAILED } from '../../requests/boundary';
 
 /** Shared by all copies of meterline, since one's accessor would replace another's. */
 const TRACKER = Symbol.for('meterline.koaRouteTracker');
@@ -22,10 +23,10 @@ const PATH_PROPERTY: PropertyDescriptor & ThisType<TrackedContext> = {
   configurable: true,
   enumerable: true,
   get(): Path | undefined {
-    return this[TRACKER]!.lastSet;
+    return this[TRACKER]?.lastSet;
   },
   set(path: Path | undefined): void {
-    this[TRACKER]!.note(this, path);
+    this[TRACKER]?.note(this, path);
   },
 };
 
@@ -38,21 +39,28 @@ export class RouteTracker {
   private path: Path | undefined = undefined;
   private wasUnanswered = false;
 
-  private constructor(public lastSet: Path | undefined) {
+  private constructor(
+    public lastSet: Path | undefined,
+    private readonly boundary: Boundary,
+  ) {
     this.path = lastSet;
   }
 
-  static of(context: TrackedContext): RouteTracker {
+  static of(context: TrackedContext, boundary: Boundary): RouteTracker {
     let tracker = context[TRACKER];
     if (tracker === undefined) {
-      tracker = context[TRACKER] = new RouteTracker(context.routerPath);
+      tracker = context[TRACKER] = new RouteTracker(context.routerPath, boundary);
       Object.defineProperty(context, 'routerPath', PATH_PROPERTY);
     }
     return tracker;
   }
 
-  note({ response }: Context, path: Path | undefined): void {
+  note(context: Context, path: Path | undefined): void {
     this.lastSet = path;
+    this.boundary.run(() => this.noteLayer(context, path), ROUTE_FAILED);
+  }
+
+  private noteLayer({ response }: Context, path: Path | undefined): void {
     // Koa starts with this status, and setting a body changes it.
     const isUnanswered = response.status === 404 && response.body === undefined;
     if (this.wasUnanswered && !isUnanswered) return;

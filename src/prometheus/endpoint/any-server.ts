@@ -1,7 +1,8 @@
 // `handler` and `fetch` get mounted on frameworks that they were not made for. Where the arguments
 // hold a request that can be answered, it is; the rest gets status 500 and a report.
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { type Exchange, refuse } from './exchange';
+import { isObject } from '../../support/options';
+import { answerFailure, type Exchange, refuse } from './exchange';
 import { FetchExchange } from './fetch-exchange';
 import { NodeExchange } from './node-exchange';
 import { announceOwnRequest, type OwnRequestKind } from './scrape-signal';
@@ -10,10 +11,10 @@ import { announceOwnRequest, type OwnRequestKind } from './scrape-signal';
 export interface Responder {
   /** Default: `'scrape'`. */
   readonly kind?: OwnRequestKind;
-  /** Never rejects. */
+  /** May throw, but never rejects. */
   serve(exchange: Exchange): Promise<void>;
   /** Tells of a request that never reached `serve`, or was spoiled outside it. */
-  report(problem: string): void;
+  report(problem: string, error?: unknown): void;
 }
 
 /** The members by which frameworks' arguments are told apart. */
@@ -35,46 +36,57 @@ type Given = Argument | null | undefined;
 const UNKNOWN_ARGUMENTS = "handler takes Node's request and response, and fetch a web Request";
 const ANSWERED_FIRST = 'the framework answered before the handler could';
 
-/** Gives a `Response`, unless the answer goes through a Node response among the arguments. */
+/**
+ * Returns a `Response`, unless the answer goes through a Node response among the arguments. It
+ * throws nothing into the server but Next.js's own signals.
+ */
 export function serveAny(
   responder: Responder,
   first: unknown,
   second: unknown,
 ): Promise<Response> | undefined {
-  const pair = takeOver(first as Given, second as Given);
-  if (pair !== undefined) {
-    const [request, response] = pair as [IncomingMessage, ServerResponse];
+  let exchange: NodeExchange | FetchExchange | undefined;
+  try {
+    const pair = takeOver(first as Given, second as Given);
+    const request = pair?.[0] ?? webRequestIn(first as Given);
+    if (request === undefined) {
+      reportMisuse(responder, UNKNOWN_ARGUMENTS);
+      return failure();
+    }
+    if (pair === undefined) {
+      exchange = new FetchExchange(request as Request);
+    } else {
+      const response = pair[1] as ServerResponse;
+      exchange = new NodeExchange(request as IncomingMessage, response);
+      failOtherAnswers(responder, exchange, response);
+    }
     announceOwnRequest(request, responder.kind ?? 'scrape');
-    const exchange = new NodeExchange(request, response);
-    failOtherAnswers(responder, exchange, response);
     void responder.serve(exchange);
-    return undefined;
+  } catch (error) {
+    // While it prerenders, Next.js throws from a request's fields to learn that a route is dynamic.
+    if (isObject(error) && ('digest' in error || '$$typeof' in error)) throw error;
+    responder.report(`${subjectOf(responder)} failed`, error);
+    if (exchange === undefined) return failure('The request could not be read');
+    answerFailure(exchange, 'The request could not be served');
   }
-  const request = webRequestIn(first as Given);
-  if (request === undefined) {
-    reportMisuse(responder, UNKNOWN_ARGUMENTS);
-    return failure();
-  }
-  announceOwnRequest(request, responder.kind ?? 'scrape');
-  const exchange = new FetchExchange(request);
-  void responder.serve(exchange);
-  return exchange.response;
+  return exchange instanceof FetchExchange ? exchange.response : undefined;
 }
 
 /** For a caller that must be given a `Response` when there is nothing to put in it. */
-export function failure(): Promise<Response> {
+export function failure(reason = 'The handler was called wrongly'): Promise<Response> {
   const exchange = new FetchExchange(new Request('http://localhost/'));
-  refuse(exchange, 500, 'The handler was called wrongly');
+  refuse(exchange, 500, reason);
   return exchange.response;
 }
 
+function subjectOf({ kind }: Responder): string {
+  return kind === 'explorer' ? 'a request to the explorer' : 'a scrape';
+}
+
 function reportMisuse(responder: Responder, reason: string): void {
-  const [what, member] =
-    responder.kind === 'explorer'
-      ? ['a request to the explorer', 'explorer']
-      : ['a scrape', 'handler'];
+  const member = responder.kind === 'explorer' ? 'explorer' : 'handler';
   responder.report(
-    `${what} failed: ${reason}; on a framework, mount createMetrics().${member} of meterline/fastify, meterline/koa or meterline/hono`,
+    `${subjectOf(responder)} failed: ${reason}; on a framework, mount createMetrics().${member} of meterline/fastify, meterline/koa or meterline/hono`,
   );
 }
 
@@ -84,8 +96,8 @@ function webRequestIn(first: Given): Request | undefined {
 }
 
 /** Finds Node's request and response, and tells a framework that wraps them to stand back. */
-function takeOver(first: Given, second: Given): [Given, Given] | undefined {
-  if (first?.headers === undefined) return undefined;
+function takeOver(first: Given, second: Given): [Argument, Given] | undefined {
+  if (first === undefined || first === null || !('headers' in Object(first))) return undefined;
   if (isNodeResponse(second)) return [first, second];
   if (isNodeResponse(second?.raw)) {
     second?.hijack?.();

@@ -10,7 +10,7 @@ import type { Exposition } from '../exposition';
 import type { Renderer } from '../renderer';
 import type { CollectRequest } from '../../sdk/collection/source';
 import type { Responder } from './any-server';
-import { type Exchange, refuse } from './exchange';
+import { answerFailure, type Exchange, refuse } from './exchange';
 import { hurryWhenBusy, lessMargin, scraperTimeoutMillis } from './scraper-timeout';
 import { Transfer } from './transfer';
 
@@ -61,8 +61,8 @@ export class Endpoint implements Responder {
     return text;
   }
 
-  report(problem: string): void {
-    this.source.diagnostics()?.report('scrape', problem);
+  report(problem: string, error?: unknown): void {
+    this.source.diagnostics()?.report('scrape', problem, error);
   }
 
   async serve(exchange: Exchange): Promise<void> {
@@ -85,7 +85,7 @@ export class Endpoint implements Responder {
       }
     } catch (error) {
       diagnostics?.report('scrape', 'a scrape failed', error);
-      exchange.cut();
+      answerFailure(exchange, 'The scrape failed');
     }
   }
 
@@ -108,8 +108,8 @@ export class Endpoint implements Responder {
     }
 
     const asked = scraperTimeoutMillis(exchange.header('x-prometheus-scrape-timeout-seconds'));
-    this.activeScrapes++;
     const response = new Transfer(exchange, diagnostics, () => this.activeScrapes--);
+    this.activeScrapes++;
     let collectedAt: number | undefined;
     try {
       const encode = await response.whileOpen(

@@ -24,7 +24,7 @@ export interface Exchange {
    */
   write(chunk: Buffer): Promise<void>;
   end(): void;
-  /** Breaks the response off so that the client cannot take it for a whole one. */
+  /** Breaks the response off so that the client cannot take it for a whole one. Never throws. */
   cut(): void;
 }
 
@@ -41,4 +41,13 @@ export function refuse(
     ...headers,
   };
   exchange.reply(status, all, exchange.method === 'HEAD' ? undefined : `${reason}\n`);
+}
+
+/** Answers with status 500, or else breaks off what has begun. Never throws. */
+export function answerFailure(exchange: Exchange, reason: string): void {
+  try {
+    if (!exchange.isEnded) refuse(exchange, 500, reason);
+  } catch {
+    exchange.cut();
+  }
 }

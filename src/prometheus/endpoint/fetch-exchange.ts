@@ -10,6 +10,7 @@ export class FetchExchange implements Exchange {
   readonly response: Promise<Response>;
 
   private readonly headers: Headers;
+  private readonly signal: AbortSignal | undefined;
   private resolve!: (response: Response) => void;
   private reject!: (reason: unknown) => void;
   private body: ReadableStreamDefaultController<Uint8Array> | undefined;
@@ -18,8 +19,8 @@ export class FetchExchange implements Exchange {
 
   constructor(private readonly request: Request) {
     this.method = request.method;
-    // While it prerenders, Next.js throws here to learn that a route is dynamic. It must get that.
     this.headers = request.headers;
+    this.signal = clientSignalOf(request);
     this.losesEncoding = isUnderNext(request);
     this.response = new Promise((resolve, reject) => {
       this.resolve = resolve;
@@ -37,8 +38,8 @@ export class FetchExchange implements Exchange {
 
   onOver(listener: () => void): void {
     this.listener = listener;
-    if (this.request.signal.aborted) this.cut();
-    else this.request.signal.addEventListener('abort', this.cut);
+    if (this.signal?.aborted) this.cut();
+    else this.signal?.addEventListener('abort', this.cut);
   }
 
   reply(status: number, headers: Readonly<Record<string, string>>, body?: string): void {
@@ -72,17 +73,26 @@ export class FetchExchange implements Exchange {
   }
 
   readonly cut = (): void => {
-    const reason: unknown = this.request.signal.reason ?? new Error('the scrape was broken off');
+    const reason: unknown = this.signal?.reason ?? new Error('the scrape was broken off');
     if (this.body === undefined) this.reject(reason);
     else this.body.error(reason);
     this.finish();
   };
 
   private finish(): void {
-    this.request.signal.removeEventListener('abort', this.cut);
+    try {
+      this.signal?.removeEventListener('abort', this.cut);
+    } catch {
+      // The listener then goes with the signal.
+    }
     this.listener?.();
     this.listener = undefined;
   }
+}
+
+/** Tells of the client's leaving. Deno's also aborts on success, and warns whoever reads it. */
+export function clientSignalOf(request: Request): AbortSignal | undefined {
+  return process.versions.deno === undefined ? request.signal : undefined;
 }
 
 /**

@@ -4,7 +4,6 @@ import type { Exchange } from './exchange';
 
 /** An exchange on Node's HTTP server, and so on Express. */
 export class NodeExchange implements Exchange {
-  readonly method: string;
   /** Whether we have begun to answer. */
   isAnswering = false;
   private onDrain: (() => void) | undefined;
@@ -13,8 +12,10 @@ export class NodeExchange implements Exchange {
     private readonly request: IncomingMessage,
     private readonly response: ServerResponse,
     readonly isUnref = false,
-  ) {
-    this.method = request.method ?? 'GET';
+  ) {}
+
+  get method(): string {
+    return this.request.method ?? 'GET';
   }
 
   get url(): string {
@@ -61,7 +62,11 @@ export class NodeExchange implements Exchange {
   }
 
   cut(): void {
-    this.response.destroy();
+    try {
+      this.response.destroy();
+    } catch {
+      // The failure that led here has been reported, and nothing else can end this response.
+    }
   }
 
   private setHead(status: number, headers: Readonly<Record<string, string>>): void {

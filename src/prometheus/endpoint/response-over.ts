@@ -18,11 +18,14 @@ interface NodeInternals {
 
 const queuedBySocket = new WeakMap<Socket, Set<() => void>>();
 
-/** Calls `listener` once, when the response has been sent or never will be. */
+/**
+ * Calls `listener` once, when the response has been sent or never will be. Its argument reads which,
+ * so that the listener can catch what that throws.
+ */
 export function onResponseOver(
   request: IncomingMessage,
   response: ServerResponse,
-  listener: (ending: Ending) => void,
+  listener: (readEnding: () => Ending) => void,
 ): void {
   const { socket } = response;
   // Kept, because a request that is destroyed as a stream lets go of its socket.
@@ -30,7 +33,7 @@ export function onResponseOver(
   const stream = request.httpVersionMajor === 2 ? http2StreamOf(response) : undefined;
   const bytesBefore = stream === undefined ? socket?.bytesWritten : undefined;
   const over = (): void =>
-    listener(
+    listener(() =>
       stream === undefined ? http1Ending(response, connection, bytesBefore) : http2Ending(stream),
     );
 
@@ -94,17 +97,17 @@ function http2Ending(stream: ServerHttp2Stream): Ending {
 /** Adapters for Lambda and for tests have no server to close a response, and only its events are true. */
 function onSimulatedResponseOver(
   response: ServerResponse,
-  listener: (ending: Ending) => void,
+  listener: (readEnding: () => Ending) => void,
 ): void {
   let isOver = false;
-  const end = (ending: Ending): void => {
+  const end = (readEnding: () => Ending): void => {
     if (isOver) return;
     isOver = true;
-    listener(ending);
+    listener(readEnding);
   };
-  if (response.writableEnded) end('sent');
-  response.on('finish', () => end('sent'));
-  response.on('close', () => end(response.errored ? 'cut' : 'left'));
+  if (response.writableEnded) end(() => 'sent');
+  response.on('finish', () => end(() => 'sent'));
+  response.on('close', () => end(() => (response.errored ? 'cut' : 'left')));
 }
 
 /** A pipelined response that still waits for the socket hears nothing when the socket closes. */

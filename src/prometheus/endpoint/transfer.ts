@@ -2,7 +2,7 @@ import { performance } from 'node:perf_hooks';
 import type { Diagnostics } from '../../support/diagnostics';
 import type { Cancellation } from '../../support/time-slice';
 import { after, type Timer } from '../../support/timers';
-import { type Exchange, refuse } from './exchange';
+import { answerFailure, type Exchange } from './exchange';
 
 /** However short the scrape timeout, a client may stop reading for this long. */
 const MIN_PATIENCE_MILLIS = 1000;
@@ -69,7 +69,7 @@ export class Transfer implements Cancellation {
     if (!this.hasStarted && this.exchange.isEnded) return;
     this.diagnostics.report('scrape', 'a scrape failed', error);
     if (this.hasStarted) this.exchange.cut();
-    else refuse(this.exchange, 500, 'The scrape failed');
+    else answerFailure(this.exchange, 'The scrape failed');
   }
 
   private start(headers: Readonly<Record<string, string>>): void {

@@ -1,0 +1,26 @@
+import type { Diagnostics } from '../support/diagnostics';
+
+export const ROUTE_FAILED = 'finding the route threw';
+
+/**
+ * Stands between measuring and the application. Whatever of ours runs during a request runs
+ * through it, in steps that each cost at most a label or one measurement. The application's own
+ * handlers are never called from inside.
+ */
+export class Boundary {
+  constructor(private readonly diagnostics: Diagnostics) {}
+
+  /** Returns `undefined` if `step` throws. Each kind of error is reported once for a `problem`. */
+  run<Result>(step: () => Result, problem = 'measuring a request failed'): Result | undefined {
+    try {
+      return step();
+    } catch (error) {
+      this.report(problem, error);
+      return undefined;
+    }
+  }
+
+  report(problem: string, error?: unknown): void {
+    this.diagnostics.report('callback', `httpMetrics: ${problem}`, error);
+  }
+}

@@ -1,0 +1,114 @@
+// The same app, with and without meterline, gives the same status, headers and bytes.
+import { gzipSync } from 'node:zlib';
+import { open, request, serve } from '../support/http';
+import { start } from '../support/processes';
+import { totalOf } from '../support/samples';
+import { eventually } from '../support/waiting';
+
+const { installTool } = require('../../scripts/tools');
+
+const NAMES =
+  'text json bytes sized cookies blob file stream events broken proxied redirect empty unchanged error unknown own/text own/json own/html own/body own/redirect own/events';
+const REQUESTS: [string, object][] = [
+  ...NAMES.split(' ').map((name): [string, object] => [name, {}]),
+  ...['text', 'file', 'stream'].map((name): [string, object] => [name, { method: 'HEAD' }]),
+  ['file', { headers: { range: 'bytes=3-9' } }],
+  ['echo', { method: 'POST', body: 'é'.repeat(50_000), headers: { 'content-type': 'text/plain' } }],
+];
+
+const NODE_APPS = [
+  ['express', 'express4'],
+  ['express', 'express'],
+  ['fastify', 'fastify4'],
+  ['fastify', 'fastify'],
+  ['koa', 'koa2'],
+  ['koa', 'koa'],
+  ['handler', 'node:http'],
+];
+const WEB_APPS = [
+  ['hono', 'hono'],
+  ['hono', 'hono5'],
+  ['fetch', 'nothing'],
+];
+const WEB_SERVERS = [
+  'Hono’s server',
+  'Hono’s server alone',
+  'Hono’s server alone, with Node’s own classes',
+  'srvx',
+  'srvx alone',
+  'Bun',
+  'Deno',
+  'Deno alone',
+];
+const CASES = [
+  ...NODE_APPS.map((app) => [...app, 'node']),
+  ...WEB_SERVERS.flatMap((server) => WEB_APPS.map((app) => [...app, server])),
+  ...['srvx', 'srvx alone', 'Bun', 'Deno'].map((server) => ['h3', 'h3', server]),
+];
+
+/** Neither runtime is to look for updates or send crash reports. */
+const OFFLINE = { DENO_NO_UPDATE_CHECK: '1', DO_NOT_TRACK: '1' };
+
+function run(server: string, args: string[]) {
+  if (server === 'Bun')
+    return start(installTool('bun').program, ['--no-install', ...args], OFFLINE);
+  if (!server.startsWith('Deno')) return start(process.execPath, args);
+  return start(installTool('deno').program, ['run', '--allow-all', '--no-lock', ...args], OFFLINE);
+}
+
+async function answerOf(url: string, options: any) {
+  const response = await open(url, { ...options, headers: { host: 'app', ...options.headers } });
+  const chunks: Buffer[] = [];
+  await new Promise((resolve) =>
+    response
+      .on('data', (chunk) => chunks.push(chunk))
+      .on('error', () => {})
+      .on('close', resolve),
+  );
+  const { statusCode, statusMessage, headers, complete } = response;
+  const bytes = Buffer.concat(chunks).toString('latin1');
+  return { statusCode, statusMessage, headers: { ...headers, date: undefined }, bytes, complete };
+}
+
+test.each(CASES)('%s (%s) on %s', async (app, library, server) => {
+  const upstream = await serve((_, response) =>
+    response.setHeader('content-encoding', 'gzip').end(gzipSync('from upstream')),
+  );
+  const child = run(server, ['test/fixtures/same-response.mjs', app, library, server, upstream]);
+  const ports = JSON.parse((await child.printed(/^ports (.*)$/m))[1]);
+  for (const [name, options] of REQUESTS) {
+    const answers: object[] = [];
+    for (const port of ports.apps) {
+      const answer = await answerOf(`http://127.0.0.1:${port}/${name}`, options).catch(
+        ({ code }) => ({ code }),
+      );
+      answers.push({ name, options: Object.keys(options), ...answer });
+    }
+    expect(answers[1]).toEqual(answers[0]);
+    expect(answers[2]).toEqual(answers[0]);
+    if (name === 'json') expect(answers[0]).toMatchObject({ statusCode: 200, bytes: '{"a":1}' });
+  }
+
+  for (const port of ports.metrics) {
+    await eventually(async () => {
+      const { text } = await request(`http://127.0.0.1:${port}`);
+      const count = (labels?) =>
+        totalOf(text, 'http_server_request_duration_seconds_count', labels);
+      expect([count(), totalOf(text, 'http_server_active_requests')]).toEqual([REQUESTS.length, 0]);
+      // The broken stream, and the proxied body where the server declares its length wrongly.
+      expect(count({ error_type: 'aborted' }) ?? 0).toBeLessThanOrEqual(2);
+      expect(totalOf(text, 'process_resident_memory_bytes')).toBeGreaterThan(0);
+    }, 10_000);
+  }
+  expect(child.output()).not.toMatch(/meterline:|request\.signal/);
+});
+
+test.each(['node', 'Bun', 'Deno'])(
+  'on %s a program scrapes, explores and ends by itself',
+  async (runtime) => {
+    expect(await run(runtime, ['test/fixtures/any-runtime.mjs']).ended()).toEqual({
+      code: 0,
+      output: 'ok\n',
+    });
+  },
+);
