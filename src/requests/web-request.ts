@@ -43,7 +43,7 @@ export function measureWebRequest<Subject, Other>(
           needsResponse: false,
           async respond(handler) {
             const result = await handler();
-            measurement.response = result as Response | undefined;
+            measurement.response = result;
             return result;
           },
         }

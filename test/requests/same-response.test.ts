@@ -72,7 +72,7 @@ async function answerOf(url: string, options: any) {
 
 test.each(CASES)('%s (%s) on %s', async (app, library, server) => {
   const upstream = await serve((_, response) =>
-    response.setHeader('content-encoding', 'gzip').end(gzipSync('from upstream')),
+    response.writeHead(200, { 'content-encoding': 'gzip' }).end(gzipSync('from upstream')),
   );
   const child = run(server, ['test/fixtures/same-response.mjs', app, library, server, upstream]);
   const ports = JSON.parse((await child.printed(/^ports (.*)$/m))[1]);
@@ -95,8 +95,8 @@ test.each(CASES)('%s (%s) on %s', async (app, library, server) => {
       const count = (labels?) =>
         totalOf(text, 'http_server_request_duration_seconds_count', labels);
       expect([count(), totalOf(text, 'http_server_active_requests')]).toEqual([REQUESTS.length, 0]);
-      // The broken stream, and the proxied body where the server declares its length wrongly.
-      expect(count({ error_type: 'aborted' }) ?? 0).toBeLessThanOrEqual(2);
+      // Only the broken stream, where that can be seen.
+      expect(count({ error_type: 'aborted' }) ?? 0).toBeLessThanOrEqual(1);
       expect(totalOf(text, 'process_resident_memory_bytes')).toBeGreaterThan(0);
     }, 10_000);
   }

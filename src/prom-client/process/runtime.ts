@@ -36,30 +36,28 @@ export function writeActivity(out: FamilyWriter): void {
 }
 
 export function writeHeap(out: FamilyWriter): void {
+  // Bun answers V8's questions by walking the whole heap, which holds the event loop.
+  if (process.versions.bun !== undefined) {
+    const { heapTotal, heapUsed, external } = process.memoryUsage();
+    writeHeapSizes(out, heapTotal, heapUsed, external);
+    return;
+  }
   // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded only when wanted
   v8 ??= require('node:v8') as typeof import('node:v8');
   // Unlike `process.memoryUsage`, this opens no file, and so cannot fail.
   const heap = v8.getHeapStatistics();
-  out.gauge(
-    'nodejs_heap_size_total_bytes',
-    'Process heap size from Node.js in bytes.',
-    heap.total_heap_size,
-  );
-  out.gauge(
-    'nodejs_heap_size_used_bytes',
-    'Process heap size used from Node.js in bytes.',
-    heap.used_heap_size,
-  );
-  out.gauge(
-    'nodejs_external_memory_bytes',
-    'Node.js external memory size in bytes.',
-    heap.external_memory,
-  );
+  writeHeapSizes(out, heap.total_heap_size, heap.used_heap_size, heap.external_memory);
 
   const spaces = v8.getHeapSpaceStatistics();
   writeSpaces(out, 'total', spaces, 'space_size');
   writeSpaces(out, 'used', spaces, 'space_used_size');
   writeSpaces(out, 'available', spaces, 'space_available_size');
+}
+
+function writeHeapSizes(out: FamilyWriter, total: number, used: number, external: number): void {
+  out.gauge('nodejs_heap_size_total_bytes', 'Process heap size from Node.js in bytes.', total);
+  out.gauge('nodejs_heap_size_used_bytes', 'Process heap size used from Node.js in bytes.', used);
+  out.gauge('nodejs_external_memory_bytes', 'Node.js external memory size in bytes.', external);
 }
 
 export function writeVersion(out: FamilyWriter): void {
