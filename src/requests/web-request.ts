@@ -73,7 +73,7 @@ function nodeMessagesOf(request: Request, info: unknown): NodeMessages | undefin
     : undefined;
 }
 
-/** Deno's promise that the response has been sent. It rejects if that was broken off. */
+/** Deno's promise that the response is over. */
 function completionOf(info: unknown): PromiseLike<unknown> | undefined {
   if (process.versions.deno === undefined) return undefined;
   const { completed } = (info ?? {}) as { completed?: unknown };
