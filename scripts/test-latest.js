@@ -19,6 +19,8 @@ const PACKAGES = [
   '@fastify/websocket@latest',
   '@hono/node-server@latest',
   '@koa/router@latest',
+  'h3@latest',
+  'srvx@latest',
 ];
 const TESTS = ['test/requests', 'test/express', 'migrating-from-opentelemetry', 'declarations'];
 

@@ -18,10 +18,12 @@ export interface BodyListener {
 
 /**
  * Whether a copy is sent just as the response would be. Bun and Deno take the type, the length or a
- * range from what the body was made of, which a copy loses. A stream has nothing of the kind.
+ * range from what the body was made of, which a copy loses. A stream of the app's own has none.
  */
-export function isSafeToFollow(isDeclaredStream: boolean): boolean {
-  return IS_NODE || (isDeclaredStream && process.versions.deno === undefined);
+export function isSafeToFollow({ headers, url }: Response, isEventStream: boolean): boolean {
+  if (process.versions.bun === undefined) return IS_NODE;
+  const isChunked = headers.has('transfer-encoding') && headers.has('content-type');
+  return url === '' && (isEventStream || isChunked);
 }
 
 /**

@@ -197,8 +197,7 @@ class FollowedRequest<Subject, Other> implements WebRequest, BodyListener, Sizes
 
     const length = headers.get('content-length');
     const declaredBytes = length === null ? undefined : Number(length);
-    const isDeclaredStream = this.isStream || headers.has('transfer-encoding');
-    if (this.completion !== undefined || !isSafeToFollow(isDeclaredStream)) {
+    if (this.completion !== undefined || !isSafeToFollow(response, this.isStream)) {
       this.responseBytes = declaredBytes;
       return undefined;
     }
