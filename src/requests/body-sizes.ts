@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { http2StreamOf, sentStatus } from '../prometheus/endpoint/response-over';
 import type { Boundary } from './boundary';
 import type { Sizes } from './measurement';
 
@@ -25,12 +26,30 @@ export class BodySizes implements Sizes {
   }
 
   get responseBytes(): number {
-    const { statusCode } = this.response;
+    const statusCode = sentStatus(this.response);
     // Node drops whatever is written to these.
     return this.request.method === 'HEAD' || statusCode === 204 || statusCode === 304
       ? 0
       : this.sent;
   }
+}
+
+/**
+ * Returns a test of whether an HTTP/2 client had all of the declared length when it cancelled.
+ * Unlike a socket, such a stream does not count its bytes.
+ */
+export function watchHttp2Length(response: ServerResponse, boundary: Boundary): () => boolean {
+  const stream = http2StreamOf(response);
+  let written = 0;
+  let wasWhole = false;
+  if (stream !== undefined) {
+    tap(stream, ['write'], boundary, (bytes) => (written += bytes));
+    // By the time that it closes, what was still waiting has been dropped.
+    const check = (): boolean =>
+      stream.writableLength === 0 && written >= Number(stream.sentHeaders?.['content-length']);
+    stream.on('aborted', () => (wasWhole = boundary.run(check) === true));
+  }
+  return () => wasWhole;
 }
 
 export function byteLengthOf(chunk: unknown, encoding?: unknown): number {

@@ -22,6 +22,8 @@ export interface NodeMessages {
 export interface Framework<Request, Response> {
   /** Called as the request arrives. An accessor that it adds must itself go through `boundary`. */
   route(request: Request, response: Response, boundary: Boundary): RouteSource<Request>;
+  /** The declared paths of the routes that come before our middleware. */
+  earlierRoutes?(request: Request): string[];
   /** The client's scheme by the framework's rules for trusting proxies. It may be any text. */
   forwardedScheme?(request: Request): string | undefined;
   /** The response's content type, if the framework has it at hand and Node does not. */

@@ -1,4 +1,5 @@
 import type { Attributes } from '@opentelemetry/api';
+import { isAttributeObject } from '../data/copy-attributes';
 import { isThenable } from '../support/thenable';
 import { type Boundary, ROUTE_FAILED } from './boundary';
 import type { RouteSource } from './framework';
@@ -22,8 +23,11 @@ export class Hooks<Request, Response> {
   attributes(request: Request, response: Response): Attributes | undefined {
     if (this.options.attributes === undefined) return undefined;
     return this.boundary.run(() => {
-      const given = this.options.attributes!(request, response);
-      const entries = Object.entries(this.unlessPromised('the attributes hook', given) ?? {});
+      const answer = this.options.attributes!(request, response);
+      const given = this.unlessPromised('the attributes hook', answer);
+      if (!given) return undefined;
+      if (!isAttributeObject(given)) return this.ignore('the attributes hook', 'a plain object');
+      const entries = Object.entries(given);
       return Object.fromEntries(
         entries.filter(([, value]) => value !== undefined && value !== null),
       ) as Attributes;
@@ -38,8 +42,14 @@ export class Hooks<Request, Response> {
     if (typeof source !== 'object') return source;
     return this.boundary.run(() => {
       const route = this.unlessPromised('the route hook', source.template(request, status));
-      return typeof route === 'string' ? route : undefined;
+      if (typeof route === 'string') return route;
+      return route ? this.ignore('the route hook', 'a string') : undefined;
     }, ROUTE_FAILED);
+  }
+
+  private ignore(hook: string, expected: string): undefined {
+    this.boundary.report(`${hook} was ignored because it did not return ${expected}`);
+    return undefined;
   }
 
   private unlessPromised<Answer>(hook: string, answer: Answer): Answer | undefined {

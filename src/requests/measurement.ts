@@ -1,11 +1,12 @@
 import { performance } from 'node:perf_hooks';
-import type { Attributes } from '@opentelemetry/api';
+import type { Attributes, Context } from '@opentelemetry/api';
 import type { Ending } from '../prometheus/endpoint/response-over';
 import type { OwnRequestKind, RequestWatcher } from '../prometheus/endpoint/scrape-signal';
 import type { Boundary } from './boundary';
 import type { RouteSource } from './framework';
 import type { Hooks } from './hooks';
 import type { Arrival, RequestInstruments } from './instruments';
+import { requestContext } from './trace';
 
 /** How a request went, on whatever server. */
 export interface Outcome {
@@ -41,6 +42,8 @@ export class Measurement<Request, Response> implements RequestWatcher {
   isOver = false;
   private readonly start = performance.now();
   private isActive = false;
+  /** That of the request's span, for exemplars. */
+  private context: Context | undefined = undefined;
   private innerRoute: ((status: number | undefined) => string | undefined) | undefined = undefined;
 
   constructor(
@@ -74,6 +77,10 @@ export class Measurement<Request, Response> implements RequestWatcher {
     this.innerRoute = (status) => earlier?.(status) ?? find(status);
   }
 
+  noteTrace(): void {
+    this.recording.boundary.run(() => (this.context = requestContext(this.context)));
+  }
+
   /** Records the request. Only the first call counts. */
   end(outcome: Outcome): void {
     if (this.isOver) return;
@@ -86,6 +93,7 @@ export class Measurement<Request, Response> implements RequestWatcher {
     const { hooks, boundary, instruments } = this.recording;
     const { duration, sizes } = instruments;
     const { status } = outcome;
+    const { context } = this;
     const route = hooks.route(this.route, this.request, status) ?? this.innerRoute?.(status);
     const given = hooks.attributes(this.request, this.response);
     const usual =
@@ -93,16 +101,16 @@ export class Measurement<Request, Response> implements RequestWatcher {
         ? this.arrival.usual
         : undefined;
     const series = usual?.find(route, status!);
-    if (series !== undefined) return series.record(seconds);
+    if (series !== undefined) return series.record(seconds, context);
 
     const attributes = this.attributesOf(outcome, route, given);
-    duration.record(seconds, attributes);
+    duration.record(seconds, attributes, context);
     usual?.keep(route, status!, attributes);
     if (sizes === undefined || outcome.sizes === undefined) return;
     for (const side of ['request', 'response'] as const) {
       boundary.run(() => {
         const bytes = outcome.sizes![`${side}Bytes`];
-        if (bytes !== undefined) sizes[side].record(bytes, attributes);
+        if (bytes !== undefined) sizes[side].record(bytes, attributes, context);
       });
     }
   }

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { type Ending, onResponseOver } from '../prometheus/endpoint/response-over';
-import { BodySizes } from './body-sizes';
+import { type Ending, onResponseOver, sentStatus } from '../prometheus/endpoint/response-over';
+import { BodySizes, watchHttp2Length } from './body-sizes';
 import type { Framework, NodeFramework, NodeMessages } from './framework';
 import type { Scheme } from './instruments';
 import { type Measurement, STREAM_TYPE } from './measurement';
@@ -48,14 +48,17 @@ export function followNodeMessages<Request, Response>(
 
   const sizes =
     instruments.sizes && boundary.run(() => new BodySizes(incoming, outgoing, boundary));
+  const protocolVersion = boundary.run(() => protocolVersionOf(incoming));
+  const hadAll =
+    protocolVersion === '2' ? boundary.run(() => watchHttp2Length(outgoing, boundary)) : undefined;
   const end = (readEnding: () => Ending): void => {
-    const ending = boundary.run(readEnding) ?? 'sent';
+    const ending = hadAll?.() ? 'sent' : (boundary.run(readEnding) ?? 'sent');
     measurement.end({
       ending,
       status: boundary.run(() =>
-        ending === 'sent' || outgoing.headersSent ? outgoing.statusCode : undefined,
+        ending === 'sent' || outgoing.headersSent ? sentStatus(outgoing) : undefined,
       ),
-      protocolVersion: boundary.run(() => protocolVersionOf(incoming)),
+      protocolVersion,
       isStream:
         boundary.run(() =>
           STREAM_TYPE.test(framework.contentType?.(response) ?? contentTypeOf(outgoing)),

@@ -11,6 +11,10 @@ import { Hooks } from './hooks';
 import { type Arrival, RequestInstruments, STANDARD_METHODS } from './instruments';
 import { Measurement, type Recording } from './measurement';
 import { REQUEST_RULES, type RequestOptions } from './options';
+import { isTracing } from './trace';
+
+/** Routes that are often put first on purpose, to leave them out, and catch-alls, which pass requests on. */
+const MEANT_TO_BE_FIRST = /health|ready|readiness|live|ping|status|metrics|favicon|\*/i;
 
 /**
  * One middleware's options and instruments. `measureNodeRequest` and `measureWebRequest` feed it.
@@ -21,6 +25,8 @@ export class RequestRecorder<Request, Response> implements Recording<Request, Re
   readonly hooks: Hooks<Request, Response>;
   readonly boundary: Boundary;
   readonly countsScrapes: boolean;
+  private readonly diagnostics: Diagnostics;
+  private hasCheckedOrder = false;
 
   /** `scopeName` names the meter. Throws a TypeError that names any invalid option. */
   constructor(
@@ -34,7 +40,7 @@ export class RequestRecorder<Request, Response> implements Recording<Request, Re
       { provider: required(withMethods('a MeterProvider', 'getMeter')) },
     );
     checkOptions('httpMetrics', options, REQUEST_RULES);
-    const diagnostics = diagnosticsOf(provider) ?? new Diagnostics();
+    const diagnostics = (this.diagnostics = diagnosticsOf(provider) ?? new Diagnostics());
     this.boundary = new Boundary(diagnostics);
     this.hooks = new Hooks({ ...options }, this.boundary);
     this.countsScrapes = options.countScrapes === true;
@@ -70,6 +76,18 @@ export class RequestRecorder<Request, Response> implements Recording<Request, Re
     const measurement = new Measurement(this, arrival, route, request, response);
     const all = watchers === undefined ? [measurement] : [...watchers, measurement];
     boundary.run(() => ((message as Watched)[WATCHERS] = all));
+    if (isTracing()) measurement.noteTrace();
+    if (!this.hasCheckedOrder) boundary.run(() => this.checkOrder(framework, request));
     return measurement;
+  }
+
+  private checkOrder(framework: Framework<Request, Response>, request: Request): void {
+    this.hasCheckedOrder = true;
+    const missed = framework.earlierRoutes?.(request).find((path) => !MEANT_TO_BE_FIRST.test(path));
+    if (missed === undefined) return;
+    this.diagnostics.notice(
+      'configuration',
+      `httpMetrics: the middleware is mounted after routes such as ${JSON.stringify(missed)}, so their requests are not measured; mount it first, and use skip to leave requests out`,
+    );
   }
 }

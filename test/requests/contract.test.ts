@@ -4,6 +4,8 @@ import { Agent, METHODS } from 'node:http';
 import http2 from 'node:http2';
 import { PassThrough, Readable } from 'node:stream';
 import { gunzipSync } from 'node:zlib';
+import { context, trace } from '@opentelemetry/api';
+import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
 import { onCleanup } from '../support/cleanup';
 import { open, rawConnection, request, serve } from '../support/http';
 import { totalOf } from '../support/samples';
@@ -36,10 +38,10 @@ function slowRoute(method: 'get' | 'post') {
 }
 
 /** A route whose body goes on until the test ends it. */
-function streamRoute(type: string) {
+function streamRoute(type: string, status = 200) {
   const body = new PassThrough().on('error', () => {});
   body.write('data: first\n\n');
-  return { route: { path: '/stream', answer: () => ({ type, body }) }, body };
+  return { route: { path: '/stream', answer: () => ({ status, type, body }) }, body };
 }
 
 describe.each(ALL_VERSIONS)('$name', (entry) => {
@@ -259,6 +261,75 @@ describe.each(ALL_VERSIONS)('$name', (entry) => {
     expect(await summary(1)).toEqual([expected]);
   });
 
+  test.each([
+    [503, 200, 'GET /stream 503 error=503'],
+    [201, 500, 'GET /stream 201'],
+  ])('status %d counts as sent, though %d is set afterwards', async (sent, late, expected) => {
+    const { route, body } = streamRoute('text/plain', sent);
+    const { listener, summary } = await start({}, { routes: [route] });
+    let outgoing;
+    const origin = await serve((request, response) =>
+      (listener as any)(request, (outgoing = response)),
+    );
+    const response = await open(`${origin}/stream`);
+    outgoing.statusCode = late;
+    body.end();
+    await response.toArray();
+    expect([response.statusCode, await summary(1)]).toEqual([sent, [expected]]);
+  });
+
+  test.each([
+    ['a string', 'ab'],
+    ['an array', ['a']],
+    ['a Map', new Map([['a', 'b']])],
+    ['a number', 7],
+  ])('an attributes hook that returns %s is reported, and adds no label', async (_, given) => {
+    const { send, recorded, problems } = await start({ attributes: () => given });
+    for (const path of ['/jobs/1', '/health', '/jobs/2']) await send(path);
+    for (const { attributes } of await recorded(3))
+      expect(Object.keys(attributes).filter((key) => !/^(http|url|network)\./.test(key))).toEqual(
+        [],
+      );
+    expect(problems).toEqual([expect.stringContaining('did not return a plain object')]);
+  });
+
+  test.each([
+    ['before', true],
+    ['after', false],
+  ])(
+    'with tracing middleware %s ours, answered and aborted requests have their own trace',
+    async (_, isFirst) => {
+      context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable());
+      onCleanup(() => context.disable());
+      let traces = 0;
+      const around = (next) => {
+        const span = {
+          traceId: String(++traces).repeat(32),
+          spanId: '1'.repeat(16),
+          traceFlags: 1,
+        };
+        return context.with(trace.setSpanContext(context.active(), span), next);
+      };
+      const { route, arrived } = slowRoute('get');
+      const { origin, send, recorded } = await start(
+        {},
+        { routes: [route], tracing: { isFirst, around } },
+      );
+      const socket = rawConnection(origin, 'GET /slow/1 HTTP/1.1\r\nHost: x\r\n\r\n');
+      await arrived;
+      for (const path of ['/jobs/1', '/jobs/2']) await send(path);
+      socket.destroy();
+      const latest = (await recorded(3)).map(({ attributes, exemplars = [] }) => [
+        attributes['http.route'],
+        Math.max(...exemplars.map(({ traceId }) => Number(traceId[0]))),
+      ]);
+      expect(latest.sort()).toEqual([
+        ['/jobs/:id', 3],
+        ['/slow/:id', 1],
+      ]);
+    },
+  );
+
   test('a hook can say that another kind of response is a stream', async () => {
     const { route } = streamRoute('application/x-ndjson');
     const options = { attributes: () => ({ streaming: true }) };
@@ -378,6 +449,43 @@ describe.each(ALL_VERSIONS)('$name', (entry) => {
       await arrived;
       stream.close(http2.constants[code]);
       expect(await summary(1)).toEqual([`${method} /slow/:id error=aborted`]);
+    });
+
+    test.each([
+      ['all of', 5, 5, 'GET /file 200'],
+      ['only a part of', 5, 6, 'GET /file 200 error=aborted'],
+      // A web body counts as sent once the server has taken it.
+      ...(entry.isWeb ? [] : [['the start of', 1e6, 1e6, 'GET /file 200 error=aborted']]),
+    ] as [string, number, number, string][])(
+      'an HTTP/2 client cancels with %s the declared length, before the source ends',
+      async (_, written, declared, expected) => {
+        const body = new PassThrough().on('error', () => {});
+        body.write('x'.repeat(written));
+        const answer = () => ({ body, headers: { 'content-length': String(declared) } });
+        const { listener, summary } = await start(
+          {},
+          { routes: [{ path: '/file', answer }], isHttp2: true },
+        );
+        const stream = (await overHttp2(listener))('/file');
+        await once(stream, 'readable');
+        stream.close(http2.constants.NGHTTP2_CANCEL);
+        expect(await summary(1)).toEqual([expected]);
+      },
+    );
+
+    test('an HTTP/2 status counts as sent, though another is set afterwards', async () => {
+      const { route, body } = streamRoute('text/plain', 503);
+      const { listener, summary } = await start({}, { routes: [route], isHttp2: true });
+      let outgoing;
+      const send = await overHttp2((request, response) =>
+        (listener as any)(request, (outgoing = response)),
+      );
+      const stream = send('/stream');
+      await once(stream, 'response');
+      outgoing.statusCode = 200;
+      body.end();
+      await stream.toArray();
+      expect(await summary(1)).toEqual(['GET /stream 503 error=503']);
     });
 
     test('an HTTP/2 client that leaves a download is an error, and an event stream none', async () => {

@@ -24,6 +24,8 @@ export interface Plan {
   routes: Route[];
   /** What measures requests, if not just the one of `createMetrics`. */
   mounts?: (own: unknown) => unknown[];
+  /** Middleware that runs the rest of a request through `around`, and comes before or after ours. */
+  tracing?: { isFirst: boolean; around: (next: () => any) => any };
   compresses?: boolean;
   isHttp2?: boolean;
   /** Called by middleware that comes after all routes. */
@@ -45,6 +47,14 @@ export interface Entry {
 
 const mountsOf = (plan: Plan, own: unknown): any[] => plan.mounts?.(own) ?? [own];
 
+/** What measures and what traces, in their order, for a framework whose `next` comes last. */
+function middlewareOf(plan: Plan, own: unknown): any[] {
+  const { tracing } = plan;
+  if (tracing === undefined) return mountsOf(plan, own);
+  const traces = (first, second, third) => tracing.around(third ?? second);
+  return tracing.isFirst ? [traces, ...mountsOf(plan, own)] : [...mountsOf(plan, own), traces];
+}
+
 function sendOnNode(response, { status = 200, type = 'text/plain', body = '', headers }: Answer) {
   response.writeHead(status, { 'Content-Type': type, ...headers });
   if (typeof body === 'string') response.end(body);
@@ -63,7 +73,7 @@ const expressOf = (name: string, library: string, rest: string): Entry => ({
   pathOf: (request) => request.originalUrl,
   build(metrics, plan) {
     const express = require(library);
-    const app = express().set('env', 'test').use(mountsOf(plan, metrics.middleware));
+    const app = express().set('env', 'test').use(middlewareOf(plan, metrics.middleware));
     app.use((_, response, next) => (response.set('x-hook', 'ran'), next()));
     if (plan.compresses) app.use(require('compression')({ threshold: 0 }));
     const guard = (request, response, next) =>
@@ -97,6 +107,7 @@ const fastifyOf = (name: string, library: string, compress: string): Entry => ({
   async build(metrics, plan) {
     const app = require(library)({ http2: plan.isHttp2 });
     onCleanup(() => app.close());
+    if (plan.tracing) app.addHook('onRequest', (_, __, done) => plan.tracing!.around(done));
     for (const plugin of mountsOf(plan, metrics.plugin)) await app.register(plugin);
     app.addHook('onSend', async (_, reply) => void reply.header('x-hook', 'ran'));
     if (plan.compresses) await app.register(require(compress), { threshold: 0 });
@@ -131,7 +142,7 @@ const fastifyOf = (name: string, library: string, compress: string): Entry => ({
 function honoApp(library: string, metrics, plan: Plan) {
   const { Hono } = require(library);
   const app = new Hono().onError((_, c) => c.text('failed', 500));
-  app.use(...mountsOf(plan, metrics.middleware));
+  app.use(...middlewareOf(plan, metrics.middleware));
   app.use((c, next) => (c.header('x-hook', 'ran'), next()));
   if (plan.compresses) app.use(require(`${library}/compress`).compress({ threshold: 0 }));
   const guard = (c, next) => (c.req.header('authorization') ? next() : c.body(null, 401));
@@ -176,7 +187,7 @@ const koaOf = (name: string, library: string): Entry => ({
   build(metrics, plan) {
     const { Router } = require('@koa/router');
     const app = Object.assign(new (require(library))(), { silent: true });
-    for (const middleware of mountsOf(plan, metrics.middleware)) app.use(middleware);
+    for (const middleware of middlewareOf(plan, metrics.middleware)) app.use(middleware);
     app.use((ctx, next) => next().then(() => ctx.set('x-hook', 'ran')));
     if (plan.compresses) app.use(require('koa-compress')({ threshold: 0 }));
     const guard = (ctx, next) => (ctx.get('authorization') ? next() : ctx.throw(401));
@@ -221,7 +232,12 @@ function match({ routes }: Plan, method: string, url: string) {
 
 function wrapped(metrics, plan: Plan, wrapper: string, handler) {
   const route = ({ method, url }) => match(plan, method, url)?.template;
-  return mountsOf(plan, metrics).reduce((inner, one) => one[wrapper](inner, { route }), handler);
+  const measured = mountsOf(plan, metrics).reduce(
+    (inner, one) => one[wrapper](inner, { route }),
+    handler,
+  );
+  // A wrapper has no way in to what its handler does.
+  return plan.tracing ? (...args) => plan.tracing!.around(() => measured(...args)) : measured;
 }
 
 const http: Entry = {

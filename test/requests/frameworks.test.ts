@@ -3,6 +3,8 @@ import { once } from 'node:events';
 import { IncomingMessage, ServerResponse } from 'node:http';
 import { PassThrough } from 'node:stream';
 import { Router } from '@koa/router';
+import { context } from '@opentelemetry/api';
+import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
 import express from 'express';
 import Fastify from 'fastify';
 import Koa from 'koa';
@@ -11,6 +13,7 @@ import { onCleanup } from '../support/cleanup';
 import { request, serve } from '../support/http';
 import { runScript } from '../support/processes';
 import { totalOf } from '../support/samples';
+import { inSpan, SPAN } from '../support/setup';
 import { deferred, never } from '../support/waiting';
 import { measured } from './measured';
 
@@ -47,6 +50,46 @@ describe('Express', () => {
     await request(`${await serve(app)}/old/1`);
     expect(await summary(1)).toEqual(['GET /new/:id 200']);
   });
+
+  test('an answer counts with its own status, whatever an error handler sets afterwards', async () => {
+    const { metrics, summary } = measured('meterline/express');
+    const app = express().use(metrics.middleware);
+    app.get('/jobs', (_, response) => (response.sendStatus(201), JSON.parse('{')));
+    app.use((_, __, response, next) => void (next && response.status(500)));
+    expect((await request(`${await serve(app)}/jobs`)).status).toBe(201);
+    expect(await summary(1)).toEqual(['GET /jobs 201']);
+  });
+
+  test.each(['express', 'express4'])(
+    'on %s, a mount whose path is put back is not named twice',
+    async (library) => {
+      const { metrics, summary } = measured('meterline/express');
+      const { Router } = require(library);
+      const ok = (_, response) => response.end();
+      const admin = Router()
+        .use((request, _, next) => ((request.url = request.originalUrl), next()))
+        .get(['/admin/x/:id'], ok)
+        .get('/admin', ok)
+        .use('/admin/deep', Router().get('/y', ok));
+      const app = require(library)()
+        .use(
+          metrics.middleware,
+          (request, _, next) => ((request.url = request.url.replace(/^\/old/, '/v1/old')), next()),
+        )
+        .use('/admin', admin)
+        .use('/v1', Router().get('/old', ok).get('/v1', ok));
+      const origin = await serve(app);
+      for (const path of ['/admin/x/1?a=1', '/admin', '/admin/deep/y', '/old', '/v1/v1'])
+        await request(origin + path);
+      expect(await summary(5)).toEqual([
+        'GET /admin 200',
+        'GET /admin/x/:id 200',
+        'GET /v1/old 200',
+        'GET /v1/v1 200',
+        'GET 200',
+      ]);
+    },
+  );
 
   test('a WebSocket is left out', async () => {
     const { metrics, summary, active } = measured('meterline/express');
@@ -318,6 +361,50 @@ describe('Koa', () => {
     expect(await summary(3)).toEqual(['GET /api/jobs/:id 200', 'GET /api/jobs/:id 401', 'GET 404']);
   });
 
+  test.each(['outside', 'inside'])(
+    'mounted %s koa-mount, routes have their prefixes',
+    async (where) => {
+      const mount = require('koa-mount');
+      const { metrics, summary } = measured('meterline/koa');
+      const routesOf = (...paths) =>
+        new Router().get(paths, (ctx) => void (ctx.body = String(ctx.mountPath))).routes();
+      const mounted = () => new Koa().use(metrics.middleware).use(routesOf('/', '/:id'));
+      const app = new Koa()
+        .use(where === 'outside' ? metrics.middleware : (_, next) => next())
+        .use(mount('/users', mounted()))
+        .use(mount('/orders', mounted()))
+        .use(mount('/api', new Koa().use(mount('/v1', mounted()))))
+        .use(routesOf('/users/:id/photo'));
+      const origin = await serve(app.callback());
+      expect((await request(`${origin}/users/1`)).text).toBe('/users');
+      for (const path of ['/users', '/orders/2?a=1', '/api/v1/3', '/users/1/photo'])
+        await request(origin + path);
+      expect(await summary(5)).toEqual(
+        [
+          'GET /orders/:id 200',
+          'GET /users 200',
+          // From inside, mounts that were entered or left further out cannot be seen.
+          ...(where === 'outside'
+            ? ['GET /api/v1/:id 200', 'GET /users/:id/photo 200']
+            : ['GET 200 ×2']),
+          'GET /users/:id 200',
+        ].sort(),
+      );
+    },
+  );
+
+  test('an answer without a router has the trace of the middleware around it', async () => {
+    context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable());
+    onCleanup(() => context.disable());
+    const { metrics, recorded } = measured('meterline/koa');
+    const app = new Koa()
+      .use(metrics.middleware)
+      .use((_, next) => context.with(inSpan(), next))
+      .use((ctx) => void (ctx.body = 'ok'));
+    await request(await serve(app.callback()));
+    expect((await recorded(1))[0].exemplars).toMatchObject([SPAN]);
+  });
+
   test('a RegExp route is named by its source, and a trusted proxy gives the scheme', async () => {
     const { metrics, recorded } = measured('meterline/koa');
     const router = new Router().get(/^\/(\d+)$/, (ctx) => void (ctx.body = 'ok'));
@@ -329,6 +416,38 @@ describe('Koa', () => {
       'http.route': '^\\/(\\d+)$',
       'url.scheme': 'https',
     });
+  });
+});
+
+describe.each([
+  [
+    'express',
+    (middleware, path) =>
+      express()
+        .use(
+          '/api',
+          express.Router().get(path, (_, response) => response.end()),
+        )
+        .use(middleware),
+  ],
+  [
+    'koa',
+    (middleware, path) =>
+      new Koa()
+        .use(new Router().get(path, () => {}).routes())
+        .use(middleware)
+        .callback(),
+  ],
+])('%s middleware that is mounted after', (entry, build) => {
+  test.each([
+    ['/jobs/:id', [expect.stringMatching(/mounted after routes such as "\/jobs\/:id"/)]],
+    ['/healthz', []],
+    ['/*all', []],
+  ])('the route %s', async (path, expected) => {
+    const { metrics, problems, summary } = measured(`meterline/${entry}`);
+    const origin = await serve(build(metrics.middleware, path));
+    for (let i = 0; i < 2; i++) await request(origin, { method: 'PUT' });
+    expect([await summary(2), problems]).toEqual([['PUT 404 ×2'], expected]);
   });
 });
 
@@ -411,6 +530,7 @@ describe('plain handlers', () => {
   test.each([
     ['throws', () => JSON.parse('{')],
     ['rejects', () => Promise.reject(new Error('no'))],
+    ['returns no string', () => ['/users']],
   ])('a route function that %s is reported, and the request counts', async (_, route) => {
     const { metrics, summary, problems } = measured('meterline/http', { route });
     await metrics.wrapFetch(() => new Response())(get());

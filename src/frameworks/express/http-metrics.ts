@@ -4,7 +4,9 @@ import type { NodeFramework } from '../../requests/framework';
 import { measureNodeRequest } from '../../requests/node-request';
 import { RequestRecorder } from '../../requests/request-recorder';
 import type { HttpMetricsOptions, HttpRequest } from './http-options';
+import { routesBefore } from './mount-that-passed';
 import { RouteTracker } from './route-tracker';
+import { type App, routerOf } from './router-internals';
 
 /** Middleware for Express 4 and 5. */
 export type Middleware = (
@@ -31,6 +33,10 @@ export function httpMetrics(
     messages: (incoming, outgoing) => ({ incoming, outgoing }),
     route: (request, response, boundary) =>
       RouteTracker.of(request, response, middleware, boundary),
+    earlierRoutes(request) {
+      const { app } = request as { app?: App };
+      return app === undefined ? [] : routesBefore(routerOf(app), middleware);
+    },
     forwardedScheme: (request) => (request as { protocol?: string }).protocol,
   };
   const middleware: Middleware = function httpMetrics(request, response, next) {

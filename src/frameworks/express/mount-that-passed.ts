@@ -59,6 +59,18 @@ function innermost(
     : innermost(next, rest, route, mount, depth + 1);
 }
 
+/** The paths, below their own mounts, of the routes that a request tries before `middleware`. */
+export function routesBefore(router: Router, middleware: unknown): string[] {
+  const pathsIn = (layer: Layer, depth: number): string[] => {
+    if (layer.route !== undefined) return [String(layer.route.path)];
+    const inner = depth < MAX_DEPTH ? innerRouter(layer) : undefined;
+    return inner?.stack.flatMap((one) => pathsIn(one, depth + 1)) ?? [];
+  };
+  const { stack } = router;
+  const at = stack.findIndex((layer) => layer.handle === middleware && hasNoPath(layer));
+  return stack.slice(0, Math.max(at, 0)).flatMap((layer) => pathsIn(layer, 0));
+}
+
 /** The layers from the one that holds `route` on; all of them if none does. */
 function from(route: Route | undefined, layers: Layer[]): Layer[] {
   const holds = (layer: Layer, depth: number): boolean =>

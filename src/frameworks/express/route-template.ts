@@ -21,6 +21,7 @@ export interface Position {
   /** The request's own text for the mount paths above it, and its URL below them. */
   readonly baseUrl: string;
   readonly url: string;
+  readonly originalUrl: string;
   readonly app: App | undefined;
   /** Any app that the request passed first. */
   readonly entryApp: App | undefined;
@@ -39,6 +40,8 @@ const lastByRoute = new WeakMap<
 export function routeTemplate(route: Route, position: Position): string | undefined {
   const { baseUrl, app, entryApp } = position;
   if (baseUrl === '') return ROOT.template(route);
+  const restored = restoredPrefix(position);
+  if (restored !== '') return restored === baseUrl ? ROOT.template(route) : undefined;
   const last = lastByRoute.get(route);
   if (last?.baseUrl === baseUrl && last.app === app && last.entryApp === entryApp)
     return last.template;
@@ -49,7 +52,23 @@ export function routeTemplate(route: Route, position: Position): string | undefi
 
 /** The declared template of the mount that a request is in. */
 export function mountTemplate(position: Position): string | undefined {
+  const restored = restoredPrefix(position);
+  if (restored !== '' && restored !== position.baseUrl) return undefined;
   return findMount(position, true)?.path || undefined;
+}
+
+/**
+ * The part of the base URL that middleware has put back, as `req.url = req.originalUrl` does. The
+ * paths below then spell it out again, and it must not be counted twice.
+ */
+function restoredPrefix({ baseUrl, url, originalUrl }: Position): string {
+  if (baseUrl.length + url.length === originalUrl.length && originalUrl.endsWith(url)) return '';
+  const trimmed = (path: string): string => (path.endsWith('/') ? path.slice(0, -1) : path);
+  const whole = trimmed(baseUrl + pathOf(url));
+  const original = trimmed(pathOf(originalUrl));
+  const extra = whole.slice(0, whole.length - original.length);
+  const isRepeated = whole.endsWith(original) && `${original}/`.startsWith(`${extra}/`);
+  return isRepeated && baseUrl.startsWith(extra) ? extra : '';
 }
 
 function findMount(position: Position, guesses: boolean): Mount | undefined {

@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { type Boundary, ROUTE_FAILED } from '../../requests/boundary';
+import { noteTrace } from '../../requests/trace';
 import { mountThatPassed } from './mount-that-passed';
 import { mountTemplate, type Position, routeTemplate } from './route-template';
 import { type App, lineage, pathOf, type Route, routerOf, takesHead } from './router-internals';
@@ -11,6 +12,7 @@ interface TrackedRequest extends IncomingMessage {
   [TRACKER]?: RouteTracker;
   route?: unknown;
   baseUrl?: string;
+  originalUrl?: string;
   /** Replaced at each layer that the request comes to. */
   params?: unknown;
   app?: App;
@@ -44,6 +46,7 @@ export class RouteTracker implements Position {
   route: Route | undefined = undefined;
   baseUrl = '';
   url = '/';
+  originalUrl = '/';
   app: App | undefined = undefined;
   readonly entryApp: App | undefined;
   private readonly firstParsedUrl: unknown;
@@ -88,35 +91,38 @@ export class RouteTracker implements Position {
     // Routing goes on when a handler answers and then calls `next`.
     if (response.headersSent && (this.route !== undefined || response.writableEnded)) return;
     // All are read before any is kept: a route without its mounts would get another's template.
-    const { baseUrl = '', url = '/', app, params } = request;
+    const { baseUrl = '', url = '/', originalUrl = url, app, params } = request;
     this.route = value as Route;
     this.baseUrl = baseUrl;
     this.url = url;
+    this.originalUrl = originalUrl;
     this.app = app;
     this.params = params;
+    noteTrace(request);
   }
 
-  template(): string | undefined {
+  template(_: unknown, sentStatus: number | undefined): string | undefined {
+    const status = sentStatus ?? this.response.statusCode;
     const { route, request } = this;
-    if (route === undefined) return this.mount();
+    if (route === undefined) return this.mount(status);
     const template = routeTemplate(route, this);
     if (!template?.includes('*')) return template;
     // A catch-all route, such as a guard, may have let the request go on to a mount.
     const isInMount = Boolean(request.baseUrl) && request.baseUrl !== this.baseUrl;
-    const mayHaveFailed = request.params !== this.params && this.response.statusCode >= 400;
-    const mount = isInMount || mayHaveFailed ? this.mount() : undefined;
+    const mayHaveFailed = request.params !== this.params && status >= 400;
+    const mount = isInMount || mayHaveFailed ? this.mount(status) : undefined;
     return mount === undefined || mount.includes('*') || template.startsWith(mount)
       ? template
       : mount;
   }
 
   /** For a request that middleware answered. */
-  private mount(): string | undefined {
+  private mount(status: number): string | undefined {
     const { entryApp } = this;
-    const { baseUrl = '', url = '/', app, _parsedUrl } = this.request;
-    const status = this.response.statusCode;
+    const { baseUrl = '', url = '/', originalUrl = url, app, _parsedUrl } = this.request;
     if (status === 404) return undefined;
-    if (baseUrl !== '') return mountTemplate({ route: undefined, baseUrl, url, app, entryApp });
+    if (baseUrl !== '')
+      return mountTemplate({ route: undefined, baseUrl, url, originalUrl, app, entryApp });
     const top = lineage(entryApp).at(-1);
     const enteredMount = _parsedUrl !== this.firstParsedUrl;
     return (

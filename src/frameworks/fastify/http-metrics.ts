@@ -10,6 +10,7 @@ import type { NodeFramework } from '../../requests/framework';
 import { measureNodeRequest } from '../../requests/node-request';
 import type { RequestSettings } from '../../requests/options';
 import { RequestRecorder } from '../../requests/request-recorder';
+import { noteTrace } from '../../requests/trace';
 import { runFirst } from './hook-order';
 
 /** Options of {@link httpMetrics}. A hook that throws is reported and the request goes on. */
@@ -54,6 +55,10 @@ export function httpMetrics(
   };
   const plugin: FastifyPluginCallback = (app, _, done) => {
     app.addHook('onRequest', onRequest);
+    app.addHook('preHandler', (request, _, next) => {
+      recorder.boundary.run(() => noteTrace(request.raw));
+      next();
+    });
     app.after(() => recorder.boundary.run(() => runFirst(app, onRequest)));
     done();
   };

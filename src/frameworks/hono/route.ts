@@ -1,6 +1,7 @@
 import type { Context } from 'hono';
 import { type Boundary, ROUTE_FAILED } from '../../requests/boundary';
 import type { RouteSource } from '../../requests/framework';
+import { isTracing, noteTrace } from '../../requests/trace';
 
 interface Handler {
   readonly length: number;
@@ -21,6 +22,9 @@ type MatchResult = readonly [entries: (readonly [readonly [handler: unknown, mat
 export function routeOf(context: Context, boundary: Boundary): RouteSource<Context> {
   const matches = matchesOf(context.req);
   const ahead = matches.slice(context.req.routeIndex + 1);
+  // Hono sets it just before it runs each handler.
+  if (ahead.length > 1 && isTracing())
+    onSet(context.req, 'routeIndex', () => boundary.run(() => noteTrace(context.req.raw)));
   if (ahead.length > 0 && ahead.every((match) => match.path === ahead[0]!.path && isRoute(match)))
     return ahead[0]!.path;
 
@@ -68,18 +72,31 @@ function matchesOf(request: object): readonly Match[] {
  */
 function watchForAnswer(context: Context, boundary: Boundary): () => number | undefined {
   const { req } = context;
-  let { finalized } = context;
   let index: number | undefined;
-  Object.defineProperty(context, 'finalized', {
-    configurable: true,
-    enumerable: true,
-    get: () => finalized,
-    set(value: boolean) {
-      finalized = value;
-      if (value) index ??= boundary.run(() => req.routeIndex, ROUTE_FAILED);
-    },
+  onSet(context, 'finalized', (isFinalized) => {
+    if (isFinalized) index ??= boundary.run(() => req.routeIndex, ROUTE_FAILED);
   });
   return () => index;
+}
+
+/** Calls `listener` before each assignment to one object's field. An earlier listener stays. */
+function onSet<Target extends object, Key extends keyof Target>(
+  target: Target,
+  key: Key,
+  listener: (value: Target[Key]) => void,
+): void {
+  const earlier = Object.getOwnPropertyDescriptor(target, key);
+  let current = target[key];
+  Object.defineProperty(target, key, {
+    configurable: true,
+    enumerable: true,
+    get: () => current,
+    set(value: Target[Key]) {
+      listener(value);
+      current = value;
+      earlier?.set?.(value);
+    },
+  });
 }
 
 /** Hono itself tells `app.all` from `app.use` only by whether the handler takes `next`. */

@@ -5,7 +5,7 @@ import type { NodeFramework } from '../../requests/framework';
 import { measureNodeRequest } from '../../requests/node-request';
 import type { RequestSettings } from '../../requests/options';
 import { RequestRecorder } from '../../requests/request-recorder';
-import { RouteTracker } from './route-tracker';
+import { type Layer, RouteTracker } from './route-tracker';
 
 /** Options of {@link httpMetrics}. A hook that throws is reported and the request goes on. */
 export interface HttpMetricsOptions extends RequestSettings {
@@ -14,12 +14,6 @@ export interface HttpMetricsOptions extends RequestSettings {
   /** Asked once the response is over. Adds to the histograms' attributes, or overrides them. */
   attributes?(context: Context): Attributes | undefined;
 }
-
-const KOA: NodeFramework<Context, undefined> = {
-  messages: (context) => ({ incoming: context.req, outgoing: context.res }),
-  route: (context, _, boundary) => RouteTracker.of(context, boundary),
-  forwardedScheme: (context) => context.protocol,
-};
 
 /**
  * Measures requests by OpenTelemetry's HTTP conventions, with the routes of `@koa/router`. Mount it
@@ -35,8 +29,24 @@ export function httpMetrics(
   options: HttpMetricsOptions = {},
 ): Middleware {
   const recorder = new RequestRecorder<Context, undefined>('meterline/koa', provider, options);
-  return function httpMetrics(context, next) {
-    measureNodeRequest(recorder, KOA, context, undefined);
+  const koa: NodeFramework<Context, undefined> = {
+    messages: (context) => ({ incoming: context.req, outgoing: context.res }),
+    route: (context, _, boundary) => RouteTracker.of(context, boundary),
+    earlierRoutes: ({ app }) => routesBefore(app.middleware, middleware),
+    forwardedScheme: (context) => context.protocol,
+  };
+  const middleware: Middleware = function httpMetrics(context, next) {
+    measureNodeRequest(recorder, koa, context, undefined);
     return next();
   };
+  return middleware;
+}
+
+/** `router.routes()` returns a function that has its router. */
+function routesBefore(all: readonly object[], middleware: Middleware): string[] {
+  return all
+    .slice(0, Math.max(all.indexOf(middleware), 0))
+    .flatMap((one) => (one as { router?: { stack?: Layer[] } }).router?.stack ?? [])
+    .filter(({ methods }) => methods.length > 0)
+    .map(({ path }) => String(path));
 }

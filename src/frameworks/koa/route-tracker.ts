@@ -1,5 +1,7 @@
 import type { Context } from 'koa';
 import { type Boundary, ROUTE_FAILED } from '../../requests/boundary';
+import { isTracing, noteTrace } from '../../requests/trace';
+import { Mounts } from './mounts';
 
 /** Shared by all copies of meterline, since one's accessor would replace another's. */
 const TRACKER = Symbol.for('meterline.koaRouteTracker');
@@ -7,7 +9,7 @@ const TRACKER = Symbol.for('meterline.koaRouteTracker');
 type Path = string | RegExp;
 
 /** A route of `@koa/router`, or without methods its middleware. */
-interface Layer {
+export interface Layer {
   readonly path: Path;
   readonly methods: readonly string[];
 }
@@ -17,6 +19,7 @@ interface TrackedContext extends Context {
   /** The layers whose path matched, in the order in which they would run. */
   matched?: readonly Layer[];
   routerPath?: Path;
+  mountPath?: string;
 }
 
 const PATH_PROPERTY: PropertyDescriptor & ThisType<TrackedContext> = {
@@ -30,6 +33,17 @@ const PATH_PROPERTY: PropertyDescriptor & ThisType<TrackedContext> = {
   },
 };
 
+const MOUNT_PROPERTY: PropertyDescriptor & ThisType<TrackedContext> = {
+  configurable: true,
+  enumerable: true,
+  get(): string | undefined {
+    return this[TRACKER]?.mountPath;
+  },
+  set(path: string | undefined): void {
+    this[TRACKER]?.noteMount(this, path);
+  },
+};
+
 /**
  * Notes each layer that the router enters, which it tells by setting `ctx.routerPath`. The last
  * value would not do: a handler often answers and then calls `next`.
@@ -37,20 +51,32 @@ const PATH_PROPERTY: PropertyDescriptor & ThisType<TrackedContext> = {
 export class RouteTracker {
   /** The layer that answered, or else the last one entered. */
   private path: Path | undefined = undefined;
+  /** What `koa-mount` had cut from the path by then; `undefined` if that cannot be known. */
+  private prefix: string | undefined = '';
   private wasUnanswered = false;
+  private mounts: Mounts | undefined = undefined;
+  /** The values of `ctx.routerPath` and `ctx.mountPath`. */
+  lastSet: Path | undefined;
+  mountPath: string | undefined;
 
   private constructor(
-    public lastSet: Path | undefined,
+    context: TrackedContext,
     private readonly boundary: Boundary,
   ) {
-    this.path = lastSet;
+    this.path = this.lastSet = context.routerPath;
+    this.mountPath = context.mountPath;
+    if (this.mountPath === undefined) return;
+    this.mounts = new Mounts(context, this.mountPath);
+    this.prefix = this.mounts.prefixOf(context.path);
   }
 
   static of(context: TrackedContext, boundary: Boundary): RouteTracker {
     let tracker = context[TRACKER];
     if (tracker === undefined) {
-      tracker = context[TRACKER] = new RouteTracker(context.routerPath, boundary);
+      tracker = context[TRACKER] = new RouteTracker(context, boundary);
       Object.defineProperty(context, 'routerPath', PATH_PROPERTY);
+      Object.defineProperty(context, 'mountPath', MOUNT_PROPERTY);
+      if (isTracing()) noteTraceOnAnswer(context, boundary);
     }
     return tracker;
   }
@@ -60,11 +86,22 @@ export class RouteTracker {
     this.boundary.run(() => this.noteLayer(context, path), ROUTE_FAILED);
   }
 
-  private noteLayer({ response }: Context, path: Path | undefined): void {
+  noteMount(context: Context, path: string | undefined): void {
+    this.mountPath = path;
+    if (typeof path !== 'string') return;
+    const enter = (): void =>
+      (this.mounts ??= new Mounts(context, undefined)).enter(path, context.path);
+    this.boundary.run(enter, ROUTE_FAILED);
+  }
+
+  private noteLayer(context: Context, path: Path | undefined): void {
+    const { response } = context;
+    noteTrace(context.req);
     // Koa starts with this status, and setting a body changes it.
     const isUnanswered = response.status === 404 && response.body === undefined;
     if (this.wasUnanswered && !isUnanswered) return;
     this.wasUnanswered = isUnanswered;
+    this.prefix = this.mounts === undefined ? '' : this.mounts.prefixOf(context.path);
     this.path = path;
   }
 
@@ -74,7 +111,10 @@ export class RouteTracker {
     const route =
       matched.find((layer) => layer.path === this.path && isRoute(layer)) ??
       this.besideMiddleware(matched, isRoute);
-    return typeof route?.path === 'object' ? route.path.source : route?.path;
+    const { prefix } = this;
+    if (route === undefined || prefix === undefined) return undefined;
+    const path = typeof route.path === 'object' ? route.path.source : route.path;
+    return prefix !== '' && path === '/' ? prefix : prefix + path;
   }
 
   private besideMiddleware(
@@ -84,4 +124,13 @@ export class RouteTracker {
     const at = matched.findIndex((layer) => layer.path === this.path);
     return at < 0 ? undefined : (matched.slice(at).find(isRoute) ?? matched.findLast(isRoute));
   }
+}
+
+/** Koa sends the response outside all middleware, but setting a body sets headers from inside. */
+function noteTraceOnAnswer({ req, res }: Context, boundary: Boundary): void {
+  const setHeader = res.setHeader.bind(res);
+  res.setHeader = (name, value) => {
+    boundary.run(() => noteTrace(req));
+    return setHeader(name, value);
+  };
 }

@@ -8,11 +8,12 @@ export type Ending = 'sent' | 'left' | 'cut';
 const HTTP2_NO_ERROR = 0;
 const HTTP2_INTERNAL_ERROR = 2;
 
+const STATUS_AT = 'HTTP/1.1 '.length;
 const LENGTH_LINE = /\r\ncontent-length: *(\d+)/i;
 
 /** Of headers that were given straight to `writeHead`, Node keeps only the text. */
 interface NodeInternals {
-  readonly _header?: string | null;
+  readonly _header?: string | boolean | null;
   readonly _hasBody?: boolean;
 }
 
@@ -53,7 +54,17 @@ export function onResponseOver(
   }
 }
 
-function http2StreamOf(response: object): ServerHttp2Stream | undefined {
+/** The status of the head that was sent. `statusCode` can still be set afterwards. */
+export function sentStatus(response: ServerResponse & NodeInternals): number {
+  const head = response._header;
+  const status =
+    typeof head === 'string'
+      ? head.slice(STATUS_AT, STATUS_AT + 3)
+      : http2StreamOf(response)?.sentHeaders?.[':status'];
+  return Number(status) || response.statusCode;
+}
+
+export function http2StreamOf(response: object): ServerHttp2Stream | undefined {
   return (response as Partial<Http2ServerResponse>).stream;
 }
 
@@ -79,7 +90,7 @@ function http1Ending(
 
 /** Of the head and the body; infinite if only the end of the response tells. */
 function promisedBytes({ _header, _hasBody }: ServerResponse & NodeInternals): number {
-  if (!_header) return Infinity;
+  if (typeof _header !== 'string' || _header === '') return Infinity;
   return (
     _header.length + (_hasBody === false ? 0 : Number(LENGTH_LINE.exec(_header)?.[1] ?? Infinity))
   );

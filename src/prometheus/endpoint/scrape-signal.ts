@@ -7,6 +7,8 @@ export interface RequestWatcher {
   onOwnRequest(kind: OwnRequestKind): void;
   /** Offers a route from further in, for a request that the watcher finds none for. */
   offerRoute(find: (status: number | undefined) => string | undefined): void;
+  /** Called where the request's span may be active. Earlier releases lack it. */
+  noteTrace?(): void;
 }
 
 export const WATCHERS = Symbol.for('meterline.requestWatchers');
