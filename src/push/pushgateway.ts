@@ -21,8 +21,17 @@ const MAX_REASON_LENGTH = 1000;
 const STRAGGLER_MILLIS = 10_000;
 
 const PASSING_STATUSES = [408, 429, 500, 502, 503, 504];
-const PASSING_CODES =
-  /^E(CONN\w+|PIPE|TIMEDOUT|AI_AGAIN|NOTFOUND|(HOST|NET)(UNREACH|DOWN)|ADDRNOTAVAIL|[MN]FILE)$/;
+const PASSING_CODES = [
+  /^E(CONN\w+|PIPE|(HOST|NET)(UNREACH|DOWN)|NETRESET|(SOCKET)?TIMEDOUT)$/,
+  // Name lookups, also through `dns.resolve`.
+  /^E(AI_AGAIN|NOTFOUND|SERVFAIL|TIMEOUT)$/,
+  // This machine is short of ports, descriptors or buffers.
+  /^E(ADDR(NOTAVAIL|INUSE)|[MN]FILE|NOBUFS|NOMEM|AGAIN)$/,
+  /^ERR_(PROXY_TUNNEL|SOCKET_(CLOSED\w*|\w*TIMEOUT)|TLS_HANDSHAKE_TIMEOUT)$/,
+];
+
+/** What https-proxy-agent says, without a code, when a proxy hangs up. */
+const PROXY_HUNG_UP = 'Proxy connection ended before receiving CONNECT response';
 
 interface Failure {
   readonly reason: string;
@@ -148,8 +157,19 @@ export class Pushgateway implements Destination {
 }
 
 function connectionFailure(error: Error): Failure {
-  const code = codeOf(error) ?? '';
   // The error for a host with several addresses has no message.
-  const reason = error.message || code;
-  return { reason, retryMillis: PASSING_CODES.test(code) ? 0 : Infinity, cause: error };
+  const message = error.message || (codeOf(error) ?? '');
+  // An agent may name its proxy by a URL that has the password.
+  const reason = message.replace(/\/\/[^\s/]*@/g, '//***@');
+  const cause = reason === message ? error : undefined;
+  return { reason, retryMillis: isPassing(error) ? 0 : Infinity, cause };
+}
+
+function isPassing(error: Error & { statusCode?: unknown; errors?: unknown }): boolean {
+  // A proxy's answer to CONNECT.
+  if (typeof error.statusCode === 'number') return PASSING_STATUSES.includes(error.statusCode);
+  // One for each address of the host.
+  if (Array.isArray(error.errors)) return (error.errors as Error[]).some(isPassing);
+  const code = codeOf(error) ?? '';
+  return PASSING_CODES.some((codes) => codes.test(code)) || error.message === PROXY_HUNG_UP;
 }

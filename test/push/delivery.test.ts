@@ -1,6 +1,7 @@
 // What a PushgatewayExporter does when the gateway is slow, down or guarded.
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import http from 'node:http';
 import https from 'node:https';
 import type { AddressInfo } from 'node:net';
 import { inspect } from 'node:util';
@@ -74,6 +75,45 @@ test('passing failures are retried, and 202 is acceptance', async () => {
   runs.add(3);
   await provider.forceFlush();
   expect([received.map(runsIn), problems]).toEqual([[3, 3, 3, 3], []]);
+});
+
+describe('a connection that fails', () => {
+  const failure = (fields: object, message = 'it failed') =>
+    Object.assign(new Error(message), fields);
+
+  /** Pushes through an agent whose first connection fails, as Node's own does behind a proxy. */
+  async function pushAfter(error: Error) {
+    const { url, received } = await scriptedGateway();
+    const agent = new http.Agent();
+    jest
+      .spyOn(agent as any, 'createConnection')
+      .mockImplementationOnce((_, done: any) => void process.nextTick(done, error));
+    await job(url, { agent }).provider.shutdown();
+    return received.length;
+  }
+
+  test.each<[object, string]>([
+    [{ code: 'ERR_PROXY_TUNNEL', statusCode: 503 }, 'it failed'],
+    [{ code: 'ERR_PROXY_TUNNEL' }, 'it failed'],
+    [{ code: 'ERR_SOCKET_CONNECTION_TIMEOUT' }, 'it failed'],
+    [{ code: 'ENOBUFS' }, 'it failed'],
+    [{ code: 'ESERVFAIL' }, 'it failed'],
+    [
+      { code: 'EACCES', errors: [failure({ code: 'EACCES' }), failure({ code: 'ECONNREFUSED' })] },
+      'it failed',
+    ],
+    [{}, 'Proxy connection ended before receiving CONNECT response'],
+  ])('with %j is retried', async (fields, message) => {
+    expect(await pushAfter(failure(fields, message))).toBe(1);
+  });
+
+  test('at a proxy’s login is not retried, and shows no password', async () => {
+    const message = 'Failed to establish tunnel via http://me:hunter2@proxy/: HTTP/1.1 407';
+    const refusal = failure({ code: 'ERR_PROXY_TUNNEL', statusCode: 407 }, message);
+    const shown = inspect(await failureOf(pushAfter(refusal)), { depth: 9 });
+    expect(shown).toContain('@proxy/: HTTP/1.1 407');
+    expect(shown).not.toContain('hunter2');
+  });
 });
 
 test('a lasting failure rejects with its reason, and is retried only if that could help', async () => {
