@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { isThenable } from '../support/thenable';
 import {
   type AttributeValue,
   byKey,
@@ -61,14 +62,26 @@ export function needsNoCheck(value: unknown): value is string | number {
     : typeof value === 'number';
 }
 
-/** False for what has no keys to be attributes, such as a list of label values. */
+/**
+ * False for what does not hold attributes as its own keys: a primitive, a collection, a promise, a
+ * Date. True for a class's instance with fields, and for `null`, which means no attributes.
+ */
 export function isAttributeObject(given: unknown): given is Record<string, unknown> {
+  if (typeof given !== 'object') return false;
   try {
-    return typeof given === 'object' && !Array.isArray(given) && !(given instanceof Map);
+    return given === null || given.constructor === Object || holdsFields(given);
   } catch {
     // A revoked proxy, which is reported when it is read.
     return true;
   }
+}
+
+function holdsFields(given: object): boolean {
+  if (isPlainObject(given)) return true;
+  if (Symbol.iterator in given || isThenable(given)) return false;
+  return (
+    Object.prototype.toString.call(given) === '[object Object]' || Object.keys(given).length > 0
+  );
 }
 
 export const NOT_AN_OBJECT =

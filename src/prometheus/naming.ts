@@ -1,9 +1,9 @@
+import { unitWords } from '../data/units';
 import type { Kind } from '../store/series';
 import type { MetricInfo } from '../store/snapshot';
 import { escapeName, type Escaping, LABEL_NAME, METRIC_NAME, readable } from './escaping';
 import { counterBase } from './family';
 import type { LabelNamer } from './labels';
-import { unitWords } from './units';
 
 /** How OpenTelemetry names become Prometheus names: with or without escaping and suffixes. */
 export type TranslationStrategy =

@@ -16,7 +16,7 @@ export interface Advice {
 }
 
 /** An instrument option for our own up-down counters, whose series stay even at zero. */
-export const NEVER_EXPIRES = Symbol('never expires');
+export const NEVER_EXPIRES = Symbol.for('meterline.neverExpires');
 
 /**
  * An instrument option for our own instruments, listing attribute keys. At a stream's limit, a new

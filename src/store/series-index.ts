@@ -1,5 +1,5 @@
 import { type Attributes, type KeyFilter, MAX_ATTRIBUTES, type Pair } from '../data/attributes';
-import { needsNoCheck } from '../data/copy-attributes';
+import { isAttributeObject, needsNoCheck } from '../data/copy-attributes';
 import { CodeTable } from './code-table';
 import { NO_INTEGERS, withRoom } from './columns';
 import { KeyColumn } from './key-column';
@@ -189,8 +189,15 @@ export class SeriesIndex extends CodeTable {
       else if ((misses = withMiss(misses, column, value)) > MAX_MISSES) break;
     }
     // A getter may have recorded, and so used up the exact codes.
-    return misses === 0 && this.pairs.codesAreExact === true
+    return misses === 0 && setCode !== 0 && this.pairs.codesAreExact === true
       ? this.searchExact(setCode)
+      : this.findBare(attributes, misses);
+  }
+
+  /** Ends a lookup that has no code to search for. A Map lists no keys either, but is a mistake. */
+  private findBare(attributes: Attributes, misses: number): number {
+    return misses === 0 && this.pairs.codesAreExact === true && isAttributeObject(attributes)
+      ? this.bareRow
       : resultOf(misses);
   }
 
@@ -199,6 +206,7 @@ export class SeriesIndex extends CodeTable {
     const probe = borrowProbe();
     const count = this.listIds(attributes, probe);
     returnProbe(probe);
+    if (count === 0 && !isAttributeObject(attributes)) return UNDECIDED;
     return count < 0 ? count : this.findIds(probe, count);
   }
 
@@ -209,6 +217,8 @@ export class SeriesIndex extends CodeTable {
   }
 
   private columnOf(key: string): KeyColumn {
+    // An array has this key too, and only checking tells it from an object.
+    if (key === '0') return UNKNOWN_KEY;
     const column = this.pairs.columns.get(key) ?? this.droppedColumns?.get(key);
     if (column !== undefined || this.keepsKey?.(key) !== false) return column ?? UNKNOWN_KEY;
     const dropped = (this.droppedColumns ??= new Map<string, KeyColumn>());

@@ -9,6 +9,7 @@ import {
 } from '../data/metric-data';
 import type { Series } from './series';
 import { DOUBLE } from '../data/value-type';
+import { VERSION } from '../version';
 
 /** What stays the same about a metric from one collection to the next. */
 export interface MetricInfo {
@@ -48,9 +49,10 @@ export interface Snapshot {
   readonly metrics: readonly MetricSnapshot[];
 }
 
-export const PRODUCE_SNAPSHOTS = Symbol('produce snapshots');
+/** Columns are private to a version, so a copy of another version is read through its points. */
+export const PRODUCE_SNAPSHOTS = Symbol.for(`meterline.produceSnapshots@${VERSION}`);
 
-export const START_PRODUCING = Symbol('start producing');
+export const START_PRODUCING = Symbol.for('meterline.startProducing');
 
 /** A producer that can also give columns, which keep what points cannot express. */
 export interface SnapshotProducer extends MetricProducer {

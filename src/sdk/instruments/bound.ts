@@ -15,7 +15,10 @@ export interface HandleOwner {
   checkHandleContext(context: unknown): void;
 }
 
-/** One series of one stream, held as a row number that is renewed when the stream's rows move. */
+/**
+ * Does what a call with its attributes does, in one stream. It caches the row of their own series
+ * until the stream's rows move, and looks up any other row for each measurement.
+ */
 export class BoundSeries implements BoundCounter, BoundRecorder {
   private row = 0;
   private epoch = UNBOUND;
@@ -33,7 +36,9 @@ export class BoundSeries implements BoundCounter, BoundRecorder {
     this.records = owner.records;
     this.addsDirectly = addsDirectly;
     // A gauge has no zero to start at, and a delta stream shows only what was measured.
-    if (choices.shape.kind !== 'gauge' && !choices.isDelta) this.findRow();
+    if (choices.shape.kind === 'gauge' || choices.isDelta) return;
+    const { diverted } = stream;
+    this.setRow(stream.startSeries(attributes), diverted);
   }
 
   add(value: number | bigint, context?: Context): void {
@@ -64,13 +69,21 @@ export class BoundSeries implements BoundCounter, BoundRecorder {
       stream.measure(value, attributes, context, isAdd);
       return;
     }
-    if (this.epoch !== stream.epoch) this.findRow();
+    if (this.epoch !== stream.epoch) this.findRow(context);
     stream.update(this.row, value, attributes, context, isAdd);
   }
 
-  private findRow(): void {
-    this.row = this.stream.rowFor(this.attributes, undefined);
-    this.epoch = this.stream.epoch;
+  private findRow(context: Context | undefined): void {
+    const { diverted } = this.stream;
+    this.setRow(this.stream.rowFor(this.attributes, context), diverted);
+  }
+
+  private setRow(row: number, divertedBefore: number): void {
+    const { stream } = this;
+    // A processor of the user's may choose another series each time, as by the context.
+    const isOwn = stream.diverted === divertedBefore && stream.rules.process === undefined;
+    this.row = row;
+    this.epoch = isOwn ? stream.epoch : UNBOUND;
   }
 }
 

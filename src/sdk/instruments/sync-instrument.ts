@@ -15,7 +15,7 @@ import type { InstrumentDescriptor } from '../descriptor';
 import { reportAttributes } from '../streams/stream';
 import { type SyncStream, UNUSABLE } from '../streams/sync-stream';
 import { BoundFanOut, BoundSeries, type HandleOwner } from './bound';
-import { startTimer, timesInSeconds } from './timer';
+import { startTimer, type TimerOwner, timesInSeconds } from './timer';
 import { acceptValue, isInRange, isPlainValue, Range, widestRange } from './value-range';
 
 const SECONDS_NAME = /[_.]seconds$/i;
@@ -23,8 +23,19 @@ const TIME_NAME = /duration|latency|time|elapsed|delay|wait/i;
 const SECONDS_UNIT = /^sec(ond)?s?$/i;
 const NO_STREAMS: readonly SyncStream[] = [];
 
+/** What every copy of meterline may call on another's instrument. Releases must keep these. */
+export type SharedInstrument = Pick<
+  SdkSyncInstrument,
+  'bind' | 'checkBoundsForTimer' | 'noticeLateKey' | 'reportAttributes'
+>;
+
+/** Returns the instrument if it is meterline's, from any copy, which `instanceof` cannot tell. */
+export function asSharedInstrument(instrument: object | undefined): SharedInstrument | undefined {
+  return instrument && 'noticeLateKey' in instrument ? (instrument as SharedInstrument) : undefined;
+}
+
 /** All four synchronous instruments. One class keeps the call sites they share monomorphic. */
-export class SdkSyncInstrument implements HandleOwner {
+export class SdkSyncInstrument implements HandleOwner, TimerOwner {
   readonly truncates: boolean;
   /** The only stream, which is the usual case, if `add` or `record` can go straight to it. */
   private readonly adder: SyncStream | undefined;
@@ -106,13 +117,17 @@ export class SdkSyncInstrument implements HandleOwner {
 
   startTimer(attributes?: Attributes): (more?: Attributes) => number {
     this.checkBoundsForTimer();
-    return startTimer(this, this.descriptor.unit, attributes, () => this.noticeLateKey());
+    return startTimer(this, this.descriptor.unit, attributes);
   }
 
   noticeLateKey(): void {
     this.notice(
       'startTimer copies its attributes, so one that was added later is left out; give it to the function that stops the timer',
     );
+  }
+
+  reportAttributes(problem: string): void {
+    reportAttributes(this.provider.diagnostics, this.descriptor.name, problem);
   }
 
   checkBoundsForTimer(): void {
@@ -187,9 +202,5 @@ export class SdkSyncInstrument implements HandleOwner {
       'configuration',
       `instrument "${this.descriptor.name}": ${problem}`,
     );
-  }
-
-  private reportAttributes(problem: string): void {
-    reportAttributes(this.provider.diagnostics, this.descriptor.name, problem);
   }
 }

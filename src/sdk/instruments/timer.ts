@@ -1,39 +1,61 @@
 import { performance } from 'node:perf_hooks';
 import type { Attributes } from '../../data/attributes';
-import { isAttributeObject } from '../../data/copy-attributes';
+import { isAttributeObject, NOT_AN_OBJECT } from '../../data/copy-attributes';
+import { millisPerUnit } from '../../data/units';
 
-const MILLIS_PER_UNIT = new Map([
-  ['ns', 1e-6],
-  ['us', 1e-3],
-  ['ms', 1],
-  ['min', 6e4],
-  ['h', 3.6e6],
-  ['d', 8.64e7],
-]);
+const SECOND = 1000;
 
-export function timesInSeconds(unit: string): boolean {
-  return !MILLIS_PER_UNIT.has(unit);
+/** What a timer needs of its histogram. */
+export interface TimerOwner {
+  record(value: number, attributes?: Attributes): void;
+  reportAttributes(problem: string): void;
+  /** Called if an attribute was added to the timer's object after the start. */
+  noticeLateKey(): void;
 }
 
-/** Implements `startTimer` for any histogram. `onLateKey` hears of attributes that were added meanwhile. */
+export function timesInSeconds(unit: string): boolean {
+  return (millisPerUnit(unit) ?? SECOND) === SECOND;
+}
+
+/** Implements `startTimer` for any histogram. */
 export function startTimer(
-  histogram: { record(value: number, attributes?: Attributes): void },
+  owner: TimerOwner,
   unit: string,
   attributes: Attributes | undefined,
-  onLateKey?: () => void,
 ): (more?: Attributes) => number {
-  const first = joined(attributes, undefined);
-  const start = performance.now();
+  const given = checked(attributes, owner);
+  const first = joined(given, undefined);
+  const clock = currentClock();
+  const start = clock.now();
   let elapsed: number | undefined;
   return (more) => {
     if (elapsed === undefined) {
-      elapsed = (performance.now() - start) / (MILLIS_PER_UNIT.get(unit) ?? 1000);
-      const all = more === undefined ? first : joined(first, more);
-      histogram.record(elapsed, all);
-      if (hasKeyBeyond(attributes, all)) onLateKey?.();
+      // A fake date can be set back.
+      elapsed = Math.max(0, clock.now() - start) / (millisPerUnit(unit) ?? SECOND);
+      const all = more === undefined ? first : joined(first, checked(more, owner));
+      owner.record(elapsed, all);
+      if (hasKeyBeyond(given, all)) owner.noticeLateKey();
     }
     return elapsed;
   };
+}
+
+/**
+ * The monotonic clock, or the fake one of a user's test. Sinon's fakes, which jest and vitest use,
+ * have `clock`. node:test fakes only `Date`, as vitest does by default before version 3.
+ */
+function currentClock(): { now(): number } {
+  const installed: (typeof performance & { clock?: unknown }) | undefined = globalThis.performance;
+  if (installed?.clock !== undefined) return installed;
+  const date: DateConstructor & { clock?: unknown; isMock?: unknown } = Date;
+  return (date.clock ?? date.isMock) === undefined ? performance : date;
+}
+
+/** Spreading would make keys of a string's positions, and nothing of a Map. */
+function checked(attributes: Attributes | undefined, owner: TimerOwner): Attributes | undefined {
+  if (attributes === undefined || isAttributeObject(attributes)) return attributes;
+  owner.reportAttributes(NOT_AN_OBJECT);
+  return undefined;
 }
 
 function hasKeyBeyond(
@@ -53,9 +75,6 @@ function joined(
   first: Attributes | undefined,
   second: Attributes | undefined,
 ): Attributes | undefined {
-  // Spreading would make keys of a string's positions. Recording reports what is passed on.
-  if (first !== undefined && !isAttributeObject(first)) return first;
-  if (second !== undefined && !isAttributeObject(second)) return second;
   try {
     return { ...first, ...second };
   } catch {

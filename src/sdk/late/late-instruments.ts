@@ -5,8 +5,8 @@ import { copyAttributes, forKeeping } from '../../data/copy-attributes';
 import { attributesOf } from '../../data/resource';
 import { Diagnostics } from '../../support/diagnostics';
 import type { InstrumentDescriptor } from '../descriptor';
-import { SdkSyncInstrument } from '../instruments/sync-instrument';
-import { startTimer } from '../instruments/timer';
+import { asSharedInstrument } from '../instruments/sync-instrument';
+import { startTimer, type TimerOwner } from '../instruments/timer';
 import type { Observable, ObservableCallback } from '../instruments/types';
 
 /** Bounds memory in a process that never sets a provider. Further handles start at first use. */
@@ -31,7 +31,7 @@ export interface SyncTarget {
 /** For calls that another SDK's instrument cannot take, where there is no `onError` to tell. */
 let warnings: Diagnostics | undefined;
 
-export class LateSyncInstrument {
+export class LateSyncInstrument implements TimerOwner {
   private target: SyncTarget | undefined = undefined;
   /** Handles made before there was a provider, whose series are yet to start at zero. */
   private readonly waitingHandles = new Set<LateHandle>();
@@ -91,11 +91,16 @@ export class LateSyncInstrument {
   }
 
   startTimer(attributes?: Attributes): (more?: Attributes) => number {
-    const { unit } = this.descriptor;
-    const target = this.current;
-    const own = target instanceof SdkSyncInstrument ? target : undefined;
-    own?.checkBoundsForTimer();
-    return startTimer(this, unit, attributes, () => own?.noticeLateKey());
+    asSharedInstrument(this.current)?.checkBoundsForTimer();
+    return startTimer(this, this.descriptor.unit, attributes);
+  }
+
+  noticeLateKey(): void {
+    asSharedInstrument(this.current)?.noticeLateKey();
+  }
+
+  reportAttributes(problem: string): void {
+    asSharedInstrument(this.current)?.reportAttributes(problem);
   }
 
   private warnOfMissing(method: string): void {
@@ -115,7 +120,7 @@ class LateHandle {
 
   bindTo(target: SyncTarget | undefined): void {
     this.target = target;
-    this.handle = target instanceof SdkSyncInstrument ? target.bind(this.attributes) : undefined;
+    this.handle = asSharedInstrument(target)?.bind(this.attributes);
   }
 
   add(value: Value, context?: Context): void {

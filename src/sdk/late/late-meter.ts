@@ -38,12 +38,17 @@ const meters: LateMeter[] = [];
 const metersByScope = new TextMap<LateMeter>();
 let attachedProvider: MeterProvider | undefined;
 
+/** The `followGlobalProvider` of each copy of meterline that has late meters. */
+const FOLLOWERS = Symbol.for('meterline.lateMeters');
+const globals = globalThis as { [FOLLOWERS]?: Set<() => void> };
+
 /**
  * A meter for use at module level. Its instruments do nothing until a global provider is set with
  * `metrics.setGlobalMeterProvider`, and from then on record in whichever provider is global.
  */
 export function getMeter(name: string, version?: string, options?: MeterOptions): Meter {
-  attachLateMeters();
+  (globals[FOLLOWERS] ??= new Set()).add(followGlobalProvider);
+  followGlobalProvider();
   const { key } = describeScope(name, version, options, ignore);
   let meter = metersByScope.get(key);
   if (meter === undefined) {
@@ -58,11 +63,16 @@ export function getMeter(name: string, version?: string, options?: MeterOptions)
 }
 
 /**
- * Points every late meter at the global provider. The API announces no change, so instruments call
- * this when they are used and pipelines call it before they collect.
+ * Points the late meters of every copy of meterline at the global provider. Called before a
+ * collection, since a copy that only has callbacks never looks for itself.
  * @internal
  */
 export function attachLateMeters(): void {
+  for (const follow of globals[FOLLOWERS] ?? []) follow();
+}
+
+/** The API announces no change of the global provider, so instruments call this when they are used. */
+function followGlobalProvider(): void {
   const provider = globalMeterProvider();
   if (provider === attachedProvider) return;
   attachedProvider = provider;
@@ -96,7 +106,7 @@ class LateMeter extends MeterBase {
   }
 
   addBatchObservableCallback(callback: unknown, observables: readonly AnyObservable[]): void {
-    attachLateMeters();
+    followGlobalProvider();
     if (this.findBatch(callback, observables) !== undefined) return;
     const forward: BatchObservableCallback = (result) =>
       (callback as BatchObservableCallback)({
@@ -126,7 +136,7 @@ class LateMeter extends MeterBase {
       type,
       name,
       options,
-      (descriptor) => new LateSyncInstrument(descriptor, attachLateMeters),
+      (descriptor) => new LateSyncInstrument(descriptor, followGlobalProvider),
     );
   }
 
@@ -139,7 +149,7 @@ class LateMeter extends MeterBase {
       type,
       name,
       options,
-      () => new LateObservable(attachLateMeters),
+      () => new LateObservable(followGlobalProvider),
     );
   }
 
@@ -149,7 +159,7 @@ class LateMeter extends MeterBase {
     options: InstrumentOptions | undefined,
     create: (descriptor: InstrumentDescriptor) => { attach(target: Target | undefined): void },
   ): unknown {
-    attachLateMeters();
+    followGlobalProvider();
     const descriptor = describeInstrument(type, name, options, ignore);
     const key = JSON.stringify(descriptor);
     const known = this.instruments.get(key);

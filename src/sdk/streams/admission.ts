@@ -16,6 +16,8 @@ const RESERVED_SERIES = 500;
 export class Admission {
   /** How many measurements have gone to the overflow series. */
   overflowed = 0;
+  /** How often a set was given a row that is not its own: the overflow series or a reserved one. */
+  diverted = 0;
 
   /** Set once a limit has been reported, and which of the two it was. */
   private tally: Tally | undefined = undefined;
@@ -64,6 +66,7 @@ export class Admission {
   overflowRow(): number {
     const { table } = this.holder;
     this.overflowed++;
+    this.diverted++;
     const row = table.findOverflowRow();
     return row >= 0 ? row : table.overflowRow(Date.now());
   }
@@ -82,6 +85,7 @@ export class Admission {
 
   private reservedRow(kept: readonly Pair[]): number {
     this.reportLimit();
+    this.diverted++;
     const { table } = this.holder;
     const row = table.index.findPairs(kept);
     if (row >= 0) return row;

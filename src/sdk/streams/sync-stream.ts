@@ -1,6 +1,11 @@
 import type { Context } from '@opentelemetry/api';
 import type { Attributes, Pair } from '../../data/attributes';
-import { copyAttributes, TOO_MANY_ATTRIBUTES } from '../../data/copy-attributes';
+import {
+  copyAttributes,
+  isAttributeObject,
+  NOT_AN_OBJECT,
+  TOO_MANY_ATTRIBUTES,
+} from '../../data/copy-attributes';
 import { InstrumentType } from '../../data/metric-data';
 import { NO_NUMBERS } from '../../store/columns';
 import type { Columns } from '../../store/lone-series';
@@ -76,6 +81,15 @@ export class SyncStream implements Columns {
     return row >= 0 ? row : this.admit(given, row);
   }
 
+  /** `rowFor` for starting a series at zero, which is no measurement and so is not counted as one. */
+  startSeries(attributes: unknown): number {
+    const { overflowed } = this;
+    const row = this.rowFor(attributes, undefined);
+    if (this.overflowed > overflowed && row === this.kept!.table.findOverflowRow())
+      this.kept!.admission.overflowed--;
+    return row;
+  }
+
   update(
     row: number,
     value: number,
@@ -118,6 +132,11 @@ export class SyncStream implements Columns {
   /** How many measurements have gone to the overflow series. */
   get overflowed(): number {
     return this.kept?.admission.overflowed ?? 0;
+  }
+
+  /** Rises whenever a limit or unusable attributes keep a set from a row of its own. */
+  get diverted(): number {
+    return this.kept?.admission.diverted ?? 0;
   }
 
   /** Gives `undefined`, having done nothing, if the stream needs the slices of `snapshot`. */
@@ -203,8 +222,12 @@ export class SyncStream implements Columns {
 
   private processed(attributes: unknown, context: Context | undefined): unknown {
     if (attributes === UNUSABLE) return UNUSABLE;
+    const given =
+      attributes === undefined || isAttributeObject(attributes)
+        ? attributes
+        : this.reportAttributes(NOT_AN_OBJECT);
     try {
-      return this.rules.process!(attributes, context ?? activeContext()) ?? NO_ATTRIBUTES;
+      return this.rules.process!(given, context ?? activeContext()) ?? NO_ATTRIBUTES;
     } catch (error) {
       reportProcessorFailure(this.rules.choices.diagnostics, this.instrumentName, error);
       return UNUSABLE;
@@ -227,8 +250,10 @@ export class SyncStream implements Columns {
     return undefined;
   }
 
-  /** The miss path. `found` is what the index said. */
-  private admit(attributes: unknown, found: number): number {
+  /** The miss path. `miss` is what the index returned. */
+  private admit(attributes: unknown, miss: number): number {
+    // The index takes an array's positions for keys.
+    const found = attributes === undefined || isAttributeObject(attributes) ? miss : UNDECIDED;
     if (this.index.rowCount === 0 && this.rules.samples) makeGlobalsCheapToRead();
     const admission = this.kept?.admission;
     let row: number | undefined;
