@@ -192,6 +192,62 @@ tests:
           - { labels: 'job:http_server_errors:ratio_rate5m{job="both"}', value: 0.5 }
           - { labels: 'job:http_server_errors:ratio_rate5m{job="alone"}', value: 0 }
 
+  - name: any other scope counts only where neither meterline nor instrumentation-http does
+    interval: 1m
+    input_series:
+      - series: http_server_request_duration_seconds_count{job="both", instance="a", otel_scope_name="meterline/hono"}
+        values: 0+60x10
+      - series: http_server_request_duration_seconds_count{job="both", instance="a", http_response_status_code="500", otel_scope_name="meterline/hono"}
+        values: 0+60x10
+      - series: http_server_request_duration_seconds_count{job="both", instance="a", http_response_status_code="500", otel_scope_name="@hono/otel"}
+        values: 0+120x10
+      - series: http_server_request_duration_seconds_count{job="both", instance="a", otel_scope_name="@opentelemetry/instrumentation-http"}
+        values: 0+120x10
+      - series: http_server_request_duration_seconds_count{job="alone", instance="a", otel_scope_name="@hono/otel"}
+        values: 0+60x10
+      - series: http_server_request_duration_seconds_count{job="alone", instance="a", http_response_status_code="500", otel_scope_name="@hono/otel"}
+        values: 0+60x10
+      - series: http_server_request_duration_seconds_count{job="others", instance="a", otel_scope_name="@opentelemetry/instrumentation-http"}
+        values: 0+60x10
+      - series: http_server_request_duration_seconds_count{job="others", instance="a", http_response_status_code="500", otel_scope_name="@hono/otel"}
+        values: 0+60x10
+      - series: http_server_request_duration_seconds_bucket{job="both", instance="a", le="1.0", otel_scope_name="meterline/hono"}
+        values: 0+120x10
+      - series: http_server_request_duration_seconds_bucket{job="both", instance="a", le="2.0", otel_scope_name="meterline/hono"}
+        values: 0+120x10
+      - series: http_server_request_duration_seconds_bucket{job="both", instance="a", le="+Inf", otel_scope_name="meterline/hono"}
+        values: 0+120x10
+      - series: http_server_request_duration_seconds_bucket{job="both", instance="a", le="1.0", otel_scope_name="@hono/otel"}
+        values: 0x10
+      - series: http_server_request_duration_seconds_bucket{job="both", instance="a", le="2.0", otel_scope_name="@hono/otel"}
+        values: 0+120x10
+      - series: http_server_request_duration_seconds_bucket{job="both", instance="a", le="+Inf", otel_scope_name="@hono/otel"}
+        values: 0+120x10
+      - series: http_server_request_duration_seconds_bucket{job="alone", instance="a", le="1.0", otel_scope_name="@hono/otel"}
+        values: 0+120x10
+      - series: http_server_request_duration_seconds_bucket{job="alone", instance="a", le="2.0", otel_scope_name="@hono/otel"}
+        values: 0+120x10
+      - series: http_server_request_duration_seconds_bucket{job="alone", instance="a", le="+Inf", otel_scope_name="@hono/otel"}
+        values: 0+120x10
+    promql_expr_test:
+      - expr: job_route:http_server_requests:rate5m
+        eval_time: 10m
+        exp_samples:
+          - { labels: 'job_route:http_server_requests:rate5m{job="both"}', value: 2 }
+          - { labels: 'job_route:http_server_requests:rate5m{job="alone"}', value: 2 }
+          - { labels: 'job_route:http_server_requests:rate5m{job="others"}', value: 1 }
+      - expr: job:http_server_errors:ratio_rate5m
+        eval_time: 10m
+        exp_samples:
+          - { labels: 'job:http_server_errors:ratio_rate5m{job="both"}', value: 0.5 }
+          - { labels: 'job:http_server_errors:ratio_rate5m{job="alone"}', value: 0.5 }
+          - { labels: 'job:http_server_errors:ratio_rate5m{job="others"}', value: 0 }
+      - expr: round(job:http_server_request_duration_seconds:p99_5m * 100)
+        eval_time: 10m
+        exp_samples:
+          - { labels: '{job="both"}', value: 99 }
+          - { labels: '{job="alone"}', value: 99 }
+
   - name: streams stay out of latency
     interval: 1m
     input_series:

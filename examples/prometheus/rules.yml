@@ -3,7 +3,7 @@
 # The recording rules share one form, in two steps:
 # 1. rate() misses what a series held when it first appeared, which may be a whole burst of errors.
 #    So a series younger than the window counts in full, unless Prometheus only now sees an older process.
-# 2. Where meterline and instrumentation-http both measure a target, meterline's series count alone.
+# 2. Where several scopes measure a target, meterline's series count alone, or else instrumentation-http's.
 groups:
   - name: meterline-recording
     rules:
@@ -21,8 +21,10 @@ groups:
               or rate(http_server_request_duration_seconds_count[5m])
             )
             unless on (job, instance, otel_scope_name) (
-              last_over_time(http_server_request_duration_seconds_count{otel_scope_name="@opentelemetry/instrumentation-http"}[5m])
+              last_over_time(http_server_request_duration_seconds_count{otel_scope_name!~"meterline/.+"}[5m])
               and on (job, instance) last_over_time(http_server_request_duration_seconds_count{otel_scope_name=~"meterline/.+"}[5m])
+              or last_over_time(http_server_request_duration_seconds_count{otel_scope_name!~"meterline/.+|@opentelemetry/instrumentation-http"}[5m])
+              and on (job, instance) last_over_time(http_server_request_duration_seconds_count{otel_scope_name="@opentelemetry/instrumentation-http"}[5m])
             )
           )
       - record: job:http_server_errors:ratio_rate5m
@@ -41,8 +43,10 @@ groups:
                 or rate(http_server_request_duration_seconds_count[5m])
               )
               unless on (job, instance, otel_scope_name) (
-                last_over_time(http_server_request_duration_seconds_count{otel_scope_name="@opentelemetry/instrumentation-http"}[5m])
+                last_over_time(http_server_request_duration_seconds_count{otel_scope_name!~"meterline/.+"}[5m])
                 and on (job, instance) last_over_time(http_server_request_duration_seconds_count{otel_scope_name=~"meterline/.+"}[5m])
+                or last_over_time(http_server_request_duration_seconds_count{otel_scope_name!~"meterline/.+|@opentelemetry/instrumentation-http"}[5m])
+                and on (job, instance) last_over_time(http_server_request_duration_seconds_count{otel_scope_name="@opentelemetry/instrumentation-http"}[5m])
               )
               and (
                 last_over_time(http_server_request_duration_seconds_count{error_type!=""}[5m])
@@ -67,8 +71,10 @@ groups:
               or rate(http_server_request_duration_seconds_bucket{streaming!="true"}[5m])
             )
             unless on (job, instance, otel_scope_name) (
-              last_over_time(http_server_request_duration_seconds_count{otel_scope_name="@opentelemetry/instrumentation-http"}[5m])
+              last_over_time(http_server_request_duration_seconds_count{otel_scope_name!~"meterline/.+"}[5m])
               and on (job, instance) last_over_time(http_server_request_duration_seconds_count{otel_scope_name=~"meterline/.+"}[5m])
+              or last_over_time(http_server_request_duration_seconds_count{otel_scope_name!~"meterline/.+|@opentelemetry/instrumentation-http"}[5m])
+              and on (job, instance) last_over_time(http_server_request_duration_seconds_count{otel_scope_name="@opentelemetry/instrumentation-http"}[5m])
             )
           ))
 

@@ -82,7 +82,7 @@ function* busiestRoutes(streams: readonly Series[]): Task<Set<string>> {
   return new Set(best.items.map(([route]) => route));
 }
 
-/** Where both measure the same requests, meterline's own middleware is the one to believe. */
+/** Scopes measure the same requests, so ours count alone, or else instrumentation-http, as in the kit. */
 function durationStreams(metrics: readonly MetricSnapshot[]): Series[] {
   const durations = metrics.filter(
     ({ info, series }) =>
@@ -95,7 +95,9 @@ function durationStreams(metrics: readonly MetricSnapshot[]): Series[] {
   const official = durations.filter(
     ({ info }) => info.scope.name === '@opentelemetry/instrumentation-http',
   );
-  return (own.length > 0 ? own : official).map(({ series }) => series);
+  return (own.length > 0 ? own : official.length > 0 ? official : durations).map(
+    ({ series }) => series,
+  );
 }
 
 /** Half a character, which the text of a label never holds. */

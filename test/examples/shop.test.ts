@@ -91,6 +91,41 @@ judgedTest('the rules pass their tests', () => {
   });
 });
 
+judgedTest('the dashboard counts requests once, whichever scopes measure them', () => {
+  const { panels } = JSON.parse(readFileSync(join(KIT, 'dashboard.json'), 'utf8'));
+  const queries: string[] = panels
+    .flatMap(({ targets }) => targets.map(({ expr }) => expr))
+    .filter((expr) => expr.includes('http_server_'));
+  // The first scope of each case has these figures. The rest see only slow failures.
+  const expected = [2, 0.5, 0.5, 0.99, 3];
+  const seriesOf = (scope: string, i: number) =>
+    [
+      ['request_duration_seconds_count', '', i ? '0x10' : '0+60x10'],
+      ['request_duration_seconds_count', 'http_response_status_code="500",', '0+60x10'],
+      ['request_duration_seconds_bucket', 'le="1.0",', i ? '0x10' : '0+120x10'],
+      ['request_duration_seconds_bucket', 'le="+Inf",', '0+120x10'],
+      ['active_requests', '', '3+0x10'],
+    ].map(([name, labels, values]) => ({
+      series: `http_server_${name}{job="a",instance="a",${labels}otel_scope_name="${scope}"}`,
+      values,
+    }));
+  const official = '@opentelemetry/instrumentation-http';
+  const cases = [['meterline/hono', '@hono/otel', official], [official, 'own'], ['own'], ['']];
+  const tests = cases.map((scopes) => ({
+    interval: '1m',
+    input_series: scopes.flatMap(seriesOf),
+    promql_expr_test: queries.map((query, i) => ({
+      expr: `round(100 * sum(${query.replaceAll('$job', 'a').replaceAll('$__rate_interval', '5m')}))`,
+      eval_time: '10m',
+      exp_samples: [{ labels: '{}', value: Math.round(100 * expected[i]) }],
+    })),
+  }));
+  const file = join(temporaryFolder(), 'dashboard.test.yml');
+  writeFileSync(file, JSON.stringify({ tests }));
+  expect(queries).toHaveLength(expected.length);
+  expect(runTool('promtool', ['test', 'rules', file])).toMatchObject({ status: 0 });
+});
+
 const SECURED = {
   'auth.yml'(folder: string) {
     writeFileSync(join(folder, 'token'), 'secret');
