@@ -1,5 +1,5 @@
 // Follows the migration page and the readers' page, with the code that they show.
-import { readFileSync, symlinkSync } from 'node:fs';
+import { cpSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { installTool } from '../scripts/tools';
 import { freePort, request } from './support/http';
@@ -225,6 +225,44 @@ test.each([2, 3])(
     expect(pushed.problems).toEqual(warning);
   },
 );
+
+test.each([
+  ['NodeSDK', 'trace.setGlobalTracerProvider(new old.ProxyTracerProvider())'],
+  ['startNodeSdk', 'diag.setLogger(new old.DiagConsoleLogger(), old.DiagLogLevel.NONE)'],
+])('%s after an older API’s %s: instrumentations record, with one warning', async (name, call) => {
+  const oldApi = join(ROOT, 'node_modules/@opentelemetry/api');
+  const folder = projectWith({
+    'package.json': '{}',
+    'main.js': `
+      const old = require(${JSON.stringify(oldApi)});
+      old.${call};
+      const { getMeter, PrometheusExporter, startNodeSdk } = require('meterline');
+      const { RuntimeNodeInstrumentation } = require('@opentelemetry/instrumentation-runtime-node');
+      const exporter = new PrometheusExporter();
+      const { shutdown } = startNodeSdk(require('@opentelemetry/sdk-node').${name}, {
+        metricReaders: [exporter],
+        instrumentations: [new RuntimeNodeInstrumentation()],
+      });
+      getMeter('shop').createCounter('orders').add(1);
+      old.metrics.getMeter('dependency').createCounter('jobs').add(2);
+      exporter.text().then(console.log).then(shutdown);`,
+  });
+  // A copy, so that meterline finds the application's API, as it does once installed.
+  const modules = join(folder, 'node_modules');
+  mkdirSync(modules);
+  for (const part of ['dist', 'package.json'])
+    cpSync(join(ROOT, part), join(modules, 'meterline', part), { recursive: true });
+  const official = join(installTool('otel3').folder, 'node_modules/@opentelemetry');
+  symlinkSync(official, join(modules, '@opentelemetry'));
+  const node = installTool('node26').program;
+  const { code, output } = await start(node, [join(folder, 'main.js')], ENVIRONMENT).ended();
+  expect([code, totalOf(output, 'orders_total'), totalOf(output, 'jobs_total')]).toEqual([0, 1, 2]);
+  expect(totalOf(output, 'v8js_memory_heap_used_bytes')).toBeGreaterThan(0);
+  const [older, newer] = [oldApi, join(official, 'api')].map(
+    (api) => JSON.parse(readFileSync(join(api, 'package.json'), 'utf8')).version,
+  );
+  expect(output.match(/^meterline: .*/gm)).toEqual([expect.stringMatching(`${older}.*${newer}`)]);
+});
 
 test('the migration page has no block that these tests do not run', () => {
   expect(snippetsOf(PAGE)).toHaveLength(6);

@@ -5,7 +5,12 @@ import type { Context, ContextManager, DiagLogger, MeterProvider } from '@opente
 const API_KEY: unique symbol = Symbol.for('opentelemetry.js.api.1');
 
 const globals = globalThis as {
-  [API_KEY]?: { context?: ContextManager; metrics?: MeterProvider; diag?: DiagLogger };
+  [API_KEY]?: {
+    version?: string;
+    context?: ContextManager;
+    metrics?: MeterProvider;
+    diag?: DiagLogger;
+  };
 };
 
 export function contextManager(): ContextManager | undefined {
@@ -21,7 +26,28 @@ export function globalMeterProvider(): MeterProvider | undefined {
   return globals[API_KEY]?.metrics;
 }
 
-/** Needs a registered provider. Our copy of the API could not do this if that one's were of another version. */
+/** The version of the copy of the API that registered something first. No other version can register. */
+export function registeredApiVersion(): string | undefined {
+  return globals[API_KEY]?.version;
+}
+
+/** The version of the application's own API, which shows it only by registering something. */
+export function installedApiVersion(): string | undefined {
+  const registered = globals[API_KEY];
+  try {
+    // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded only when wanted
+    const { metrics } = require('@opentelemetry/api') as typeof import('@opentelemetry/api');
+    Reflect.set(globals, API_KEY, undefined);
+    metrics.setGlobalMeterProvider(metrics.getMeterProvider());
+    return registeredApiVersion();
+  } catch {
+    return undefined;
+  } finally {
+    Reflect.set(globals, API_KEY, registered);
+  }
+}
+
+/** Needs something to be registered. Our copy of the API could not do this if that were of another version. */
 export function replaceGlobalMeterProvider(provider: MeterProvider): void {
   globals[API_KEY]!.metrics = provider;
 }

@@ -2,7 +2,12 @@ import { AggregationTemporality, type MetricProducer } from '../data/metric-data
 import { allDone } from '../support/all-done';
 import { aFunction, anObject, checkOptions, required } from '../support/options';
 import { AggregationType } from './aggregation';
-import { globalMeterProvider, replaceGlobalMeterProvider } from './api-globals';
+import {
+  globalMeterProvider,
+  installedApiVersion,
+  registeredApiVersion,
+  replaceGlobalMeterProvider,
+} from './api-globals';
 import {
   diagnosticsOf,
   MeterProvider,
@@ -119,10 +124,12 @@ export function startNodeSdk(
       'configuration',
       "startNodeSdk: meterline's provider is not the global one, because the official SDK ignores metricReaders when OTEL_CONFIG_FILE is set",
     );
-  } else if (globalMeterProvider() !== undefined) {
-    // The official SDK has registered a provider of its own, unless it is disabled. That one is
-    // never read, so each callback runs once, in ours.
-    replaceGlobalMeterProvider(provider);
+  } else if (probe.wasAsked || globalMeterProvider() !== undefined) {
+    // Unless it is disabled, the official SDK has made a provider of its own. That one is never
+    // read, so each callback runs once, in ours.
+    if (globalMeterProvider() === undefined)
+      diagnosticsOf(provider)?.report('configuration', versionConflict());
+    if (registeredApiVersion() !== undefined) replaceGlobalMeterProvider(provider);
     for (const one of rest.instrumentations?.flat() ?? []) one.setMeterProvider(provider);
   }
 
@@ -130,6 +137,17 @@ export function startNodeSdk(
   const shutdown = (): Promise<void> =>
     (closing ??= allDone([sdk.shutdown(), provider.shutdown()], 'SDKs'));
   return { provider, shutdown };
+}
+
+/** Explains why the API refused the official SDK's provider. */
+function versionConflict(): string {
+  const [first, installed] = [registeredApiVersion(), installedApiVersion()];
+  const second = installed === undefined || installed === first ? 'another version' : installed;
+  return (
+    `startNodeSdk: @opentelemetry/api ${first} was in use first, so the official SDK, on ${second}, could register nothing; ` +
+    `its instrumentations and meterline's getMeter record metrics, but traces and the API's metrics.getMeter may not work; ` +
+    `install one version (see npm ls @opentelemetry/api)`
+  );
 }
 
 /** Also true of a plain function, which returns the same object with `new` as without. */
