@@ -1,10 +1,18 @@
-import { DataPointType, InMemoryMetricExporter, PeriodicReader } from 'meterline';
+import {
+  DataPointType,
+  InMemoryMetricExporter,
+  PeriodicReader,
+  PrometheusExporter,
+} from 'meterline';
 import { processMetrics, promClientProducer } from 'meterline/prom-client';
+import { ClusterExporter } from 'meterline/cluster';
+import { temporaryFolder } from './support/cleanup';
 import { judgedTest, promtoolCheck, pythonParse } from './support/judges';
 import { runScript } from './support/processes';
 import { decodeFamilies, labelsIn, protobufSamples } from './support/protobuf';
 import { bySeries, parseSamples, totalOf, withPlainBounds } from './support/samples';
-import { ACCEPT, metricsIn, providerWith, withExporter } from './support/setup';
+import { ACCEPT, metricsIn, providerWith, withExporter, withReader } from './support/setup';
+import { startSnippet } from './support/snippets';
 import { never } from './support/waiting';
 
 const bridged = (registry, options = {}) =>
@@ -211,4 +219,89 @@ test('many providers share one set of observers, and the process still ends', as
     const all = Array.from({ length: 20 }, () => require('meterline/express').createMetrics());
     all[19].exporter.text().then((body) => console.log(observers, body.includes('nodejs_heap_size_used_bytes')));`);
   expect(output).toBe('1 true');
+});
+
+describe('the registries of both clients, each with default metrics', () => {
+  const clients = ['prom-client', '@prometheus-io/client'].map((name) => require(name));
+
+  function withDefaults(client, { prefix = '', labels = {}, isOpenMetrics = false } = {}) {
+    const register = new client.Registry();
+    if (isOpenMetrics) register.setContentType(client.Registry.OPENMETRICS_CONTENT_TYPE);
+    register.setDefaultLabels(labels);
+    client.collectDefaultMetrics({ register, prefix });
+    return register;
+  }
+
+  /** Makes the registry's CPU time a known number. */
+  function withCpu(register, prefix: string, seconds: number) {
+    const cpu = register.getSingleMetric(`${prefix}process_cpu_seconds_total`);
+    register.getSingleMetric(`${prefix}process_cpu_user_seconds_total`).collect = undefined;
+    cpu.collect = undefined;
+    cpu.inc(seconds);
+    return promClientProducer(register);
+  }
+
+  describe.each([
+    ['alone', {}, {}, false],
+    ['beside processMetrics', {}, {}, true],
+    ['with a prefix', { prefix: 'shop_' }, { prefix: 'shop_' }, true],
+    ['with default labels', { labels: { a: 1 } }, { labels: { b: 2 }, isOpenMetrics: true }, true],
+  ])('%s', (_, first: any, second, hasOurs) => {
+    const { prefix = '' } = first;
+    const cpu = `${prefix}process_cpu_seconds_total`;
+    const metricProducers = () => [
+      ...(hasOurs ? [processMetrics({ prefix })] : []),
+      withCpu(withDefaults(clients[0], first), prefix, 3),
+      withCpu(withDefaults(clients[1], second), prefix, 4),
+    ];
+
+    test.each(['a scrape', 'a cluster'])('%s shows each family once', async (where) => {
+      const options = { metricProducers: metricProducers() };
+      const exporter =
+        where === 'a cluster'
+          ? new ClusterExporter({ ...options, directory: temporaryFolder() })
+          : new PrometheusExporter(options);
+      const { problems } = providerWith({ readers: [exporter] });
+      const body = await exporter.text();
+      expect([totalOf(body, cpu), totalOf(body, `${prefix}nodejs_version_info`)]).toEqual([3, 1]);
+      expect(body).toContain(`${prefix}nodejs_eventloop_utilization_histogram`);
+      expect(problems).toEqual([]);
+    });
+
+    test('a reader of points gets each family once', async () => {
+      const { reader, points } = withReader({}, { metricProducers: metricProducers() });
+      const names = metricsIn(await reader.collect()).map(({ descriptor }) => descriptor.name);
+      expect(names).toEqual([...new Set(names)]);
+      expect(await points(cpu)).toMatchObject([{ value: 3 }]);
+    });
+  });
+
+  test('keep the application’s metrics of one name, look-alikes too', async () => {
+    const names = ['orders_total', 'process_orders_total', 'child_process_cpu_seconds_total'];
+    const metricProducers = clients.map((client, i) => {
+      const registers = [withDefaults(client)];
+      for (const name of names) new client.Counter({ name, help: 'h', registers }).inc(i + 1);
+      new client.Gauge({ name: 'queue', help: 'h', registers }).set(i + 1);
+      return promClientProducer(registers[0]);
+    });
+    const { exporter, problems } = withExporter({ metricProducers });
+    const body = await exporter.text();
+    expect(names.map((name) => totalOf(body, name))).toEqual([3, 3, 3]);
+    expect(problems).toEqual([expect.stringContaining('queue')]);
+  });
+
+  test('keep both sets under different prefixes', async () => {
+    const metricProducers = ['a_', 'b_'].map((prefix, i) =>
+      withCpu(withDefaults(clients[i], { prefix }), prefix, i + 1),
+    );
+    const body = await withExporter({ metricProducers }).exporter.text();
+    expect(['a', 'b'].map((p) => totalOf(body, `${p}_process_cpu_seconds_total`))).toEqual([1, 2]);
+  });
+});
+
+test('the views’ page leaves out a default metric', async () => {
+  const append = 'console.log(await metrics.exporter.text());';
+  const { code, output } = await startSnippet('docs/views.md', 'removeSingle', { append }).ended();
+  expect([code, totalOf(output, 'nodejs_version_info')]).toEqual([0, 1]);
+  expect(output).not.toMatch(/nodejs_heap_space|meterline: /);
 });

@@ -39,8 +39,8 @@ const WRITERS: readonly ((out: FamilyWriter) => void)[] = [
 const producers = new Map<string, ProcessProducer>();
 
 /**
- * A producer of the `process_*` and `nodejs_*` families that prom-client has by default. In a
- * scrape, a family that another producer has too is left out, so `collectDefaultMetrics` may stay.
+ * A producer of the `process_*` and `nodejs_*` families that prom-client has by default. Our
+ * readers leave out a family that a bridged registry has too, so `collectDefaultMetrics` may stay.
  * All callers share one set of observers, which holds no process and stops with its last reader.
  */
 export function processMetrics(options: ProcessMetricsOptions = {}): MetricProducer {

@@ -8,6 +8,7 @@ import { Serial } from '../support/serial';
 import { runSliced } from '../support/time-slice';
 import { type Produced, toCollectionResult } from './collection-result';
 import { type Reading, toSnapshot } from './convert';
+import { markDefaultMetrics } from './default-metrics';
 
 /** A registry of prom-client, `@prometheus-io/client` or a fork of either. */
 export interface PromClientRegistry {
@@ -67,7 +68,8 @@ class RegistryProducer implements SnapshotProducer {
     const errors: unknown[] = this.hasBeenRead ? [] : this.misuses();
     this.hasBeenRead = true;
     const snapshots = await Promise.all(await runSliced(this.startReading(deadline, errors)));
-    return { metrics: snapshots.filter((snapshot) => snapshot !== undefined), errors };
+    const metrics = markDefaultMetrics(snapshots.filter((snapshot) => snapshot !== undefined));
+    return { metrics, errors };
   }
 
   /** Told at the first reading only, since it would be the same at each. */

@@ -22,6 +22,8 @@ export interface MetricInfo {
   readonly isRepeat?: boolean;
   /** Shown only if no other producer has a metric of this name. */
   readonly isFallback?: boolean;
+  /** From a registry's `collectDefaultMetrics`. Of several with one name, only the first is shown. */
+  readonly isDefaultMetric?: boolean;
   /** Whether a histogram's points show these. */
   readonly hasSum: boolean;
   readonly hasMinMax: boolean;

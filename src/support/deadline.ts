@@ -14,6 +14,7 @@ export class Deadline {
   private end: number;
   private timer: Timer | undefined;
   private readonly waiters = new Set<() => void>();
+  private extensions: Deadline[] | undefined;
 
   /** With `holdsProcess` off, waiting does not keep the process alive. */
   constructor(
@@ -45,15 +46,28 @@ export class Deadline {
     });
   }
 
+  /** Returns a deadline that is `millis` later, unless this one is shortened or expired early. */
+  extendedBy(millis: number): Deadline {
+    const later = new Deadline(this.end - performance.now() + millis, this.holdsProcess);
+    (this.extensions ??= []).push(later);
+    return later;
+  }
+
   /** Moves the deadline to `millis` from now, if that is sooner. */
   shorten(millis: number): void {
     if (millis >= this.remainingMillis) return;
     this.end = performance.now() + millis;
     this.restartTimer();
+    this.extensions?.forEach((later) => later.shorten(millis));
   }
 
   /** Ends all waiting now. */
   expire(): void {
+    this.timeOut();
+    this.extensions?.forEach((later) => later.expire());
+  }
+
+  private timeOut(): void {
     this.end = 0;
     this.stopTimer();
     for (const giveUp of this.waiters) giveUp();
@@ -67,7 +81,7 @@ export class Deadline {
     this.timer =
       millis > MAX_TIMER_MILLIS
         ? after(MAX_TIMER_MILLIS, () => this.restartTimer(), options)
-        : after(millis, () => this.expire(), options);
+        : after(millis, () => this.timeOut(), options);
   }
 
   private restartTimer(): void {

@@ -359,3 +359,39 @@ describe('a cluster of official providers', () => {
     ]);
   });
 });
+
+describe('the whole timeout', () => {
+  beforeEach(() => void jest.useFakeTimers());
+  afterEach(() => void jest.useRealTimers());
+  const late = () => new Promise((resolve) => setTimeout(resolve, 1900));
+
+  async function collected(reader: ManualReader) {
+    const result = reader.collect({ timeoutMillis: 2000 });
+    await jest.advanceTimersByTimeAsync(2100);
+    const { errors } = await result;
+    return [metricsIn(await result).map(({ dataPoints }) => dataPoints[0].value), errors.length];
+  }
+
+  test('is the callbacks’, and one that hangs makes none run twice', async () => {
+    const reader = new ManualReader();
+    const { meter } = under(reader);
+    const callback = jest.fn((result) => late().then(() => result.observe(7)));
+    meter.createObservableGauge('slow').addCallback(callback);
+    meter.createObservableGauge('hangs').addCallback(never);
+    expect(await collected(reader)).toEqual([[7], 1]);
+    expect(callback).toHaveBeenCalledTimes(1);
+  });
+
+  test('is a producer’s too, whose partial result still arrives', async () => {
+    const source = new ManualReader();
+    const { meter } = under(source);
+    meter.createObservableGauge('slow').addCallback((to) => late().then(() => to.observe(7)));
+    meter.createObservableGauge('hangs').addCallback(never);
+    const told: unknown[] = [];
+    const collect = (options) => (told.push(options.timeoutMillis), source.collect(options));
+    const reader = new ManualReader({ metricProducers: [{ collect }] });
+    under(reader);
+    expect(await collected(reader)).toEqual([[7], 1]);
+    expect(told[0]).toBeGreaterThan(1800);
+  });
+});

@@ -13,12 +13,18 @@ import { Diagnostics } from '../../support/diagnostics';
 import { checkOptions, type Rule } from '../../support/options';
 import { uncounted } from '../../support/reporter';
 import { finished } from '../../support/task';
+import { runSliced } from '../../support/time-slice';
 import { type AggregationOption, DEFAULT_AGGREGATION } from '../aggregation';
 import { DEFAULT_CARDINALITY_LIMIT } from '../streams/reader-preferences';
 import { noticeDoubleCounting } from './double-counting';
 import { ForeignProvider, tellDiagOrConsole } from './foreign-provider';
 import { DEFAULT_COLLECT_TIMEOUT_MILLIS, Pipeline } from './pipeline';
-import { type Produced, ProducerRunner, withoutNeedlessFallbacks } from './producer-runner';
+import {
+  type Produced,
+  ProducerRunner,
+  toProducedPoints,
+  withoutNeedlessFallbacks,
+} from './producer-runner';
 import { type ProviderSide, type Round, type RoundRequest, sideOf } from './provider-side';
 import type { Collection, CollectRequest, SnapshotSource } from './source';
 
@@ -222,7 +228,8 @@ export class Collector implements SnapshotSource {
     );
     const { resource, scopeMetrics } = await round.points();
     noticeDoubleCounting(scopeMetrics, this.diagnostics);
-    return { resourceMetrics: { resource, scopeMetrics: [...scopeMetrics, ...items] }, errors };
+    const produced = await runSliced(toProducedPoints(items));
+    return { resourceMetrics: { resource, scopeMetrics: [...scopeMetrics, ...produced] }, errors };
   }
 
   /** Waits for the provider and the producers side by side. */

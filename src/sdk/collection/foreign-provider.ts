@@ -17,7 +17,7 @@ import { runSliced } from '../../support/time-slice';
 import { diagLogger } from '../api-globals';
 import { attachLateMeters } from '../late/late-meter';
 import { BorrowedResource, ProviderResource } from '../provider-resource';
-import { timeoutWithin } from './producer-runner';
+import { timeoutOf, withGrace } from './producer-runner';
 import type { ProviderSide, Round, RoundRequest } from './provider-side';
 
 /** How long a provider may take when it is told to wait for no callback. */
@@ -119,9 +119,9 @@ export class ForeignProvider implements ProviderSide {
     attachLateMeters();
     if (deadline.remainingMillis === 0) return this.askNotToWait();
     const sequence = ++this.sequence;
-    const first = this.provider.collect(timeoutWithin(deadline));
+    const first = this.provider.collect(timeoutOf(deadline));
     try {
-      return { sequence, ...(await deadline.race(first, 'the provider')) };
+      return { sequence, ...(await withGrace(deadline).race(first, 'the provider')) };
     } catch (error) {
       if (!(error instanceof TimeoutError)) throw error;
     }

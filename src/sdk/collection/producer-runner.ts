@@ -1,3 +1,4 @@
+import { toScopeMetrics } from '../../store/points/to-points';
 import { PointConverter } from '../../store/points/point-converter';
 import type { MetricProducer, ScopeMetrics, TimeoutOptions } from '../../data/metric-data';
 import {
@@ -9,20 +10,28 @@ import {
 import { type Deadline, MAX_TIMER_MILLIS } from '../../support/deadline';
 import type { Reporter } from '../../support/reporter';
 import { CircuitBreaker } from '../../support/circuit-breaker';
+import type { Task } from '../../support/task';
 import { runSliced } from '../../support/time-slice';
 
-const SHARE_OF_DEADLINE = 0.9;
+const MAX_GRACE_MILLIS = 50;
 
-/** Tells a source of less time than it has, so that its partial result arrives in time. */
-export function timeoutWithin(deadline: Deadline): TimeoutOptions {
-  const timeoutMillis = Math.ceil(deadline.remainingMillis * SHARE_OF_DEADLINE);
+/** The options that tell a source of all the time that is left. */
+export function timeoutOf(deadline: Deadline): TimeoutOptions {
+  const timeoutMillis = Math.ceil(deadline.remainingMillis);
   return timeoutMillis > MAX_TIMER_MILLIS ? {} : { timeoutMillis };
+}
+
+/** How long to wait for such a source, whose partial result comes just after its timeout. */
+export function withGrace(deadline: Deadline): Deadline {
+  return deadline.extendedBy(Math.min(MAX_GRACE_MILLIS, 2 + deadline.remainingMillis / 10));
 }
 
 export interface Produced<Item> {
   readonly items: Item[];
   readonly errors: unknown[];
 }
+
+type PointsOrColumns = ScopeMetrics | MetricSnapshot[];
 
 /** Collects from one producer. Whatever the producer does, nothing here rejects. */
 export class ProducerRunner {
@@ -42,14 +51,11 @@ export class ProducerRunner {
     return (this.producer as Partial<SnapshotProducer>)[START_PRODUCING]?.();
   }
 
-  points(deadline: Deadline, reporter: Reporter): Promise<Produced<ScopeMetrics>> {
-    return this.guarded(deadline, reporter, async (options) => {
-      const { resourceMetrics, errors } = await this.producer.collect(options);
-      return {
-        items: resourceMetrics.scopeMetrics.filter(({ metrics }) => metrics.length > 0),
-        errors,
-      };
-    });
+  /** For a reader of points. Our own producers' metrics stay columns until `toProducedPoints`. */
+  async points(deadline: Deadline, reporter: Reporter): Promise<Produced<PointsOrColumns>> {
+    if (!(PRODUCE_SNAPSHOTS in this.producer)) return this.collect(deadline, reporter);
+    const { items, errors } = await this.snapshots(deadline, reporter);
+    return { items: [items], errors };
   }
 
   async snapshots(deadline: Deadline, reporter: Reporter): Promise<Produced<MetricSnapshot>> {
@@ -60,8 +66,18 @@ export class ProducerRunner {
         return { items: metrics, errors };
       });
     }
-    const { items, errors } = await this.points(deadline, reporter);
+    const { items, errors } = await this.collect(deadline, reporter);
     return { items: await runSliced(this.converter.convert(items, reporter)), errors };
+  }
+
+  private collect(deadline: Deadline, reporter: Reporter): Promise<Produced<ScopeMetrics>> {
+    return this.guarded(deadline, reporter, async (options) => {
+      const { resourceMetrics, errors } = await this.producer.collect(options);
+      return {
+        items: resourceMetrics.scopeMetrics.filter(({ metrics }) => metrics.length > 0),
+        errors,
+      };
+    });
   }
 
   private async guarded<Item>(
@@ -71,8 +87,8 @@ export class ProducerRunner {
   ): Promise<Produced<Item>> {
     let produced: Produced<Item>;
     try {
-      const work = (): ReturnType<typeof produce> => produce(timeoutWithin(deadline));
-      const { items, errors = [] } = await this.breaker.run(work, deadline);
+      const work = (): ReturnType<typeof produce> => produce(timeoutOf(deadline));
+      const { items, errors = [] } = await this.breaker.run(work, withGrace(deadline));
       produced = { items, errors: [...errors] };
     } catch (error) {
       produced = { items: [], errors: [error] };
@@ -83,9 +99,32 @@ export class ProducerRunner {
   }
 }
 
+/** Keeps each family of the process once: the first registry's, or else that of `processMetrics`. */
 export function withoutNeedlessFallbacks(metrics: readonly MetricSnapshot[]): MetricSnapshot[] {
   const names = new Set(
     metrics.filter(({ info }) => !info.isFallback).map(({ info }) => info.descriptor.name),
   );
-  return metrics.filter(({ info }) => !info.isFallback || !names.has(info.descriptor.name));
+  const defaults = new Set<string>();
+  return metrics.filter(({ info: { descriptor, isFallback, isDefaultMetric } }) => {
+    if (isFallback) return !names.has(descriptor.name);
+    if (!isDefaultMetric) return true;
+    const isFirst = !defaults.has(descriptor.name);
+    defaults.add(descriptor.name);
+    return isFirst;
+  });
+}
+
+/** Converts what all of a reader's producers returned, with each family of the process once. */
+export function* toProducedPoints(items: readonly PointsOrColumns[]): Task<ScopeMetrics[]> {
+  const kept = new Set(withoutNeedlessFallbacks(items.filter((one) => Array.isArray(one)).flat()));
+  const scopes: ScopeMetrics[] = [];
+  for (const item of items) {
+    if (Array.isArray(item)) {
+      const metrics = item.filter((metric) => kept.has(metric));
+      scopes.push(...(yield* toScopeMetrics(metrics, Date.now())));
+    } else {
+      scopes.push(item);
+    }
+  }
+  return scopes;
 }
