@@ -6,7 +6,7 @@ const row = (title, figure, rest) => ({ title, figure, unit: UNITS[figure] ?? 'm
 
 /** `workload(libraries, options)` gives `{ library: { figure: value } }`. */
 const entry = (workload, options, peers, rows) => ({
-  run: () => workload(['meterline', ...peers], options),
+  run: (others = peers) => workload(['meterline', ...others], options),
   rows,
 });
 

@@ -1,7 +1,8 @@
 // npm run bench [-- options]       the headline rows
 //   --all           every row
 //   --suite <name>  every row of bench/suites/<name>.js; may be repeated
-//   --only <text>   only the runs with a row whose title has this text
+//   --only <text>   only the runs with a row whose title has this text; may be repeated
+//   --against <dir> another built checkout of meterline takes the peers' place; may be repeated
 //   --node24        on Node 24, against OpenTelemetry JS 3 (installed under .cache)
 //   --write         saves the suites that ran, and redraws docs/performance.md and its chart
 const { spawnSync } = require('node:child_process');
@@ -19,7 +20,8 @@ const { values: args } = parseArgs({
     all: flag,
     node24: flag,
     write: flag,
-    only: { type: 'string' },
+    only: { type: 'string', multiple: true },
+    against: { type: 'string', multiple: true },
     suite: { type: 'string', multiple: true },
   },
 });
@@ -33,13 +35,15 @@ function withResults(row, figures) {
 }
 
 function isWanted({ title, isHeadline }) {
-  if (args.only) return title.toLowerCase().includes(args.only.toLowerCase());
+  if (args.only) return args.only.some((text) => title.toLowerCase().includes(text.toLowerCase()));
   return isHeadline || args.all || args.suite;
 }
 
 async function main() {
-  if (args.write && (args.only || !(args.all || args.suite)))
-    throw new Error('--write saves whole suites, so it needs --all or --suite, and no --only');
+  if (args.write && (args.only || args.against || !(args.all || args.suite)))
+    throw new Error(
+      '--write saves whole suites, so it needs --all or --suite, and no --only or --against',
+    );
   const setting = {
     node: process.version,
     machine: `${os.cpus().length} cores of ${os.cpus()[0].model}, ${os.type()}`,
@@ -47,14 +51,19 @@ async function main() {
   };
   console.log(`Node ${setting.node}, ${setting.machine}\n\n${tableHead()}`);
   const suites = readdirSync(path.join(__dirname, 'suites')).map((file) => path.parse(file).name);
+  const builds = args.against?.map((folder) => path.resolve(folder));
   for (const suite of args.suite ?? suites) {
     const results = [];
     for (const { run, rows } of require(`./suites/${suite}`)) {
       if (!rows.some(isWanted)) continue;
-      const figures = await run();
+      const figures = await run(builds);
       for (const row of rows) {
         results.push(withResults(row, figures));
-        console.log(tableRow(results.at(-1)));
+        const compared = builds?.map((build) => ({
+          meterline: figures.meterline,
+          [build]: figures[build],
+        }));
+        for (const some of compared ?? [figures]) console.log(tableRow(withResults(row, some)));
       }
     }
     if (args.write) await publish(setting, suite, results);

@@ -4,10 +4,15 @@ const { fork } = require('node:child_process');
 const { once } = require('node:events');
 const path = require('node:path');
 
-/** Starts bench/subjects/<file>.js for one library, and resolves once it is ready. */
+/**
+ * Starts bench/subjects/<file>.js for one library, and resolves once it is ready. A library that is
+ * an absolute path is another built checkout of meterline, which runs its own copy of the script.
+ */
 async function startSubject(file, library, options = {}) {
-  const script = path.join(__dirname, 'subjects', `${file}.js`);
-  const child = fork(script, [library, JSON.stringify(options)], {
+  const [bench, name] = path.isAbsolute(library)
+    ? [path.join(library, 'bench'), 'meterline']
+    : [__dirname, library];
+  const child = fork(path.join(bench, 'subjects', `${file}.js`), [name, JSON.stringify(options)], {
     execArgv: ['--expose-gc', '--max-old-space-size=8192'],
   });
   const exited = once(child, 'exit');
