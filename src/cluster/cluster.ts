@@ -78,8 +78,9 @@ export class Cluster implements SnapshotSource {
   }
 
   /** Shows only what is on disk, this member included, so that a crash cannot take it back. */
-  private async merge({ deadline, signal, isPeek = false }: CollectRequest): Promise<Collection> {
-    const livenessById = await this.askEveryone(deadline, isPeek);
+  private async merge(request: CollectRequest): Promise<Collection> {
+    const { signal, isPeek = false } = request;
+    const livenessById = await this.askEveryone(request);
     const dead = new Set(
       [...livenessById].filter(([, liveness]) => liveness === 'dead').map(([id]) => id),
     );
@@ -110,9 +111,14 @@ export class Cluster implements SnapshotSource {
     };
   }
 
-  private async askEveryone(deadline: Deadline, isPeek: boolean): Promise<Map<string, Liveness>> {
+  private async askEveryone({
+    deadline,
+    isPeek = false,
+    isPrometheus = false,
+  }: CollectRequest): Promise<Map<string, Liveness>> {
     await this.member.ensureJoined();
-    const request = { millis: deadline.remainingMillis * CALLBACK_SHARE, isPeek };
+    const isMarked = isPeek ? this.source.collector.scrapes.isScrapedHere : isPrometheus;
+    const request = { millis: deadline.remainingMillis * CALLBACK_SHARE, isPeek, isMarked };
     const listing = await runBlocking(this.directory.list());
     const livenessById = new Map<string, Liveness>();
     const asking = [...listing.members].map(async ([id, endings]) => {
@@ -122,7 +128,7 @@ export class Cluster implements SnapshotSource {
         livenessById.set(id, await this.peers.ask(socketPath, request, deadline));
       } else if (endings.has('snap')) livenessById.set(id, 'stale');
     });
-    const ownSave = this.member.refresh(new Deadline(request.millis), isPeek);
+    const ownSave = this.member.refresh(new Deadline(request.millis), isPeek, isMarked);
     const saved = await deadline.race(ownSave, 'saving').catch(() => false);
     if (!saved && !isPeek) this.member.noteUnseen();
     await Promise.all(asking);

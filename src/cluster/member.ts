@@ -1,6 +1,6 @@
 import type { MetricSnapshot, Snapshot } from '../store/snapshot';
 import type { Task } from '../support/task';
-import type { Collector } from '../sdk/collection/collector';
+import type { Collected, Collector } from '../sdk/collection/collector';
 import { sweepRemovedTotals } from '../sdk/streams/removed-totals';
 import { Deadline, MAX_TIMER_MILLIS } from '../support/deadline';
 import { backgroundRunner, type IoRunner } from '../support/io-task';
@@ -17,7 +17,7 @@ import { Saver } from './saver';
 /** How soon a deleted directory is noticed. Until all members are back, scrapes show only some. */
 const PRESENCE_CHECK_MILLIS = 1000;
 
-/** A larger snapshot is not saved for a peek; the timer's next save runs the callbacks instead. */
+/** A larger snapshot is not saved for a peek; the timer's next save peeks instead. */
 const MAX_PEEK_BYTES = 128 * 1024;
 const TIMER_CALLBACK_MILLIS = 1000;
 
@@ -83,12 +83,16 @@ export class Member implements Responder {
   }
 
   /** Collects and saves. Tells whether that worked. */
-  async refresh(deadline: Deadline, isPeek: boolean): Promise<boolean> {
+  async refresh(deadline: Deadline, isPeek: boolean, isMarked: boolean): Promise<boolean> {
+    if (!isPeek) this.collector.scrapes.noteScrape(isMarked);
+    else if (isMarked) this.collector.scrapes.noteScrapedElsewhere();
     if (isPeek && this.saver.savedBytes > MAX_PEEK_BYTES) return (this.isPeekWaiting = true);
-    if (isPeek) return this.collectAndSave(deadline, true);
+    if (isPeek) return this.collectAndSave(() => this.collector.peek(deadline));
     const mustNotExpire = this.hasUnseenSeries;
     this.hasUnseenSeries = false;
-    const saved = await this.collectAndSave(deadline, mustNotExpire);
+    const saved = await this.collector.track(
+      this.collectAndSave(() => this.collector.collectColumns(deadline, mustNotExpire)),
+    );
     if (!saved) this.noteUnseen();
     return saved;
   }
@@ -146,16 +150,16 @@ export class Member implements Responder {
     return done;
   }
 
-  private collectAndSave(deadline: Deadline, isPeek: boolean): Promise<boolean> {
+  private collectAndSave(read: () => Promise<Collected>): Promise<boolean> {
     return this.attempt('saving a snapshot', async () => {
       await runBlocking(sweepRemovedTotals(this.collector.diagnostics));
-      await this.save(await this.collect(deadline, isPeek), 'snap');
+      await this.save(await this.collect(read), 'snap');
     });
   }
 
-  private async collect(deadline: Deadline, isPeek: boolean): Promise<Snapshot> {
+  private async collect(read: () => Promise<Collected>): Promise<Snapshot> {
     this.isPeekWaiting = false;
-    const collected = await this.collector.collectColumns(deadline, isPeek);
+    const collected = await read();
     this.saver.noteCollected(collected);
     return collected.snapshot;
   }
@@ -169,7 +173,7 @@ export class Member implements Responder {
       await this.runInBackground(sweepRemovedTotals(this.collector.diagnostics));
       if (this.isLeaving) return;
       const snapshot = await (this.isPeekWaiting
-        ? this.collect(new Deadline(TIMER_CALLBACK_MILLIS, false), true)
+        ? this.collect(() => this.collector.peek(new Deadline(TIMER_CALLBACK_MILLIS, false)))
         : this.collector.readRecorded());
       await this.saver.saveInBackground(snapshot, this.presence.slot ?? 0, this.runInBackground);
     });

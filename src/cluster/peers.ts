@@ -1,9 +1,9 @@
 // The protocol between members. The asker sends the milliseconds it can wait and a newline; the
 // member sends one byte at once, to show that its event loop turns, and one when it has saved.
 //
-// Members of the first release know only that much, and pass over the two additions. A peek ends in
+// Members of the first release know only that much, and pass over the additions. A peek ends in
 // a question mark and closes its half of the connection, upon which they hang up. An asker that has
-// stopped waiting says so with one more byte.
+// stopped waiting says so with one more byte. An exclamation mark may follow the milliseconds.
 import { connect, createServer, type Server, type Socket } from 'node:net';
 import { Deadline } from '../support/deadline';
 import { codeOf } from '../support/diagnostics';
@@ -12,6 +12,7 @@ const HEARD = 'H';
 const SAVED = 'S';
 const FAILED = 'F';
 const PEEK = '?';
+const MARK = '!';
 const GAVE_UP = 'G';
 
 /** A member that shows no sign of life for this long is not waited for. */
@@ -28,12 +29,14 @@ export interface SaveRequest {
   /** How long the member may wait for its callbacks. */
   readonly millis: number;
   readonly isPeek: boolean;
+  /** Of a scrape: it is Prometheus's. Of a peek: the asker knows that the cluster is scraped. */
+  readonly isMarked: boolean;
 }
 
 /** What a member does for those who ask. */
 export interface Responder {
   /** Tells whether that worked. Never rejects. */
-  refresh(deadline: Deadline, isPeek: boolean): Promise<boolean>;
+  refresh(deadline: Deadline, isPeek: boolean, isMarked: boolean): Promise<boolean>;
   /** The scrape went on without what `refresh` saved. */
   noteUnseen(): void;
 }
@@ -104,11 +107,12 @@ export class Peers {
     for (const socket of this.sockets) socket.destroy();
   }
 
-  private send(socketPath: string, { millis, isPeek }: SaveRequest): Call {
+  private send(socketPath: string, { millis, isPeek, isMarked }: SaveRequest): Call {
     const socket = connect(socketPath).unref().setEncoding('latin1');
     this.sockets.add(socket);
-    if (isPeek) socket.end(`${Math.floor(millis)}${PEEK}`);
-    else socket.write(`${Math.floor(millis)}\n`);
+    const request = `${Math.floor(millis)}${isMarked ? MARK : ''}`;
+    if (isPeek) socket.end(`${request}${PEEK}`);
+    else socket.write(`${request}\n`);
     // It resolves as early as it can, since closing takes turns of an event loop that may be busy.
     const answer = new Promise<Liveness | undefined>((resolve) => {
       socket
@@ -138,7 +142,9 @@ export function createPeerServer(member: Responder): Server {
         if (!isAnswering) return;
         socket.write(HEARD);
         const deadline = new Deadline(Math.max(0, Number.parseInt(request, 10) || 0), false);
-        void member.refresh(deadline, isPeek).then((saved) => socket.end(saved ? SAVED : FAILED));
+        void member
+          .refresh(deadline, isPeek, request.includes(MARK))
+          .then((saved) => socket.end(saved ? SAVED : FAILED));
       }
       if (data.includes(GAVE_UP)) member.noteUnseen();
     };

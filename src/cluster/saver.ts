@@ -49,7 +49,7 @@ export class Saver {
 
   /** A slow collection may end after a later one, and must not bring older values back. */
   noteCollected({ startedAt, produced }: Collected): void {
-    if (startedAt > this.collected.startedAt) this.collected = { startedAt, produced };
+    if (startedAt >= this.collected.startedAt) this.collected = { startedAt, produced };
     this.healthGauges = runNow(this.health()).filter(isGauge);
   }
 

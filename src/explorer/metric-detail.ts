@@ -28,7 +28,7 @@ interface Candidate {
 /** A metric's labels, its total, and the largest of its series that have `filter` in a label value. */
 export function* detailOf(
   family: Family,
-  { workers, isScraped }: Reading,
+  { workers, isScraped, repeatedNames }: Reading,
   filter: string,
 ): Task<MetricDetail> {
   const total = new TotalSum();
@@ -59,6 +59,7 @@ export function* detailOf(
     ...summaryOf(family, workers, MAX_HELP_LENGTH),
     unit: family.unit,
     isScraped,
+    isRepeated: family.streams.some(({ info }) => repeatedNames.has(info.descriptor.name)),
     labels: labels.slice(0, MAX_LABELS),
     labelCount: labels.length,
     total: total.result(),

@@ -38,6 +38,10 @@ export function* processesOf(metrics: readonly MetricSnapshot[]): Task<ProcessFi
   return [...byWorker.values()];
 }
 
+export function hasProcessMetrics(names: Iterable<string>): boolean {
+  return [...names].some((name) => name.endsWith(TELLTALE));
+}
+
 /** Process metrics can be given a prefix of their own. */
 function prefixOf(metrics: readonly MetricSnapshot[]): string {
   const names = metrics.map(({ info }) => info.descriptor.name);

@@ -124,6 +124,8 @@ export interface MetricDetail extends MetricSummary {
   readonly unit: string;
   /** If not, Prometheus may store a name such as `a.b` as it is, or as `a_b`. */
   readonly isScraped: boolean;
+  /** Its values are those of `Overview.lastScrape`. */
+  readonly isRepeated: boolean;
   /** The labels with the most values come first. */
   readonly labels: readonly LabelSpread[];
   readonly labelCount: number;
@@ -146,6 +148,14 @@ export interface Problems {
   readonly count: number;
 }
 
+/** While something scrapes, callbacks and producers show what they returned to it. */
+export interface LastScrape {
+  /** In milliseconds since the epoch. */
+  readonly time: number;
+  /** Whether the process figures are among those values. */
+  readonly hasProcesses: boolean;
+}
+
 /** The part of an answer that does not depend on the question. */
 export interface Overview {
   /** When the metrics were read, in milliseconds since the epoch. */
@@ -154,6 +164,8 @@ export interface Overview {
   readonly requests: Requests;
   readonly processes: readonly ProcessFigures[];
   readonly problems: Problems;
+  /** Absent where every value is live. */
+  readonly lastScrape?: LastScrape;
 }
 
 export interface Answer extends Overview {

@@ -1,13 +1,15 @@
+import { performance } from 'node:perf_hooks';
 import type { Exposition } from '../prometheus/exposition';
 import type { Family } from '../prometheus/family';
 import type { ScrapeTarget } from '../prometheus/scrape-target';
+import type { Repeated } from '../sdk/collection/collector';
 import type { Series } from '../store/series';
 import { Deadline } from '../support/deadline';
 import type { Task } from '../support/task';
 import { runSliced } from '../support/time-slice';
 import { problemsOf } from './problems';
-import { processesOf } from './processes';
-import type { Overview } from './protocol';
+import { hasProcessMetrics, processesOf } from './processes';
+import type { LastScrape, Overview } from './protocol';
 import { requestsOf } from './requests';
 import { eachRow, valueOf } from './rows';
 import { shortened } from './text';
@@ -21,6 +23,8 @@ export interface Reading {
   readonly families: readonly Family[];
   /** False until Prometheus has scraped this process. The families' names are then unescaped. */
   readonly isScraped: boolean;
+  /** The streams whose values are those of the last scrape. */
+  readonly repeatedNames: ReadonlySet<string>;
   /** 1 outside a cluster. */
   readonly workers: number;
 }
@@ -32,6 +36,8 @@ export async function read(target: ScrapeTarget): Promise<Reading> {
 
 function* digest(target: ScrapeTarget, exposition: Exposition, time: number): Task<Reading> {
   const { resource, metrics, diagnostics } = exposition;
+  const repeated = target.collector.repeated();
+  const lastScrape = repeated && lastScrapeOf(repeated, time);
   const health = yield* exposition.selfMetrics();
   const own = (name: string): Series | undefined =>
     health.find(({ info }) => info.descriptor.name === name)?.series;
@@ -43,6 +49,7 @@ function* digest(target: ScrapeTarget, exposition: Exposition, time: number): Ta
   return {
     families: yield* target.renderer.families(exposition, scraperEscaping ?? 'allow-utf-8'),
     isScraped: scraperEscaping !== undefined,
+    repeatedNames: repeated?.names ?? new Set(),
     workers: workers || 1,
     overview: {
       time,
@@ -50,6 +57,13 @@ function* digest(target: ScrapeTarget, exposition: Exposition, time: number): Ta
       requests: yield* requestsOf(metrics),
       processes: yield* processesOf(metrics),
       problems: yield* problemsOf(diagnostics, own('meterline_errors_total')),
+      lastScrape,
     },
   };
+}
+
+function lastScrapeOf({ collectedAt, names }: Repeated, now: number): LastScrape | undefined {
+  if (collectedAt === undefined || names.size === 0) return undefined;
+  const time = Math.round(now - (performance.now() - collectedAt));
+  return { time, hasProcesses: hasProcessMetrics(names) };
 }

@@ -1,5 +1,10 @@
 import type { CollectionResult, MetricProducer } from '../data/metric-data';
-import { PRODUCE_SNAPSHOTS, type SnapshotProducer, START_PRODUCING } from '../store/snapshot';
+import {
+  IS_READ_ONLY,
+  PRODUCE_SNAPSHOTS,
+  type SnapshotProducer,
+  START_PRODUCING,
+} from '../store/snapshot';
 import { codeOf } from '../support/diagnostics';
 import { checkOptions, type Rules } from '../support/options';
 import { type Produced, toCollectionResult } from './collection-result';
@@ -54,6 +59,7 @@ export function processMetrics(options: ProcessMetricsOptions = {}): MetricProdu
 }
 
 class ProcessProducer implements SnapshotProducer {
+  readonly [IS_READ_ONLY] = true;
   private readonly out: FamilyWriter;
 
   constructor(prefix: string) {

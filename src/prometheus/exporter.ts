@@ -78,7 +78,7 @@ export class PrometheusExporter implements IMetricReader {
     return Promise.resolve();
   }
 
-  /** Closes the servers that `listen` started. Later scrapes get status 503. */
+  /** Lets running scrapes end, and closes the servers of `listen`. Later scrapes get status 503. */
   shutdown(options?: TimeoutOptions): Promise<void> {
     return this.#target.shutdown(options);
   }

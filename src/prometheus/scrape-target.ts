@@ -2,16 +2,20 @@ import type { TimeoutOptions } from '../data/metric-data';
 import { Collector } from '../sdk/collection/collector';
 import type { CollectRequest, SnapshotSource } from '../sdk/collection/source';
 import type { MetricSnapshot } from '../store/snapshot';
+import { Deadline } from '../support/deadline';
 import type { Diagnostics } from '../support/diagnostics';
 import type { Task } from '../support/task';
 import { Endpoint, type ScrapeSource } from './endpoint/endpoint';
-import { listen, type ListenOptions, type MetricsServer } from './endpoint/listen';
+import { listen, type Listener, type ListenOptions, type MetricsServer } from './endpoint/listen';
 import type { PrometheusExporterOptions } from './exporter-options';
 import { type Exposition, expositionOf } from './exposition';
 import { Renderer } from './renderer';
 import { healthMetrics } from './self-metrics';
 
 type Stop = (options: TimeoutOptions | undefined) => Promise<void>;
+
+/** Of shutdown's timeout, a source keeps this much for stopping, or half if that is less. */
+const STOP_MILLIS = 1000;
 
 const byExporter = new WeakMap<object, ScrapeTarget>();
 
@@ -23,7 +27,7 @@ export class ScrapeTarget implements ScrapeSource {
 
   private source: SnapshotSource;
   private stopSource: Stop | undefined;
-  private readonly servers = new Set<Promise<MetricsServer>>();
+  private readonly servers = new Set<Promise<Listener>>();
   private closing: Promise<void> | undefined;
 
   constructor(exporter: object, options: PrometheusExporterOptions) {
@@ -39,7 +43,7 @@ export class ScrapeTarget implements ScrapeSource {
     return byExporter.get(exporter);
   }
 
-  /** Shows `source` in place of the provider's own metrics. Shutdown begins with `stop`. */
+  /** Shows `source` in place of the provider's own metrics. Shutdown calls `stop` after the last scrape. */
   readFrom(source: SnapshotSource, stop: Stop): void {
     this.source = source;
     this.stopSource = stop;
@@ -51,7 +55,8 @@ export class ScrapeTarget implements ScrapeSource {
       : undefined;
   }
 
-  expose(request: CollectRequest): Promise<Exposition> {
+  async expose(request: CollectRequest): Promise<Exposition> {
+    if (this.closing !== undefined) throw new Error('the reader is shut down');
     return expositionOf(this.source, request, () => this.endpoint.lastScrapeSeconds);
   }
 
@@ -64,7 +69,8 @@ export class ScrapeTarget implements ScrapeSource {
     if (this.closing !== undefined) throw new Error('the exporter is shut down');
     const starting = listen(this.endpoint, options, this.collector.diagnostics);
     this.servers.add(starting);
-    return starting;
+    const server = await starting;
+    return { url: server.url, close: () => server.close() };
   }
 
   shutdown(options: TimeoutOptions | undefined): Promise<void> {
@@ -72,8 +78,16 @@ export class ScrapeTarget implements ScrapeSource {
   }
 
   private async close(options: TimeoutOptions | undefined): Promise<void> {
-    if (this.stopSource !== undefined) await this.stopSource(options);
-    await Promise.allSettled([...this.servers].map(async (server) => (await server).close()));
+    const millis = options?.timeoutMillis ?? Infinity;
+    const end = new Deadline(millis);
+    const limit = new Deadline(millis - (this.stopSource ? Math.min(millis / 2, STOP_MILLIS) : 0));
+    await Promise.allSettled([
+      this.endpoint.drain(limit),
+      // Those of scrapes that other members of a cluster serve.
+      this.collector.drain(limit),
+      ...[...this.servers].map(async (server) => (await server).close(limit)),
+    ]);
+    await this.stopSource?.({ timeoutMillis: end.remainingMillis });
     this.collector.close();
   }
 }

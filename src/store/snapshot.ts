@@ -56,6 +56,8 @@ export const PRODUCE_SNAPSHOTS = Symbol.for(`meterline.produceSnapshots@${VERSIO
 
 export const START_PRODUCING = Symbol.for('meterline.startProducing');
 
+export const IS_READ_ONLY = Symbol('is read-only');
+
 /** A producer that can also give columns, which keep what points cannot express. */
 export interface SnapshotProducer extends MetricProducer {
   [PRODUCE_SNAPSHOTS](options: {
@@ -63,6 +65,8 @@ export interface SnapshotProducer extends MetricProducer {
   }): Promise<{ metrics: MetricSnapshot[]; errors: unknown[] }>;
   /** Called when one of our readers gets its provider. What it gives is called at shutdown. */
   [START_PRODUCING]?(): () => void;
+  /** Collecting runs no code of the user's and resets nothing, so a peek may always do it. */
+  readonly [IS_READ_ONLY]?: true;
 }
 
 /** The info of a cumulative metric that no stream of ours stands behind. */

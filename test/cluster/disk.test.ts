@@ -9,6 +9,7 @@ import { onCleanup, temporaryFolder } from '../support/cleanup';
 import { totalOf } from '../support/samples';
 import { providerWith } from '../support/setup';
 import { deferred, eventually, sleep } from '../support/waiting';
+import { HOUR, movableClocks } from './clock';
 import { filesEnding, localMember, members, remoteMember } from './members';
 
 const NO_TIMER = { saveIntervalMillis: 1e9 };
@@ -94,6 +95,7 @@ describe('no synchronous file call is made', () => {
       },
     });
     await member.scrape();
+    movableClocks().pass(HOUR);
     const [snapshot] = filesEnding(directory, '.snap');
     const calls = watchBlockingCalls(directory);
     for (round = 1; round <= 4; round++) {

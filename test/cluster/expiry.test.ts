@@ -85,7 +85,7 @@ describe('nothing expires unseen', () => {
     slow.meter.createObservableGauge('g', { callback: () => (started.resolve(), release.promise) });
     const cutShort = serves.scrape();
     await started.promise;
-    await serves.provider.shutdown();
+    await serves.provider.shutdown({ timeoutMillis: 0 });
     await cutShort.catch(() => {});
     await sleep(20);
     release.resolve();

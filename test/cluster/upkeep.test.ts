@@ -15,6 +15,7 @@ import { onCleanup, temporaryFolder } from '../support/cleanup';
 import { startNode } from '../support/processes';
 import { totalOf } from '../support/samples';
 import { eventually } from '../support/waiting';
+import { HOUR, movableClocks } from './clock';
 import { filesEnding, localMember, members, remoteMember, valuesBy } from './members';
 
 test('a scrape needs no thread of the pool in any member, even to join and archive', async () => {
@@ -101,6 +102,8 @@ describe('a snapshot', () => {
       meter.createObservableUpDownCounter('level', { callback: (result) => result.observe(level) });
     }
     await resting.scrape();
+    // Nothing scrapes any more.
+    movableClocks().pass(HOUR);
     level = 10;
     await eventually(async () => expect(await resting.peek('level')).toBe(11));
     expect([await ticking.peek('level'), totalOf(await ticking.scrape(), 'level')]).toEqual([

@@ -6,6 +6,7 @@ import { promClientProducer } from 'meterline/prom-client';
 import type { Browser, Locator, Page } from 'playwright-core';
 import { Registry, Summary } from 'prom-client';
 import { launchChromium, PLAIN_HOST } from '../../scripts/chromium';
+import { movableClocks } from '../cluster/clock';
 import { onCleanup } from '../support/cleanup';
 import { request, serve } from '../support/http';
 import { judgedTest } from '../support/judges';
@@ -278,3 +279,22 @@ judgedTest.each([
     });
   },
 );
+
+judgedTest('a scraped callback shows its age, and its rate from scrape to scrape', async () => {
+  const clocks = movableClocks();
+  const { exporter, meter } = withExporter();
+  let jobs = 0;
+  meter.createObservableCounter('jobs').addCallback((out: any) => out.observe((jobs += 6000)));
+  await exporter.text();
+  const origin = await serve(createExplorer(exporter).handler);
+  const page = await openPage(`${origin}/#metric=jobs_total`);
+  await expectText(page.getByRole('dialog'), 'These values are from the last scrape, ');
+  await expectText(page.locator('#scrape-age'), 'producers are from the last scrape, ');
+  clocks.pass(30_000);
+  await exporter.text();
+  await expectText(page.locator('#detail-chart'), '12,000 since start');
+  await expectText(page.locator('#detail-chart'), '/s');
+  // From one poll to the next it would be thousands.
+  const text = await page.locator('#detail-chart').innerText();
+  expect(Number(/([\d.,]+)\/s/.exec(text)![1])).toBeLessThanOrEqual(200);
+});

@@ -107,7 +107,7 @@ test('shutdown leaves nothing running, even in the middle of a scrape', async ()
     const { MeterProvider, PrometheusExporter } = require('meterline');
     const exporter = new PrometheusExporter({ timeoutMillis: 1e6 });
     const provider = new MeterProvider({ readers: [exporter], onError() {} });
-    provider.getMeter('m').createObservableGauge('g', { callback: () => new Promise(() => provider.shutdown()) });
+    provider.getMeter('m').createObservableGauge('g', { callback: () => new Promise(() => provider.shutdown({ timeoutMillis: 50 })) });
     exporter.listen({ host: '127.0.0.1', port: 0 }).then(({ url }) => fetch(url)).catch(() => console.log('closed'));`);
   expect(output).toBe('closed');
 });

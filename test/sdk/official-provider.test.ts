@@ -335,13 +335,11 @@ describe('a cluster of official providers', () => {
     [
       'is killed after a timer save, although a callback hangs',
       20,
-      `let calls = 0;
-       meter.createObservableGauge('hangs').addCallback(() => {
+      `meter.createObservableGauge('hangs').addCallback(() => new Promise(() => {}));
+       setInterval(() => {
          const isSaved = require('fs').readdirSync(directory).some((name) => name.endsWith('.snap'));
-         if (isSaved && ++calls > 2) process.reallyExit(0);
-         return new Promise(() => {});
-       });
-       setInterval(() => {}, 1000);`,
+         if (isSaved) process.reallyExit(0);
+       }, 20);`,
     ],
   ])('keeps the total of a member that %s', async (_, saveIntervalMillis, ending) => {
     const directory = temporaryFolder();

@@ -3,7 +3,7 @@ import { setUpCopyButton } from './copy-button';
 import { DetailChart } from './detail-chart';
 import { DistributionView } from './distribution-view';
 import { bar, byId, element, fill, onTyped, say } from './dom';
-import { counted, exact, formatForUnit } from './format';
+import { counted, exact, formatForUnit, scrapeAge } from './format';
 import { NEARLY_FULL } from './metrics-view';
 import type { Ask } from './poller';
 import { queryOf } from './promql';
@@ -68,12 +68,16 @@ export class DetailView {
     this.ask({ metric, filter: '' });
   }
 
-  show({ detail, time }: Answer, tick: Tick | undefined): void {
+  show(answer: Answer, tick: Tick | undefined): void {
+    const { detail, lastScrape } = answer;
     if (!this.dialog.open) return;
     const isFirst = this.detail === undefined;
     this.detail = detail;
     this.showInstead(detail ? '' : 'The service has no series of this metric at the moment.');
     if (detail === undefined) return;
+    const age = detail.isRepeated ? scrapeAge(answer) : '';
+    say(byId('detail-age'), age && `These values are from ${age}.`);
+    const { time } = (detail.isRepeated ? lastScrape : undefined) ?? answer;
     if (isFirst) this.chart.add({ time, previous: undefined }, detail);
     else if (tick !== undefined) this.chart.add(tick, detail);
     this.render(detail);

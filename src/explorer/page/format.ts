@@ -1,3 +1,5 @@
+import type { Overview } from '../protocol';
+
 export type Format = (value: number) => string;
 
 export const NO_VALUE = '–';
@@ -87,4 +89,11 @@ export function moment(time: number): string {
   const date = new Date(time);
   if (date.toDateString() === new Date().toDateString()) return clock(time);
   return `${date.toLocaleDateString('en', { month: 'short', day: 'numeric' })}, ${clock(time)}`;
+}
+
+/** Returns '' where every value is live. */
+export function scrapeAge({ time, lastScrape }: Overview): string {
+  if (lastScrape === undefined) return '';
+  const age = Math.max(0, Math.round((time - lastScrape.time) / 1000));
+  return `the last scrape, ${age < 120 ? `${age} s` : `${Math.round(age / 60)} min`} ago`;
 }

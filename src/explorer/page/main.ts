@@ -7,23 +7,23 @@ import { ProcessView } from './process-view';
 import { RoutesView } from './routes-view';
 import { StatusView } from './status-view';
 import { setUpTheme } from './theme';
-import { Ticks } from './ticks';
+import { ScrapeTicks, Ticks } from './ticks';
 import { TrafficView } from './traffic-view';
 
 const ask: Ask = (change) => poller.ask(change);
 const ticks = new Ticks();
+const scrapeTicks = new ScrapeTicks();
 const status = new StatusView((isPaused) => {
   ticks.interrupt();
   poller.setPaused(isPaused);
 });
 const detail = new DetailView(ask);
+const processes = new ProcessView();
 const views = [
   new TrafficView(),
   new RoutesView(),
-  new ProcessView(),
   new MetricsView(ask, (name) => detail.open(name)),
   new ProblemsView(),
-  detail,
 ];
 
 const poller = new Poller({
@@ -32,9 +32,12 @@ const poller = new Poller({
     document.title = `${service} · meterline`;
     fill(byId('service'), service);
     byId('main').hidden = false;
-    status.showAnswered();
+    status.showAnswered(answer);
     const tick = ticks.next(answer);
     for (const view of views) view.show(answer, tick);
+    const scrapeTick = scrapeTicks.next(answer, tick);
+    processes.show(answer, answer.lastScrape?.hasProcesses ? scrapeTick : tick);
+    detail.show(answer, answer.detail?.isRepeated ? scrapeTick : tick);
   },
   onFailure(reason) {
     ticks.interrupt();

@@ -1,5 +1,6 @@
+import type { Overview } from '../protocol';
 import { byId, fill, say } from './dom';
-import { moment } from './format';
+import { moment, scrapeAge } from './format';
 
 /** Says whether the figures are live, and if not, why. */
 export class StatusView {
@@ -17,7 +18,9 @@ export class StatusView {
     });
   }
 
-  showAnswered(): void {
+  showAnswered(overview: Overview): void {
+    const age = scrapeAge(overview);
+    say(byId('scrape-age'), age && `Values of callbacks and producers are from ${age}.`);
     this.answeredAt = Date.now();
     this.failure = undefined;
     this.render();

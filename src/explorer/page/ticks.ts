@@ -46,3 +46,22 @@ function shareAProcess(earlier: Overview, later: Overview): boolean {
     starts.size === 0 || later.processes.some(({ startSeconds = NaN }) => starts.has(startSeconds))
   );
 }
+
+/** Workers take part in one scrape at slightly different moments. */
+const SAME_SCRAPE_MILLIS = 1000;
+
+/** The ticks of values that move only with a scrape. Between two polls they would show false rates. */
+export class ScrapeTicks {
+  private last: number | undefined;
+
+  /** Returns `undefined` unless `tick` brings a new scrape. */
+  next({ lastScrape }: Overview, tick: Tick | undefined): Tick | undefined {
+    if (tick === undefined) return undefined;
+    const previous = tick.previous === undefined ? undefined : this.last;
+    const time = lastScrape?.time;
+    if (time !== undefined && previous !== undefined && time - previous < SAME_SCRAPE_MILLIS)
+      return undefined;
+    this.last = time;
+    return time === undefined ? undefined : { time, previous };
+  }
+}

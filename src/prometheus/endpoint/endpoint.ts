@@ -11,6 +11,7 @@ import type { Renderer } from '../renderer';
 import type { CollectRequest } from '../../sdk/collection/source';
 import type { Responder } from './any-server';
 import { answerFailure, type Exchange, refuse } from './exchange';
+import { RunningScrape } from './running-scrape';
 import { hurryWhenBusy, lessMargin, scraperTimeoutMillis } from './scraper-timeout';
 import { Transfer } from './transfer';
 
@@ -36,6 +37,7 @@ export class Endpoint implements Responder {
   /** How long the last scrape took once it had collected; at least, if it was broken off. */
   private lastSendMillis: number | undefined;
   private activeScrapes = 0;
+  private readonly running = new Set<RunningScrape>();
   private readonly timeoutMillis: number;
 
   constructor(
@@ -47,6 +49,29 @@ export class Endpoint implements Responder {
   }
 
   async text(): Promise<string> {
+    const scrape = new RunningScrape(undefined, this.timeoutMillis);
+    this.track(scrape);
+    try {
+      return await this.wholeText();
+    } finally {
+      scrape.end();
+    }
+  }
+
+  /** Waits for the scrapes that are under way, or for those of `only`, until `limit` at most. */
+  async drain(limit: Deadline, only?: WeakSet<Exchange>): Promise<void> {
+    const scrapes = [...this.running].filter(
+      ({ exchange }) => only === undefined || (exchange !== undefined && only.has(exchange)),
+    );
+    await Promise.all(scrapes.map((scrape) => scrape.ended(limit)));
+  }
+
+  private track(scrape: RunningScrape): void {
+    this.running.add(scrape);
+    void scrape.over.then(() => this.running.delete(scrape));
+  }
+
+  private async wholeText(): Promise<string> {
     const start = performance.now();
     let text = '';
     for await (const chunk of chunksOf(await this.collect(DEFAULT_FORMAT))) {
@@ -108,7 +133,12 @@ export class Endpoint implements Responder {
     }
 
     const asked = scraperTimeoutMillis(exchange.header('x-prometheus-scrape-timeout-seconds'));
-    const response = new Transfer(exchange, diagnostics, () => this.activeScrapes--);
+    const scrape = new RunningScrape(exchange, asked ?? this.timeoutMillis);
+    const response = new Transfer(exchange, diagnostics, () => {
+      this.activeScrapes--;
+      scrape.end();
+    });
+    this.track(scrape);
     this.activeScrapes++;
     let collectedAt: number | undefined;
     try {
@@ -116,6 +146,7 @@ export class Endpoint implements Responder {
         this.collect(format, asked, response, exchange.isUnref),
       );
       collectedAt = performance.now();
+      scrape.startSending();
       await response.send(
         headers,
         chunksOf(compresses ? gzipped(encode) : encode, response),
@@ -144,7 +175,8 @@ export class Endpoint implements Responder {
     );
     const watch = asked === undefined ? undefined : hurryWhenBusy(deadline, asked);
     try {
-      const exposition = await this.source.expose({ deadline, signal });
+      const isPrometheus = asked !== undefined;
+      const exposition = await this.source.expose({ deadline, signal, isPrometheus });
       return (out) => this.renderer.render(exposition, format, out);
     } finally {
       watch?.cancel();

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import type { IncomingMessage, RequestListener, Server, ServerResponse } from 'node:http';
 import type { ServerOptions as TlsOptions } from 'node:https';
 import type { AddressInfo, Socket } from 'node:net';
+import { Deadline } from '../../support/deadline';
 import type { Diagnostics } from '../../support/diagnostics';
 import { parsedUrl } from '../../support/parsed-url';
 import { Environment } from '../../support/environment';
@@ -15,7 +16,7 @@ import {
   type Rules,
 } from '../../support/options';
 import type { Endpoint } from './endpoint';
-import { refuse } from './exchange';
+import { type Exchange, refuse } from './exchange';
 import { NodeExchange } from './node-exchange';
 
 /** Options of {@link PrometheusExporter.listen}. */
@@ -38,8 +39,15 @@ export interface ListenOptions {
 export interface MetricsServer {
   /** Where to scrape it. */
   readonly url: string;
-  /** Stops listening and ends every connection. May be called more than once. */
+  /** Stops listening, lets running scrapes end, and ends every connection. May be called again. */
   close(): Promise<void>;
+}
+
+/** @internal */
+export interface Listener {
+  readonly url: string;
+  /** Waits for running scrapes until `limit` at most. */
+  close(limit?: Deadline): Promise<void>;
 }
 
 const RULES: Rules<ListenOptions> = {
@@ -64,7 +72,7 @@ export async function listen(
   endpoint: Endpoint,
   options: ListenOptions,
   diagnostics: Diagnostics,
-): Promise<MetricsServer> {
+): Promise<Listener> {
   checkOptions('listen', options, RULES);
   const environment = new Environment(diagnostics);
   const host = options.host ?? environment.text('OTEL_EXPORTER_PROMETHEUS_HOST') ?? 'localhost';
@@ -72,18 +80,30 @@ export async function listen(
     options.port ?? environment.integer('OTEL_EXPORTER_PROMETHEUS_PORT', 0, 65_535) ?? 9464;
   const path = pathOf(options.path ?? '/metrics')!;
 
+  const exchanges = new WeakSet<Exchange>();
+  const authorizing = new Set<Exchange>();
+  let closed: Promise<void> | undefined;
+  const refuseAsClosed = (exchange: Exchange): void =>
+    refuse(exchange, 503, 'The server is closing', { Connection: 'close' });
+
   const serve = async (request: IncomingMessage, response: ServerResponse): Promise<void> => {
     const exchange = new NodeExchange(request, response, options.unref);
     const requested = pathOf(request.url ?? '');
     if (requested === undefined) return refuse(exchange, 400, 'Bad request');
     if (requested !== path) return refuse(exchange, 404, 'Not found');
+    if (closed !== undefined) return refuseAsClosed(exchange);
     try {
+      authorizing.add(exchange);
+      exchange.onOver(() => authorizing.delete(exchange));
       const answer: unknown = options.authorize === undefined || (await options.authorize(request));
+      if (!authorizing.delete(exchange)) return;
       if (answer !== true) return refuse(exchange, 401, 'Unauthorized');
     } catch (error) {
       diagnostics.report('scrape', 'authorize threw, so the request was refused', error);
-      return refuse(exchange, 500, 'Authorization failed');
+      if (authorizing.delete(exchange)) refuse(exchange, 500, 'Authorization failed');
+      return;
     }
+    exchanges.add(exchange);
     return endpoint.serve(exchange);
   };
 
@@ -100,14 +120,16 @@ export async function listen(
   server.on('error', (error) => diagnostics.report('scrape', 'the metrics server failed', error));
 
   const authority = `${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;
-  let closed: Promise<void> | undefined;
   return {
     url: `${options.tls ? 'https' : 'http'}://${authority}${path}`,
-    close: () =>
-      (closed ??= new Promise((resolve) => {
-        server.close(() => resolve());
-        for (const socket of sockets) socket.destroy();
-      })),
+    async close(limit = new Deadline(Infinity)) {
+      closed ??= new Promise((resolve) => server.close(() => resolve()));
+      authorizing.forEach(refuseAsClosed);
+      authorizing.clear();
+      await endpoint.drain(limit, exchanges);
+      for (const socket of sockets) socket.destroy();
+      await closed;
+    },
   };
 }
 

@@ -26,6 +26,8 @@ import {
   withoutNeedlessFallbacks,
 } from './producer-runner';
 import { type ProviderSide, type Round, type RoundRequest, sideOf } from './provider-side';
+import { ScrapeHistory } from './scrape-history';
+import { attachLateMeters } from '../late/late-meter';
 import type { Collection, CollectRequest, SnapshotSource } from './source';
 
 /** The options of a reader that concern collection. They have been checked. */
@@ -43,6 +45,20 @@ export interface Collected {
   readonly snapshot: Snapshot;
   readonly produced: readonly MetricSnapshot[];
   readonly errors: unknown[];
+}
+
+/** What a peek repeats while something scrapes. */
+export interface Repeated {
+  /** When it was collected, on the monotonic clock; `undefined` if it never was. */
+  readonly collectedAt: number | undefined;
+  readonly names: ReadonlySet<string>;
+}
+
+/** The latest collection that ran callbacks and producers. */
+interface LastRun {
+  readonly startedAt: number;
+  /** By producer. */
+  readonly results: readonly Produced<MetricSnapshot>[];
 }
 
 const aTimeout: Rule = {
@@ -73,6 +89,7 @@ export class Collector implements SnapshotSource {
   keepsRemovedTotals = false;
   /** Set before there is a provider, by an owner that writes Prometheus's formats. */
   showsLabels = false;
+  readonly scrapes = new ScrapeHistory();
 
   private readonly options: CollectorOptions;
   private readonly producers: readonly ProducerRunner[];
@@ -80,6 +97,8 @@ export class Collector implements SnapshotSource {
   private provider: ProviderSide | undefined;
   private ownDiagnostics: Diagnostics | undefined;
   private joinable: { deadline: Deadline; result: Promise<Collected> } | undefined;
+  private lastRun: LastRun | undefined;
+  private readonly running = new Set<Promise<unknown>>();
   private readonly stops: (() => void)[] = [];
   private isClosed = false;
 
@@ -145,8 +164,11 @@ export class Collector implements SnapshotSource {
     return this.options.cardinalitySelector?.(type) !== undefined;
   }
 
-  async collect({ deadline, signal, isPeek }: CollectRequest): Promise<Collection> {
-    const { snapshot, produced } = await this.collectColumns(deadline, isPeek);
+  async collect({ deadline, signal, isPeek, isPrometheus }: CollectRequest): Promise<Collection> {
+    if (!isPeek) this.scrapes.noteScrape(isPrometheus ?? false);
+    const { snapshot, produced } = await (isPeek
+      ? this.peek(deadline)
+      : this.collectColumns(deadline));
     signal?.throwIfAborted();
     if (this.isDisabled) return DISABLED;
     return { resource: snapshot.resource, metrics: snapshot.metrics.concat(produced) };
@@ -168,6 +190,47 @@ export class Collector implements SnapshotSource {
     return result;
   }
 
+  /**
+   * The explorer's collection. A callback or producer may reset what it reads, so while something
+   * scrapes, this repeats their last results.
+   */
+  async peek(deadline: Deadline): Promise<Collected> {
+    if (!this.scrapes.isScraped) return this.collectColumns(deadline, true);
+    this.throwUnlessOpen();
+    attachLateMeters();
+    const reporter = uncounted(this.diagnostics);
+    const readOnly = this.isDisabled ? [] : this.producers.filter((one) => one.isReadOnly);
+    const live = await Promise.all(readOnly.map((one) => one.snapshots(deadline, reporter)));
+    const snapshot = await this.provider!.readWithoutCallbacks();
+    const repeated = this.repeatedProduce();
+    return {
+      // Not now, or this would displace the results of a scrape that is still waiting for them.
+      startedAt: this.lastRun?.startedAt ?? 0,
+      snapshot,
+      produced: withoutNeedlessFallbacks([...repeated, ...live.flatMap(({ items }) => items)]),
+      errors: [],
+    };
+  }
+
+  /** `undefined` while nothing scrapes. */
+  repeated(): Repeated | undefined {
+    if (!this.scrapes.isScraped || this.provider === undefined) return undefined;
+    const produced = this.repeatedProduce().map(({ info }) => info.descriptor.name);
+    const names = new Set([...this.provider.observedNames(), ...produced]);
+    return { collectedAt: this.lastRun?.startedAt, names };
+  }
+
+  /** Has `drain` wait for `work`. */
+  track<Result>(work: Promise<Result>): Promise<Result> {
+    this.running.add(work);
+    return work.finally(() => this.running.delete(work));
+  }
+
+  /** Waits for the tracked work that is under way, until `limit` at most. */
+  async drain(limit: Deadline): Promise<void> {
+    await Promise.allSettled([...this.running].map((work) => limit.race(work, 'a scrape')));
+  }
+
   /** Does the work of the public `collect` methods. */
   async collectForUser(options: TimeoutOptions = {}): Promise<CollectionResult> {
     checkOptions('collect', options, { timeoutMillis: aTimeout });
@@ -176,7 +239,7 @@ export class Collector implements SnapshotSource {
     return this.collectPoints(deadline, given);
   }
 
-  /** A peek at what has been recorded. Our provider runs no callback, and no other's is waited for. */
+  /** A peek at what has been recorded. It waits for no callback. */
   readRecorded(): Promise<Snapshot> {
     return this.provider!.readRecorded();
   }
@@ -208,13 +271,28 @@ export class Collector implements SnapshotSource {
     for (const running of this.deadlines) running.expire();
   }
 
+  /**
+   * Our live process metrics take the place of a bridged registry's. Not in a cluster, where a
+   * scrape may show what a peek has saved.
+   */
+  private repeatedProduce(): MetricSnapshot[] {
+    const itemsWhere = (isReadOnly: boolean): MetricSnapshot[] =>
+      this.producers.flatMap((one, i) =>
+        one.isReadOnly === isReadOnly ? (this.lastRun?.results[i]?.items ?? []) : [],
+      );
+    const live = this.keepsRemovedTotals ? [] : itemsWhere(true);
+    const liveNames = new Set(live.map(({ info }) => info.descriptor.name));
+    return itemsWhere(false).filter(({ info }) => !liveNames.has(info.descriptor.name));
+  }
+
   private async gatherColumns(request: RoundRequest): Promise<Collected> {
     const startedAt = performance.now();
     const reporter = request.isPeek ? uncounted(this.diagnostics) : this.diagnostics;
-    const { round, items, errors } = await this.gather(request, (producer) =>
+    const { round, items, errors, results } = await this.gather(request, (producer) =>
       producer.snapshots(request.deadline, reporter),
     );
     const snapshot = await round.columns();
+    if (startedAt > (this.lastRun?.startedAt ?? -1)) this.lastRun = { startedAt, results };
     noticeDoubleCounting(snapshot.metrics, this.diagnostics);
     return { startedAt, snapshot, produced: withoutNeedlessFallbacks(items), errors };
   }
@@ -236,7 +314,7 @@ export class Collector implements SnapshotSource {
   private async gather<Item>(
     request: RoundRequest,
     produce: (producer: ProducerRunner) => Promise<Produced<Item>>,
-  ): Promise<Produced<Item> & { round: Round }> {
+  ): Promise<Produced<Item> & { round: Round; results: Produced<Item>[] }> {
     this.throwUnlessOpen();
     const [round, results] = await this.untilClosed(request.deadline, () =>
       Promise.all([
@@ -246,6 +324,7 @@ export class Collector implements SnapshotSource {
     );
     return {
       round,
+      results,
       items: results.flatMap(({ items }) => items),
       errors: [...round.errors, ...results.flatMap(({ errors }) => errors)],
     };

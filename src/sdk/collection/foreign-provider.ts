@@ -19,6 +19,7 @@ import { attachLateMeters } from '../late/late-meter';
 import { BorrowedResource, ProviderResource } from '../provider-resource';
 import { timeoutOf, withGrace } from './producer-runner';
 import type { ProviderSide, Round, RoundRequest } from './provider-side';
+import { isObservable, recordedPoints } from './recorded-points';
 
 /** How long a provider may take when it is told to wait for no callback. */
 const PROMPT_ANSWER_MILLIS = 5000;
@@ -37,7 +38,7 @@ export function tellDiagOrConsole(error: Error): void {
 }
 
 /**
- * A provider that gives only points, and runs its callbacks whenever it is asked: the official
+ * A provider that gives only points, and runs its callbacks in every `collect`: the official
  * SDK's, or that of another copy of meterline.
  */
 export class ForeignProvider implements ProviderSide {
@@ -53,6 +54,7 @@ export class ForeignProvider implements ProviderSide {
   private sequence = 0;
   private readonly places = new WeakMap<InstrumentationScope, number>();
   private placeCount = 0;
+  private readonly observed = new Set<string>();
 
   constructor(
     private readonly provider: MetricProducer,
@@ -68,18 +70,25 @@ export class ForeignProvider implements ProviderSide {
     await this.resourceOf(answer).settle(resourceDeadline);
     return {
       errors,
-      columns: () => this.columnsOf(answer, reporter),
+      // A peek that has overtaken the answer lacks what the callbacks have observed since.
+      columns: () =>
+        (answer.sequence < this.sequence ? this.readIfKnown(reporter) : undefined) ??
+        this.columnsOf(answer, reporter),
       points: () => Promise.resolve(this.withLateDeltas(resourceMetrics)),
     };
   }
 
-  /** Callbacks run, but are not waited for, so those that need time repeat their last result. */
+  readWithoutCallbacks(): Promise<Snapshot> {
+    return this.readIfKnown() ?? Promise.resolve(this.readRecordedNow());
+  }
+
+  /** A provider of unknown shape runs its callbacks. Those that need time repeat their last result. */
   async readRecorded(): Promise<Snapshot> {
-    if (this.asking !== undefined && this.newest !== undefined) return this.newest;
-    return this.columnsOf(
-      await this.askInTurn(new Deadline(0, false)),
-      uncounted(this.diagnostics),
-    );
+    return this.readIfKnown() ?? this.askForRecorded();
+  }
+
+  observedNames(): Iterable<string> {
+    return this.observed;
   }
 
   /** Such a provider cannot be read at once, so this is the last reading. */
@@ -91,12 +100,33 @@ export class ForeignProvider implements ProviderSide {
   /** Brings `readRecordedNow` up to date when the process runs out of work. Gives the undoing. */
   readBeforeExit(): () => void {
     const read = (): void => {
-      this.readRecorded().catch((error: unknown) =>
+      this.askForRecorded().catch((error: unknown) =>
         this.diagnostics.report('producer', 'reading the provider failed', error),
       );
     };
     process.once('beforeExit', read);
     return () => void process.off('beforeExit', read);
+  }
+
+  /** Reads without callbacks, if the provider's shape is known. */
+  private readIfKnown(reporter = uncounted(this.diagnostics)): Promise<Snapshot> | undefined {
+    const points = recordedPoints(this.provider);
+    if (points === undefined) return undefined;
+    const sequence = ++this.sequence;
+    return points.then((result) => {
+      for (const { metrics } of result.resourceMetrics.scopeMetrics)
+        for (const { descriptor } of metrics)
+          if (isObservable(descriptor)) this.observed.add(descriptor.name);
+      return this.columnsOf({ sequence, ...result }, reporter);
+    });
+  }
+
+  private async askForRecorded(): Promise<Snapshot> {
+    if (this.asking !== undefined && this.newest !== undefined) return this.newest;
+    return this.columnsOf(
+      await this.askInTurn(new Deadline(0, false)),
+      uncounted(this.diagnostics),
+    );
   }
 
   /** Waits for the question before, so that callbacks do not overlap, but for half its time only. */

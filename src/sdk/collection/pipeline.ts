@@ -12,6 +12,7 @@ import type { Diagnostics } from '../../support/diagnostics';
 import { Serial } from '../../support/serial';
 import { runSliced } from '../../support/time-slice';
 import { type CallbackRound, CallbackRunner } from './callback-runner';
+import { COLLECT_RECORDED } from './recorded-points';
 import type { InstrumentDescriptor } from '../descriptor';
 import type { CallbackRegistry } from '../instruments/callback-registry';
 import type { SdkObservable } from '../instruments/observable-instrument';
@@ -71,6 +72,12 @@ export class Pipeline implements MetricProducer {
     return streams;
   }
 
+  observedNames(): string[] {
+    return this.streams.all.flatMap((stream) =>
+      stream instanceof SyncStream ? [] : stream.info.descriptor.name,
+    );
+  }
+
   /** The first half of a collection: runs the callbacks. The round must be given to `read`. */
   async runCallbacks(deadline: Deadline, isPeek = false): Promise<CallbackRound> {
     attachLateMeters();
@@ -109,6 +116,13 @@ export class Pipeline implements MetricProducer {
     const { resource, metrics, time } = await this.read(round);
     const scopeMetrics = await runSliced(toScopeMetrics(metrics, time));
     return { resourceMetrics: { resource, scopeMetrics }, errors: round.errors };
+  }
+
+  /** How another copy of meterline peeks without running callbacks. */
+  async [COLLECT_RECORDED](): Promise<CollectionResult> {
+    const { resource, metrics, time } = await this.read(undefined, { isPeek: true });
+    const scopeMetrics = await runSliced(toScopeMetrics(metrics, time));
+    return { resourceMetrics: { resource, scopeMetrics }, errors: [] };
   }
 
   private *snapshot(round: CallbackRound | undefined, isPeek: boolean): Task<Snapshot> {

@@ -2,6 +2,7 @@ import { toScopeMetrics } from '../../store/points/to-points';
 import { PointConverter } from '../../store/points/point-converter';
 import type { MetricProducer, ScopeMetrics, TimeoutOptions } from '../../data/metric-data';
 import {
+  IS_READ_ONLY,
   type MetricSnapshot,
   PRODUCE_SNAPSHOTS,
   START_PRODUCING,
@@ -44,6 +45,10 @@ export class ProducerRunner {
   ) {
     this.breaker = new CircuitBreaker(subject);
     this.converter = new PointConverter(subject);
+  }
+
+  get isReadOnly(): boolean {
+    return IS_READ_ONLY in this.producer;
   }
 
   /** Gives the function that tells the producer of this reader's shutdown, if it wants to know. */

@@ -26,6 +26,10 @@ export interface ProviderSide {
   begin(request: RoundRequest): Promise<Round>;
   /** A peek at what has been recorded, which waits for no callback. */
   readRecorded(): Promise<Snapshot>;
+  /** `readRecorded` that never runs a callback, even if it must then repeat an earlier reading. */
+  readWithoutCallbacks(): Promise<Snapshot>;
+  /** The metrics that callbacks observe, as far as `readWithoutCallbacks` has seen. */
+  observedNames(): Iterable<string>;
   /** The best that can be had at once. */
   readRecordedNow(): Snapshot;
 }
@@ -51,6 +55,8 @@ export function sideOf(pipeline: Pipeline): ProviderSide {
       };
     },
     readRecorded: () => pipeline.read(undefined, { isPeek: true }),
+    readWithoutCallbacks: () => pipeline.read(undefined, { isPeek: true }),
+    observedNames: () => pipeline.observedNames(),
     readRecordedNow: () => pipeline.readNow(),
   };
 }

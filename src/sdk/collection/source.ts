@@ -17,6 +17,8 @@ export interface CollectRequest {
   readonly signal?: Cancellation;
   /** A look that Prometheus does not see, so it expires no series and no scrape waits on it. */
   readonly isPeek?: boolean;
+  /** The scraper has named its timeout, as Prometheus does, so it comes on a schedule. */
+  readonly isPrometheus?: boolean;
 }
 
 /** Where metrics are read from: a provider through its collector, or a cluster's merged view. */
