@@ -14,6 +14,7 @@ import {
   newestFirst,
   type StoredMetric,
 } from './records';
+import { sharedFloors } from './shared-totals';
 
 /** How many versions of one metric (other buckets, unit or scope version) are kept apart. */
 const MAX_VARIANTS = 4;
@@ -85,6 +86,8 @@ export function* archivedMetrics(
       results.push(yield* fitted({ ...metric, overflowed }, table, context));
     }
   }
+  for (const metric of (yield* sharedFloors(remaining, departed, archive, rules)).values())
+    results.push({ metric, hasFolded: false });
   return results;
 }
 

@@ -12,7 +12,7 @@ export interface ClusterExporterOptions extends PrometheusExporterOptions {
   mergeGauges?: Readonly<Record<string, 'sum' | 'min' | 'max'>>;
   /**
    * Observable counters in which every member observes the same total, by their OpenTelemetry
-   * name. Each series shows the largest value among the live members, and is never archived.
+   * name. Each series shows the largest value, and falls only when a member sees the total fall.
    */
   sharedCounters?: readonly string[];
   /** How often to save between scrapes, which is the most that a crash can lose. Default: 5000. */

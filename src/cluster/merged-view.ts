@@ -15,6 +15,7 @@ import {
   newestFirst,
   type StoredMetric,
 } from './records';
+import { sharedFloors } from './shared-totals';
 import { repeatedFigures, workerLabels } from './workers';
 
 interface Group {
@@ -54,6 +55,11 @@ export class MergedView {
         isShown(metric.series, row, metric.info.ttlMillis, now);
       const group = yield* this.add(metric, { only: shown });
       group.dormant.push([metric.series, (row) => !shown(row)]);
+    }
+
+    for (const [key, { series }] of yield* sharedFloors(present, departed, archive, this.rules)) {
+      const table = this.groups.get(key)?.table;
+      if (table !== undefined) yield* foldIntoExisting(series, table, { combine: Math.max });
     }
 
     const merged: StoredMetric[] = [];

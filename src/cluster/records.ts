@@ -21,6 +21,8 @@ export interface MemberHeader {
   readonly resource: readonly TextPair[];
   /** The same for threads of one process. The first release writes none. */
   readonly process?: string;
+  /** Only in a member's last snapshot. The first two releases write none. */
+  readonly leftAt?: number;
 }
 
 export interface ArchiveHeader {

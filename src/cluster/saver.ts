@@ -121,6 +121,7 @@ export class Saver {
       slot,
       resource: textPairs(checkedPairs(snapshot.resource.attributes)),
       process: this.process,
+      leftAt: ending === 'last' ? snapshot.time : undefined,
     };
     const counters = runNow(this.health()).filter((metric) => !isGauge(metric));
     const metrics = [

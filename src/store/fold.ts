@@ -12,6 +12,8 @@ export interface FoldOptions {
   readonly limit?: number;
   /** Takes a row that has no room, in place of the overflow series. */
   readonly onNoRoom?: (row: number) => void;
+  /** Called with each row that has been merged, and the row that it went to. */
+  readonly onFolded?: (row: number, targetRow: number) => void;
   /** Joins two values of a gauge. Default: the later one. */
   readonly combine?: (current: number, incoming: number) => number;
 }
@@ -22,7 +24,7 @@ export function* fold(
   target: SeriesTable,
   options: FoldOptions = {},
 ): Task<number> {
-  const { only, limit = Infinity, onNoRoom, combine } = options;
+  const { only, limit = Infinity, onNoRoom, onFolded, combine } = options;
   const mapper = new RowMapper(source, target, options.relabeling);
   const takesEveryRow =
     !only && !options.relabeling && source.size === source.rowCount && source.size <= limit;
@@ -46,6 +48,7 @@ export function* fold(
       } else {
         mergeRow(target, targetRow, source, row);
       }
+      onFolded?.(row, targetRow);
     }
   });
   return excess;
@@ -55,7 +58,7 @@ export function* fold(
 export function foldIntoExisting(
   source: Series,
   target: SeriesTable,
-  options: Pick<FoldOptions, 'relabeling' | 'only'> = {},
+  options: Pick<FoldOptions, 'relabeling' | 'only' | 'combine'> = {},
   onAbsent: (row: number) => void = () => undefined,
 ): Task<number> {
   return fold(source, target, { ...options, limit: -1, onNoRoom: onAbsent });

@@ -160,7 +160,10 @@ describe('a removed total', () => {
         churn(counter, count, count);
         totals.push(totalOf(await first.scrape(), 'm_total'));
       }
-      expect([totals, first.problems]).toEqual([[11.5, 11.5, 11.5], []]);
+      expect([totals, first.problems]).toEqual([
+        [11.5, 11.5, 11.5],
+        [expect.stringMatching(/"m": series were removed faster/)],
+      ]);
     },
   );
 
@@ -264,9 +267,33 @@ describe('sharedCounters', () => {
     expect(await shown()).toEqual({ none: 200 });
     rows = 5;
     expect(await shown()).toEqual({ none: 5 });
-    const archive = readFileSync(filesEnding(all.directory, 'archive.1')[0], 'latin1');
-    expect([archive.includes('jobs'), archive.includes('db.rows')]).toEqual([true, false]);
+    await all[1].provider.shutdown();
+    expect([await shown(), await shown()]).toEqual([{ none: 5 }, { none: 5 }]);
   });
+
+  test.each(['throws', 'stops observing', 'leaves'])(
+    'holds when the member that is ahead %s',
+    async (event) => {
+      const [behind, ahead, third] = await members(3, SHARED);
+      let rows = 1_000_000;
+      let hasHappened = false;
+      observe(behind.meter, () => rows);
+      ahead.meter.createObservableCounter('db.rows').addCallback((result) => {
+        if (!hasHappened) result.observe(1_000_005);
+        else if (event === 'throws') throw new Error('the pool is closed');
+      });
+      const shown = async ({ scrape }) => totalOf(await scrape(), 'db_rows_total');
+      const totals = [await shown(ahead)];
+      if (event === 'leaves') await ahead.provider.shutdown();
+      hasHappened = true;
+      totals.push(await shown(behind), await shown(third));
+      await ahead.provider.shutdown();
+      totals.push(await shown(third), await shown(behind));
+      expect(totals).toEqual(Array(5).fill(1_000_005));
+      rows = 7;
+      expect(await shown(third)).toBe(7);
+    },
+  );
 
   test('leaves out what was archived before the option was given', async () => {
     const { 0: old, 1: archiver, directory } = await members(2);
@@ -366,4 +393,26 @@ describe('an observable counter that adds several totals', () => {
       shown.push(totalOf(await member.scrape(), 'm_total'));
     expect(shown).toEqual([5, 1006, 1006, 1007, 1017, 1021, 1022]);
   });
+});
+
+test('an observed total counts once when its attribute changes from a number to text', async () => {
+  const [member] = await members(1);
+  let shard: unknown;
+  member.meter
+    .createObservableCounter('m')
+    .addCallback((result) => result.observe(1000, { shard }));
+  const shown = [];
+  for (shard of [1, '1', 1]) shown.push(totalOf(await member.scrape(), 'm_total'));
+  expect(shown).toEqual([1000, 1000, 1000]);
+});
+
+test('the last good totals are archived when a callback throws during shutdown', async () => {
+  const [stays, leaves] = await members(2);
+  let pool = { reads: 1000 };
+  leaves.meter.createObservableCounter('m').addCallback((result) => result.observe(pool.reads));
+  await stays.scrape();
+  pool = undefined;
+  await leaves.provider.shutdown();
+  const shown = async () => totalOf(await stays.scrape(), 'm_total');
+  expect([await shown(), await shown()]).toEqual([1000, 1000]);
 });

@@ -1,18 +1,28 @@
-// Members of the first release beside those of today.
+// Members of earlier releases beside those of today.
 import { chmodSync, rmSync } from 'node:fs';
 import { onCleanup, temporaryFolder } from '../support/cleanup';
 import { totalOf } from '../support/samples';
 import { HOUR, movableClocks } from './clock';
 import { filesEnding, localMember, valuesBy } from './members';
 
-const released = require('../fixtures/cluster-released/meterline');
+const RELEASES = {
+  first: require('../fixtures/cluster-released/meterline'),
+  second: require('../fixtures/cluster-released/meterline-fd4e420'),
+};
 
-async function releasedMember(directory: string, providerOptions = {}) {
+async function releasedMember(
+  directory: string,
+  providerOptions = {},
+  release = 'first',
+  options = {},
+) {
+  const released = RELEASES[release];
   for (const now = Date.now(); Date.now() <= now;);
   const exporter = new released.ClusterExporter({
     directory,
     withoutScopeInfo: true,
     saveIntervalMillis: 1e9,
+    ...options,
   });
   const problems: string[] = [];
   const provider = new released.MeterProvider({
@@ -25,42 +35,50 @@ async function releasedMember(directory: string, providerOptions = {}) {
   return { provider, problems, meter: provider.getMeter('test'), scrape: () => exporter.text() };
 }
 
-test('either release serves the same through a rolling upgrade and a rollback', async () => {
-  const directory = temporaryFolder();
-  chmodSync(directory, 0o755);
-  const options = { seriesTtlMillis: HOUR };
-  const starters = {
-    old: () => releasedMember(directory, options),
-    new: () => localMember(directory, {}, options),
-  };
-  const running = [];
-  let started = 0;
-  for (const release of ['old', 'old', 'old', 'new', 'new', 'new', 'old', 'new', 'old', 'old']) {
-    if (running.length === 3) await running.shift().provider.shutdown();
-    const { meter } = running[running.push(await starters[release]()) - 1];
-    started++;
-    meter.createCounter('jobs').add(0.5, { id: 1 });
-    meter.createCounter('jobs').remove({ id: 1 });
-    meter.createCounter('jobs').add(0.5, { id: 1 });
-    meter.createHistogram('size').record(2);
-    meter.createUpDownCounter('open').add(1);
-    meter.createGauge('level').record(1);
-    for (const { scrape, problems } of running) {
-      const body = await scrape();
-      expect({
-        totals: ['jobs_total', 'size_count', 'open'].map((name) => totalOf(body, name)),
-        workers: Object.keys(valuesBy('worker', body, 'level')).length,
-        members: valuesBy('state', body, 'meterline_cluster_members'),
-        problems,
-      }).toEqual({
-        totals: [started, started, running.length],
-        workers: running.length,
-        members: { live: running.length, stale: 0 },
-        problems: [],
-      });
+test.each([['first'], ['second'], ['first', 'second']].map((list) => [list]))(
+  'every release serves the same through a rolling upgrade and a rollback: %j',
+  async (releases) => {
+    const directory = temporaryFolder();
+    chmodSync(directory, 0o755);
+    const options = { seriesTtlMillis: HOUR };
+    const starters = {
+      old: () => releasedMember(directory, options, releases[started % releases.length]),
+      new: () => localMember(directory, {}, options),
+    };
+    const running = [];
+    let started = 0;
+    for (const release of ['old', 'old', 'old', 'new', 'new', 'new', 'old', 'new', 'old', 'old']) {
+      if (running.length === 3) await running.shift().provider.shutdown();
+      const { meter } = running[running.push(await starters[release]()) - 1];
+      started++;
+      meter.createCounter('jobs').add(0.5, { id: 1 });
+      meter.createCounter('jobs').remove({ id: 1 });
+      meter.createCounter('jobs').add(0.5, { id: 1 });
+      meter.createHistogram('size').record(2);
+      meter
+        .createObservableCounter('read')
+        .addCallback((result) => [1, 2].forEach((id) => result.observe(0.5, { id })));
+      meter.createUpDownCounter('open').add(1);
+      meter.createGauge('level').record(1);
+      for (const { scrape, problems } of running) {
+        const body = await scrape();
+        expect({
+          totals: ['jobs_total', 'size_count', 'read_total', 'open'].map((name) =>
+            totalOf(body, name),
+          ),
+          workers: Object.keys(valuesBy('worker', body, 'level')).length,
+          members: valuesBy('state', body, 'meterline_cluster_members'),
+          problems,
+        }).toEqual({
+          totals: [started, started, started, running.length],
+          workers: running.length,
+          members: { live: running.length, stale: 0 },
+          problems: [],
+        });
+      }
     }
-  }
-});
+  },
+);
 
 test('a peek shows a released member’s last snapshot, and expires nothing in it', async () => {
   const clocks = movableClocks();
@@ -88,3 +106,25 @@ test('released members that have taken the same label are shown apart', async ()
   all.forEach(({ meter }, i) => meter.createGauge('g').record(i));
   expect(valuesBy('worker', await all[2].scrape(), 'g')).toEqual({ 0: 0, 2: 1, 1: 2 });
 });
+
+test.each(['first', 'second'])(
+  'the %s release passes over the archived value of a shared counter',
+  async (release) => {
+    const directory = temporaryFolder();
+    const shared = { sharedCounters: ['rows'] };
+    const [leaves, stays] = [
+      await localMember(directory, shared),
+      await localMember(directory, shared),
+    ];
+    leaves.meter.createObservableCounter('rows').addCallback((result) => result.observe(105));
+    await leaves.provider.shutdown();
+    await stays.scrape();
+    const old = await releasedMember(directory, {}, release, release === 'first' ? {} : shared);
+    old.meter.createObservableCounter('rows').addCallback((result) => result.observe(100));
+    const totals = [
+      totalOf(await old.scrape(), 'rows_total'),
+      totalOf(await stays.scrape(), 'rows_total'),
+    ];
+    expect([totals, old.problems, stays.problems]).toEqual([[100, 105], [], []]);
+  },
+);

@@ -153,11 +153,11 @@ test('a failed callback neither moves a start time nor makes a merged total fall
   const [steady, shaky] = [observing(meter), observing(meter)];
   [steady.values, shaky.values] = [{ a: 1000 }, { b: 500 }];
   const [first] = await points('m');
-  for (const failing of [[shaky], [shaky, steady]]) {
-    await sleep(2);
-    for (const state of failing) state.fails = true;
-    expect(await points('m')).toEqual([]);
-  }
+  await sleep(2);
+  shaky.fails = true;
+  expect(await points('m')).toMatchObject([{ value: 1500, startTime: first.startTime }]);
+  steady.fails = true;
+  expect(await points('m')).toEqual([]);
   steady.fails = shaky.fails = false;
   expect(await points('m')).toMatchObject([{ value: 1500, startTime: first.startTime }]);
 });

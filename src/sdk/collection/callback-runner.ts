@@ -1,7 +1,5 @@
 import type { Attributes } from '../../data/attributes';
-import { fold, type FoldOptions } from '../../store/fold';
-import type { Series } from '../../store/series';
-import { type Extent, SeriesTable } from '../../store/series-table';
+import type { Extent } from '../../store/series-table';
 import type { Task } from '../../support/task';
 import type { Deadline } from '../../support/deadline';
 import type { Diagnostics } from '../../support/diagnostics';
@@ -9,12 +7,15 @@ import { CircuitBreaker } from '../../support/circuit-breaker';
 import type { InstrumentDescriptor } from '../descriptor';
 import type { CallbackRegistry, Registration } from '../instruments/callback-registry';
 import type { SdkObservable } from '../instruments/observable-instrument';
-import { OBSERVATIONS, Observations } from '../instruments/observations';
-import type { ObservableStream, Observed } from '../streams/observable-stream';
+import { Observations } from '../instruments/observations';
+import type { Calls, ObservableStream } from '../streams/observable-stream';
+import type { Observed } from '../streams/observed-parts';
 import { isThenable } from '../../support/thenable';
 
 type Callback = Registration<SdkObservable>;
 type Results = Map<SdkObservable, Observations>;
+
+const NO_CALL: Observed = { callback: undefined, series: undefined, hasFailed: false };
 
 interface CallbackState {
   readonly breaker: CircuitBreaker;
@@ -75,38 +76,28 @@ export class CallbackRunner {
   observedAtOnce(round: CallbackRound, { instruments }: ObservableStream): Observed | undefined {
     const callbacks = round.callbacksOf.get(instruments[0]!) ?? [];
     if (instruments.length > 1 || callbacks.length > 1) return undefined;
-    const only = callbacks[0];
-    const isComplete = only === undefined || !round.failed.has(only[1]);
-    return { series: only && isComplete ? this.seriesOf(only[0], only[1]) : undefined, isComplete };
+    return callbacks.length === 0 ? NO_CALL : this.callOf(round, callbacks[0]!);
   }
 
-  /**
-   * What the round's callbacks observed for a stream. An instrument's last observation of a set wins,
-   * and the totals of instruments that share the stream add up.
-   */
-  *observed(round: CallbackRound, { instruments, rules }: ObservableStream): Task<Observed> {
-    const byInstrument: Series[] = [];
-    let isComplete = true;
+  /** What the round's callbacks observed for a stream. */
+  *observed(round: CallbackRound, { instruments }: ObservableStream): Task<Calls> {
+    const calls: Observed[][] = [];
     for (const descriptor of instruments) {
-      const callbacks = round.callbacksOf.get(descriptor) ?? [];
-      const succeeded = callbacks.filter(([, callback]) => !round.failed.has(callback));
-      isComplete &&= succeeded.length === callbacks.length;
-      const series = yield* joined(
-        succeeded.flatMap(([instrument, callback]) => this.seriesOf(instrument, callback) ?? []),
-      );
-      if (series !== undefined) byInstrument.push(series);
+      calls.push((round.callbacksOf.get(descriptor) ?? []).map((one) => this.callOf(round, one)));
+      yield;
     }
-    const combine =
-      rules.choices.shape.kind === 'gauge' ? undefined : (a: number, b: number) => a + b;
-    return { series: yield* joined(byInstrument, { combine }), isComplete };
+    return calls;
   }
 
   close(): void {
     if (--this.openRounds === 0) this.newest.clear();
   }
 
-  private seriesOf(instrument: SdkObservable, callback: Callback): Series | undefined {
-    return this.newest.get(callback)?.get(instrument)?.view();
+  private callOf(round: CallbackRound, added: [SdkObservable, Callback]): Observed {
+    const callback = added[1];
+    const hasFailed = round.failed.has(callback);
+    const series = hasFailed ? undefined : this.newest.get(callback)?.get(added[0])?.view();
+    return { callback, series, hasFailed };
   }
 
   private stateOf(callback: Callback): CallbackState {
@@ -172,11 +163,4 @@ export class CallbackRunner {
       fail(error);
     }
   }
-}
-
-function* joined(parts: readonly Series[], options?: FoldOptions): Task<Series | undefined> {
-  if (parts.length <= 1) return parts[0];
-  const all = new SeriesTable(OBSERVATIONS);
-  for (const series of parts) yield* fold(series, all, options);
-  return all.view();
 }

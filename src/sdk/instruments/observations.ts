@@ -5,7 +5,7 @@ import { type Series, shapeOf } from '../../store/series';
 import { type Extent, extentOf, SeriesTable } from '../../store/series-table';
 import { runNow } from '../../support/task';
 
-export const OBSERVATIONS = shapeOf('gauge');
+const OBSERVATIONS = shapeOf('gauge');
 
 /**
  * What one call of a callback observes for one instrument; the last value of a set wins. Most

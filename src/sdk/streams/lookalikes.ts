@@ -1,5 +1,11 @@
 import { type AttributeValue, labelText, type Pair } from '../../data/attributes';
 import type { PairDictionary } from '../../store/pair-dictionary';
+import type { Relabeling } from '../../store/row-mapper';
+
+/** Spells attributes as a scrape shows them. */
+export const AS_LABELS: Relabeling = {
+  pair: (key, value) => (labelText(value) === '' ? undefined : [key, labelText(value)]),
+};
 
 /**
  * Spells attributes so that sets with the same labels are the same set: without empty values, and
@@ -16,4 +22,16 @@ export function spelledAsKnown(pairs: readonly Pair[], known: PairDictionary): P
     );
     return [[key, earlier ?? value]];
   });
+}
+
+/** `view`, followed by `spelledAsKnown`. */
+export function joiningLookalikes(view: Relabeling | undefined, known: PairDictionary): Relabeling {
+  const { row, pair } = view ?? {};
+  if (row !== undefined) return { row: (pairs) => spelledAsKnown(row(pairs), known) };
+  return {
+    pair(key, value) {
+      const kept: Pair | undefined = pair ? pair(key, value) : [key, value];
+      return kept && spelledAsKnown([kept], known)[0];
+    },
+  };
 }

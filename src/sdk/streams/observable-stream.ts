@@ -3,13 +3,16 @@ import { copyAttributes } from '../../data/copy-attributes';
 import { NO_NUMBERS } from '../../store/columns';
 import { fold, matchRows } from '../../store/fold';
 import { budgetFor } from '../../store/label-bytes';
+import { mergeRow } from '../../store/merge-row';
 import { attributesOf } from '../../data/resource';
 import type { Relabeling } from '../../store/row-mapper';
-import { isRemoved, type Series } from '../../store/series';
+import { type Series, shapeOf } from '../../store/series';
 import { SeriesTable } from '../../store/series-table';
 import type { MetricInfo, MetricSnapshot } from '../../store/snapshot';
-import type { Task } from '../../support/task';
+import { inBatches, type Task } from '../../support/task';
 import type { InstrumentDescriptor } from '../descriptor';
+import { joiningLookalikes } from './lookalikes';
+import { hasRowsOf, IN_OVERFLOW, type Observed, ObservedParts, type Parts } from './observed-parts';
 import { PreviousTotals } from './previous-totals';
 import { RemovedTotals } from './removed-totals';
 import {
@@ -20,13 +23,11 @@ import {
   type StreamRules,
 } from './stream';
 
-/** What an instrument's callbacks gave in one collection. */
-export interface Observed {
-  /** One value per attribute set, before any view. */
-  readonly series: Series | undefined;
-  /** False if a callback failed, so that series may be missing which still exist. */
-  readonly isComplete: boolean;
-}
+/** For each of a stream's instruments, the calls of its callbacks. */
+export type Calls = readonly (readonly Observed[])[];
+
+/** Rows get room in turns: 0 for known series, then 1 for new ones. */
+const NO_TURN = 2;
 
 /** The series of one observable instrument under one view, for one reader. */
 export class ObservableStream {
@@ -36,12 +37,14 @@ export class ObservableStream {
   readonly instruments: InstrumentDescriptor[] = [];
 
   private readonly plan: StreamPlan;
-  private readonly isDelta: boolean;
   private readonly relabeling: Relabeling | undefined;
   private readonly resets: RemovedTotals | undefined;
+  /** The series of a cumulative stream. */
   private readonly previous: PreviousTotals;
-  /** The totals before any view or limit, once `turnIntoIncreases` needs them. */
-  private parts: PreviousTotals | undefined = undefined;
+  /** By instrument. Empty for gauges and cumulative up-down counters, which show only the present. */
+  private readonly parts: ObservedParts[] = [];
+  /** Whether the last collection showed exactly what one instrument observed, row by row. */
+  private isUnmerged = true;
   private collectedAt = Date.now();
   private overflowed = 0;
 
@@ -51,140 +54,207 @@ export class ObservableStream {
     instrumentName: string,
   ) {
     const plan = (this.plan = rules.planFor(info, instrumentName));
-    this.isDelta = plan.isDelta;
     this.relabeling = relabelingOf(plan);
     this.resets = RemovedTotals.for(plan);
-    this.previous = new PreviousTotals(
-      plan.shape,
-      this.isDelta || this.resets !== undefined,
-      this.resets,
-    );
+    this.previous = new PreviousTotals(plan.shape, this.resets);
     this.last = { info: plan.info, series: this.previous.table.view(), overflowed: 0 };
   }
 
   /** The rows that the next observations are likely to have. */
   get expected(): SeriesTable {
-    return this.previous.table;
+    return (this.parts[0]?.previous ?? this.previous).table;
   }
 
-  /** `snapshot` for when only values have changed. Otherwise does nothing and gives `undefined`. */
-  snapshotAtOnce(now: number, { series }: Observed): MetricSnapshot | undefined {
+  /** `snapshot` for when only values have changed. Otherwise does nothing and returns `undefined`. */
+  snapshotAtOnce(now: number, observed: Observed): MetricSnapshot | undefined {
     const { table } = this.previous;
-    const { last } = this;
-    if (this.isDelta || this.parts !== undefined || last.series.size !== table.size)
-      return undefined;
-    if (series === undefined ? table.size > 0 : !this.isUpdateOf(table, series)) return undefined;
-    this.collectedAt = now;
-    if (series === undefined) return last;
-    table.values = series.values;
-    const { info, overflowed, removedTotals } = last;
-    return (this.last = { info, series: table.view(), overflowed, removedTotals });
-  }
-
-  *snapshot(now: number, { series, isComplete }: Observed): Task<MetricSnapshot> {
-    const observed = series ?? new SeriesTable(this.plan.shape).view();
-    const shown = this.isDelta
-      ? yield* this.delta(observed, isComplete)
-      : yield* this.cumulative(observed, isComplete);
-    this.collectedAt = now;
-    return (this.last = { info: this.plan.info, overflowed: this.overflowed, ...shown });
-  }
-
-  /** Whether `series` has the very rows of `table`, and no total that has fallen. */
-  private isUpdateOf(table: SeriesTable, series: Series): boolean {
-    if (series.pairs !== table.index.pairs || series.size !== table.size || this.relabeling)
-      return false;
-    if (table.shape.kind !== 'counter') return true;
-    for (let row = 0; row < series.size; row++)
-      if (series.values[row]! < table.values[row]!) return false;
-    return true;
-  }
-
-  /** Differences come before the view and the limit: a merged total may fall without any reset. */
-  private *delta(observed: Series, isComplete: boolean): Task<Shown> {
-    const { shape } = this.plan;
-    if (shape.kind === 'gauge') return { series: (yield* this.applyView(observed)).view() };
-    const differences = yield* this.previous.differencesTo(observed, isComplete);
-    return { series: (yield* this.applyView(differences)).view() };
-  }
-
-  private *cumulative(observed: Series, isComplete: boolean): Task<Shown> {
-    const table = yield* this.applyView(observed);
-    const holdsIncreases = yield* this.turnIntoIncreases(table, observed, isComplete);
-    const series = table.view();
-    const resets: [before: Series, row: number][] = [];
-    const withheld: number[] = [];
-    yield* this.previous.advance(table, isComplete, (row, before, earlierRow) => {
-      if (holdsIncreases) series.values[row]! += before.values[earlierRow]!;
-      const fell =
-        series.shape.kind === 'counter' && series.values[row]! < before.values[earlierRow]!;
-      if (fell && isComplete) {
-        resets.push([before, earlierRow]);
-        return;
+    const { series } = observed;
+    const parts = this.parts[0];
+    if (!this.isUnmerged || observed.hasFailed) return undefined;
+    if (!(parts ? parts.isRepeatedBy(observed) : hasRowsOf(table, series))) return undefined;
+    if (series !== undefined) {
+      if (parts !== undefined) {
+        for (let row = 0; row < series.size; row++)
+          if (series.values[row]! < table.values[row]!) return undefined;
+        parts.previous.table.values = series.values;
       }
-      series.startTimes[row] = before.startTimes[earlierRow]!;
-      if (!fell) return;
-      // Part of this total may come from the callback that failed; a fall would read as a reset.
-      series.values[row] = before.values[earlierRow]!;
-      withheld.push(row);
-    });
-
-    for (const [before, row] of resets) this.resets?.add(before, row);
-    const shown = withoutRows(series, withheld);
-    return {
-      series: shown,
-      removedTotals: this.resets && [
-        ...this.resets.copy(table.view()),
-        notShown(table.view(), shown),
-      ],
-    };
-  }
-
-  /**
-   * A cluster keeps a total that falls, as that of a restart. But a sum of several observed totals
-   * also falls when one of them vanishes, so there it goes by the increases of its parts instead.
-   */
-  private *turnIntoIncreases(
-    table: SeriesTable,
-    observed: Series,
-    isComplete: boolean,
-  ): Task<boolean> {
-    const { relabeling } = this;
-    const merges = relabeling !== undefined || this.overflowed > 0;
-    if (this.resets === undefined || table.shape.kind !== 'counter' || !merges) return false;
-    if (this.parts === undefined) {
-      // Until now each series was one part.
-      this.parts = new PreviousTotals(table.shape, true);
-      this.parts.table = this.previous.table;
+      table.values = series.values;
+      const { info, overflowed, removedTotals } = this.last;
+      this.last = { info, series: table.view(), overflowed, removedTotals };
     }
-    const increases = yield* this.parts.differencesTo(observed, isComplete);
-    table.values.fill(0);
-    table.residuals = NO_NUMBERS;
-    yield* fold(increases, table, { relabeling, limit: -1 });
-    table.residuals = NO_NUMBERS;
-    return true;
+    this.collectedAt = now;
+    return this.last;
   }
 
-  private *applyView(observed: Series): Task<SeriesTable> {
-    const { info, shape, diagnostics } = this.plan;
-    const options = { relabeling: this.relabeling, limit: info.limit };
+  *snapshot(now: number, calls: Calls): Task<MetricSnapshot> {
+    const { info, shape, isDelta } = this.plan;
+    const isCounter = shape.kind === 'counter';
+    const followsParts = isCounter || (isDelta && shape.kind === 'updown');
+    const parts: Parts[] = [];
+    for (let i = 0; followsParts && i < calls.length; i++)
+      parts.push(yield* (this.parts[i] ??= new ObservedParts(isCounter)).advance(calls[i]!));
+
+    this.isUnmerged = false;
+    let series: Series;
+    if (!followsParts) series = yield* this.levels(calls);
+    else series = yield* isDelta ? this.deltas(parts) : this.totals(parts, now);
+    // The cluster takes the last of these for the series that have vanished.
+    const removedTotals = this.resets && [
+      ...this.resets.copy(series),
+      (this.previous.absent ?? new SeriesTable(shape)).view(),
+    ];
+    this.collectedAt = now;
+    return (this.last = { info, series, overflowed: this.overflowed, removedTotals });
+  }
+
+  /** An instrument's last observation of a set wins. */
+  private *levels(calls: Calls): Task<Series> {
+    const sources: Series[] = [];
+    for (const ofInstrument of calls) {
+      const observed = ofInstrument.flatMap(({ series }) => series ?? []);
+      if (observed.length > 1) {
+        const joined = new SeriesTable(shapeOf('gauge'));
+        for (const series of observed) yield* fold(series, joined);
+        sources.push(joined.view());
+      } else sources.push(...observed);
+    }
+    const { table } = yield* this.applyView(sources);
+    if (this.plan.isDelta) return table.view();
+    const hasFailed = calls.flat().some((call) => call.hasFailed);
+    yield* this.previous.advance(table, hasFailed, (row, before, earlierRow) => {
+      table.startTimes[row] = before.startTimes[earlierRow]!;
+    });
+    this.isUnmerged = this.relabeling === undefined && this.previous.absent === undefined;
+    return table.view();
+  }
+
+  private *deltas(all: readonly Parts[]): Task<Series> {
+    const sources = all.map(({ series, before, held }) => ({
+      ...without(series, [...held]),
+      values: series.values.map((value, row) => value - this.countedOf(value, before[row]!)),
+    }));
+    return (yield* this.applyView(sources)).table.view();
+  }
+
+  /** A series goes up by the increases of its parts. One that is a single part shows that part. */
+  private *totals(all: readonly Parts[], now: number): Task<Series> {
+    const { table, targets } = yield* this.applyView(all.map(({ series }) => series));
+    const { size, values, startTimes } = table;
+    const sums = new SeriesTable(table.shape);
+    sums.values = new Float64Array(size);
+    const partCounts = new Int32Array(size);
+    const lastOfPart = new Float64Array(size);
+    const isFresh = new Uint8Array(size);
+    for (const [i, { series, before, held }] of all.entries()) {
+      const counted = series.values.map((value, row) => this.countedOf(value, before[row]!));
+      const source = { ...series, values: counted };
+      yield* inBatches(series.size, (from, to) => {
+        for (let part = from; part < to; part++) {
+          const row = targets[i]![part]!;
+          mergeRow(sums, row, source, part);
+          partCounts[row]!++;
+          lastOfPart[row] = before[part]!;
+          if (!held.has(part)) isFresh[row] = 1;
+        }
+      });
+    }
+
+    const overflowRow = table.findOverflowRow();
+    const isOnePartEach = all.length === 1 && this.relabeling === undefined;
+    let isUnmerged =
+      isOnePartEach && overflowRow < 0 && targets[0]!.every((row, part) => row === part);
+    const observedSums = values.slice();
+    // A new series leaves out what its parts have counted in another.
+    for (let row = 0; row < size; row++)
+      if (!isOnePartEach || row === overflowRow) values[row]! -= sums.values[row]!;
+    yield* this.previous.advance(table, true, (row, before, earlierRow, wasAbsent) => {
+      const total = before.values[earlierRow]!;
+      const counted = sums.values[row]!;
+      const observed = observedSums[row]!;
+      const isForgotten = isOnePartEach && row !== overflowRow && Number.isNaN(lastOfPart[row]);
+      const isSingle = partCounts[row] === 1 && (lastOfPart[row] === total || isForgotten);
+      // The plain sum, where it is right, has no rounding error from earlier collections.
+      values[row] =
+        isSingle || counted === total ? observed : total + Math.max(0, observed - counted);
+      isUnmerged &&= values[row] === observed;
+      if (values[row] < total) {
+        this.resets?.add(before, earlierRow);
+        // A cluster compares the times at which its members saw a shared counter fall.
+        if (this.resets) startTimes[row] = now;
+      } else if (!(isSingle && wasAbsent) || this.resets) {
+        startTimes[row] = before.startTimes[earlierRow]!;
+      }
+    });
+    table.residuals = NO_NUMBERS;
+    // A member goes on showing what a failed callback last observed, so that it can be archived.
+    const hidden = this.resets ? [] : [...isFresh.keys()].filter((row) => isFresh[row] === 0);
+    this.isUnmerged = isUnmerged && hidden.length === 0;
+    return without(table.view(), hidden);
+  }
+
+  /** How much of a part's value has been counted before. A counter that has fallen has restarted. */
+  private countedOf(value: number, before: number): number {
+    return Number.isNaN(before) || (value < before && this.plan.shape.kind === 'counter')
+      ? 0
+      : before;
+  }
+
+  /** Merges `sources` by the view, within the limit. Also returns the row that each row went to. */
+  private *applyView(sources: Series[]): Task<{ table: SeriesTable; targets: Int32Array[] }> {
+    const { info, shape, isDelta, diagnostics } = this.plan;
+    const holdsTotals = !isDelta && shape.kind === 'counter';
+    const targets = sources.map(({ rowCount }) => new Int32Array(rowCount));
     const budget = budgetFor(info.limit);
     let table = new SeriesTable(shape, { budget });
-    const mayFit = observed.size <= info.limit || this.isDelta;
-    let excess = mayFit ? yield* fold(observed, table, options) : Infinity;
-    if (excess > 0 && !this.isDelta) {
-      // Series that had room last time go first, or totals would wander in and out of overflow.
-      const isKnown = new Uint8Array(observed.rowCount);
-      yield* matchRows(
-        observed,
-        this.previous.table,
-        (row, earlierRow) => (isKnown[row] = Number(earlierRow >= 0)),
-        this.relabeling,
-      );
+    const relabelingInto = (target: SeriesTable): Relabeling | undefined =>
+      holdsTotals && this.plan.joinsLookalikes
+        ? joiningLookalikes(this.relabeling, target.index.pairs)
+        : this.relabeling;
+    const foldAll = function* (
+      limit: number,
+      only?: (i: number, row: number) => boolean,
+    ): Task<number> {
+      let excess = 0;
+      for (const [i, series] of sources.entries()) {
+        excess += yield* fold(series, table, {
+          relabeling: relabelingInto(table),
+          limit,
+          only: only && ((row) => only(i, row)),
+          onFolded: (row, target) => (targets[i]![row] = target),
+        });
+      }
+      return excess;
+    };
+    const isCrowded = ({ size, startTimes }: Series): boolean =>
+      size > info.limit || (holdsTotals && startTimes.includes(IN_OVERFLOW));
+    let excess = isDelta || !sources.some(isCrowded) ? yield* foldAll(info.limit) : Infinity;
+    if (excess > 0 && !isDelta) {
+      // Series that had room last time go first, and a total that is in overflow stays there.
+      const { table: last } = this.previous;
+      const turns = sources.map(({ rowCount }) => new Uint8Array(rowCount));
+      for (const [i, series] of sources.entries()) {
+        const setTurn = (row: number, earlierRow: number): void => {
+          const stays = holdsTotals && series.startTimes[row] === IN_OVERFLOW;
+          turns[i]![row] = stays ? NO_TURN : Number(earlierRow < 0);
+        };
+        yield* matchRows(series, last, setTurn, relabelingInto(last));
+      }
       table = new SeriesTable(shape);
-      excess = yield* fold(observed, table, { ...options, only: (row) => isKnown[row] === 1 });
+      excess = yield* foldAll(info.limit, (i, row) => turns[i]![row] === 0);
       table.budget = budget;
-      excess += yield* fold(observed, table, { ...options, only: (row) => isKnown[row] === 0 });
+      excess += yield* foldAll(info.limit, (i, row) => turns[i]![row] === 1);
+      for (const [i, series] of sources.entries()) {
+        if (!holdsTotals) break;
+        yield* inBatches(series.rowCount, (from, to) => {
+          for (let row = from; row < to; row++) {
+            if (turns[i]![row] === NO_TURN) {
+              mergeRow(table, (targets[i]![row] = table.overflowRow(0)), series, row);
+              excess++;
+            } else if (targets[i]![row] === table.findOverflowRow())
+              series.startTimes[row] = IN_OVERFLOW;
+          }
+        });
+      }
     }
     if (excess > 0) {
       reportOverflow(this.plan, table.isOverBudget);
@@ -192,23 +262,15 @@ export class ObservableStream {
       this.overflowed += excess;
     }
     table.startTimes.fill(this.collectedAt);
-    return table;
+    return { table, targets };
   }
 }
 
-type Shown = Pick<MetricSnapshot, 'series' | 'removedTotals'>;
-
-function withoutRows(series: Series, rows: readonly number[]): Series {
+function without(series: Series, rows: readonly number[]): Series {
   if (rows.length === 0) return series;
   const removed = new Uint8Array(series.rowCount);
   for (const row of rows) removed[row] = 1;
   return { ...series, size: series.size - rows.length, removed };
-}
-
-/** The rows of `all` that `shown`, an earlier view of the same table, does not have. */
-function notShown(all: Series, shown: Series): Series {
-  const removed = new Uint8Array(shown.rowCount).map((_, row) => Number(!isRemoved(shown, row)));
-  return { ...all, size: all.size - shown.size, removed };
 }
 
 function relabelingOf(plan: StreamPlan): Relabeling | undefined {

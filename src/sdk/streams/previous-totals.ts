@@ -1,78 +1,93 @@
 import { fold, matchRows } from '../../store/fold';
 import { MIN_BUDGET } from '../../store/label-bytes';
-import type { Series, Shape } from '../../store/series';
+import { type Series, type Shape, shapeOf } from '../../store/series';
 import { SeriesTable } from '../../store/series-table';
 import type { Task } from '../../support/task';
+import { AS_LABELS } from './lookalikes';
 import type { RemovedTotals } from './removed-totals';
 
-/** How many vanished series keep their last total, so that a return is not counted twice. */
-const MAX_ABSENT_SERIES = 2000;
+/** How many vanished rows keep their last total, so that a return is not counted twice. */
+const MAX_ABSENT_ROWS = 2000;
 
-/** What an observable instrument showed last time, to compare this time's series with. */
+type Visit = (row: number, before: Series, earlierRow: number, wasAbsent: boolean) => void;
+
+/** The rows of the last collection, and a bounded number of those that vanished before it. */
 export class PreviousTotals {
+  /** Newest first. */
+  absent: SeriesTable | undefined = undefined;
   table: SeriesTable;
 
-  /** With `keepsAbsent` off, vanished series are remembered only while a callback is failing. */
   constructor(
     shape: Shape,
-    private readonly keepsAbsent: boolean,
     private readonly removedTotals?: RemovedTotals,
   ) {
     this.table = new SeriesTable(shape);
   }
 
-  /** `advance`, giving how far each series has moved. A counter that has fallen has restarted. */
-  *differencesTo(observed: Series, isComplete: boolean): Task<Series> {
-    const { shape } = this.table;
-    const totals = new SeriesTable(shape);
-    yield* fold(observed, totals);
-    const differences = totals.view(totals.values.slice());
-    yield* this.advance(totals, isComplete, (row, before, earlierRow) => {
-      const difference = differences.values[row]! - before.values[earlierRow]!;
-      if (difference >= 0 || shape.kind !== 'counter') differences.values[row] = difference;
+  /**
+   * Calls `visit` for each row of `current` that is remembered, then remembers `current`. A new row
+   * continues a vanished one with the same labels, such as `'1'` after `1`.
+   */
+  *advance(current: SeriesTable, keepsAbsent: boolean, visit: Visit): Task {
+    const now = current.view();
+    const isMatched = new Uint8Array(now.rowCount);
+    let unmatched = now.size;
+    const earlier = [this.table, ...(this.absent ? [this.absent] : [])].map((table, age) => {
+      const series = table.view();
+      const isTaken = new Uint8Array(series.rowCount);
+      const match = (row: number, earlierRow: number): void => {
+        if (row < 0 || earlierRow < 0 || isMatched[row] === 1 || isTaken[earlierRow] === 1) return;
+        isMatched[row] = isTaken[earlierRow] = 1;
+        unmatched--;
+        visit(row, series, earlierRow, age > 0);
+      };
+      return { table, series, isTaken, match };
     });
-    return differences;
+    for (const { table, match } of earlier) if (unmatched > 0) yield* matchRows(now, table, match);
+    const left = earlier.filter(({ isTaken }) => isTaken.includes(0));
+    if (unmatched > 0 && left.length > 0) {
+      const labels = new SeriesTable(shapeOf('gauge'));
+      const rows: number[] = [];
+      yield* fold(now, labels, {
+        relabeling: AS_LABELS,
+        only: (row) => isMatched[row] === 0,
+        onFolded: (row, labelRow) => (rows[labelRow] = row),
+      });
+      for (const { series, match } of left)
+        yield* matchRows(series, labels, (row, found) => match(rows[found] ?? -1, row), AS_LABELS);
+    }
+
+    const isUnchanged = left.every(
+      ({ table, isTaken }) => table === this.absent && !isTaken.includes(1),
+    );
+    if (!keepsAbsent || left.length === 0) this.absent = undefined;
+    else if (!isUnchanged) this.absent = yield* this.remember(left);
+    this.table = current;
   }
 
-  /**
-   * Calls `compare` for each row of `current` that was there before, then remembers `current` in
-   * its place, with the vanished series appended after its own rows.
-   */
-  *advance(
-    current: SeriesTable,
-    isComplete: boolean,
-    compare: (row: number, before: Series, earlierRow: number) => void,
-  ): Task {
-    const before = this.table.view();
-    const { labelBytes } = this.table;
-    const stillPresent = new Uint8Array(before.rowCount);
-    let absent = before.size;
-    yield* matchRows(current.view(), this.table, (row, earlierRow) => {
-      if (earlierRow < 0) return;
-      stillPresent[earlierRow] = 1;
-      absent--;
-      compare(row, before, earlierRow);
-    });
-    if (this.keepsAbsent || !isComplete) {
-      current.budget = Infinity;
-      const mayForget = absent > MAX_ABSENT_SERIES || (absent > 0 && labelBytes > MIN_BUDGET);
-      if (this.removedTotals !== undefined && mayForget) {
-        // A vanished series that another member shows is kept beyond the limit, or their sum would fall.
-        const isShown = yield* this.removedTotals.shownRows(before);
-        yield* fold(before, current, {
-          only: (row) => stillPresent[row] === 0 && isShown[row] === 1,
+  private *remember(sources: { series: Series; isTaken: Uint8Array }[]): Task<SeriesTable> {
+    const absent = new SeriesTable(this.table.shape);
+    const keep = function* (limit: number): Task<number> {
+      let excess = 0;
+      for (const { series, isTaken } of sources) {
+        excess += yield* fold(series, absent, {
+          limit,
+          only: (row) => isTaken[row] === 0,
+          onFolded: (row) => (isTaken[row] = 1),
+          onNoRoom: () => undefined,
         });
-        isShown.forEach((flag, row) => (stillPresent[row]! |= flag));
       }
-      // Older rows come last, so they are the first to be forgotten.
-      const limit = Math.max(current.size + MAX_ABSENT_SERIES, isComplete ? 0 : before.size);
-      current.budget = Math.max(current.labelBytes + MIN_BUDGET, isComplete ? 0 : labelBytes);
-      yield* fold(before, current, {
-        only: (row) => stillPresent[row] === 0,
-        limit,
-        onNoRoom: () => undefined,
-      });
-    }
-    this.table = current;
+      return excess;
+    };
+    absent.budget = MIN_BUDGET;
+    if ((yield* keep(MAX_ABSENT_ROWS)) === 0 || this.removedTotals === undefined) return absent;
+    // A series that another member shows is kept beyond the limit, or their sum would fall.
+    for (const { series, isTaken } of sources)
+      (yield* this.removedTotals.shownRows(series)).forEach(
+        (flag, row) => (isTaken[row]! |= 1 - flag),
+      );
+    absent.budget = Infinity;
+    yield* keep(Infinity);
+    return absent;
   }
 }

@@ -143,7 +143,14 @@ export class RemovedTotals {
     if (length < MAX_GENERATIONS) return;
     const saved = new SeriesTable(shapeOf('gauge'));
     for (const series of this.saved) runNow(fold(series, saved, { relabeling: AS_TEXT }));
+    const count = (): number => this.generations.reduce((sum, { size }) => sum + size, 0);
+    const before = count();
     runNow(this.keepOnly(saved));
+    if (count() < before) {
+      const problem = `instrument "${this.plan.instrumentName}": series were removed faster than the cluster could save them, so some of their totals are not counted`;
+      // Later, since the handler may record or write a log, and this is the middle of a removal.
+      void Promise.resolve().then(() => diagnostics.report('cluster', problem));
+    }
     this.hasOutrunSweeps = true;
   }
 

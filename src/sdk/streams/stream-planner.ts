@@ -159,7 +159,9 @@ export class StreamPlanner {
       expires: info.ttlMillis !== Infinity && !isDelta,
       exemplarFilter: this.settings.exemplarFilter,
       keepsRemovedTotals: this.reader.keepsRemovedTotals,
-      joinsLookalikes: this.reader.showsLabels && shape.kind === 'gauge',
+      joinsLookalikes:
+        this.reader.showsLabels &&
+        (shape.kind === 'gauge' || type === InstrumentType.OBSERVABLE_COUNTER),
       diagnostics: this.settings.diagnostics,
     });
     this.rules.set(key, rules);

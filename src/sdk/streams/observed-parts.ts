@@ -1,0 +1,85 @@
+import { fold } from '../../store/fold';
+import { type Series, shapeOf } from '../../store/series';
+import { SeriesTable } from '../../store/series-table';
+import type { Task } from '../../support/task';
+import { PreviousTotals } from './previous-totals';
+
+/** What one callback observed for one instrument in one collection, before any view. */
+export interface Observed {
+  readonly callback: object | undefined;
+  readonly series: Series | undefined;
+  readonly hasFailed: boolean;
+}
+
+/** The start time of a part that counts in the overflow series. Others' start times are unused. */
+export const IN_OVERFLOW = -1;
+
+/** An instrument's parts in one collection. */
+export interface Parts {
+  readonly series: Series;
+  /** Each part's last value, or NaN for a new part. */
+  readonly before: Float64Array;
+  /** The parts that repeat their last value because their callback failed. */
+  readonly held: ReadonlySet<number>;
+}
+
+const LAST_WINS = shapeOf('gauge');
+
+/**
+ * Follows the parts of one instrument's sums, which are the attribute sets that it observes. Only a
+ * part can tell a restart: a sum also falls when one of its parts vanishes.
+ */
+export class ObservedParts {
+  readonly previous = new PreviousTotals(LAST_WINS);
+  /** The callback that observed each part. One that observed them all is listed once. */
+  owners: (object | undefined)[] = [];
+
+  constructor(private readonly isMonotonic: boolean) {}
+
+  /** Whether `observed` has the very rows of the last collection, from the same callback. */
+  isRepeatedBy({ callback, series }: Observed): boolean {
+    const { owners, previous } = this;
+    return owners.length === 1 && owners[0] === callback && hasRowsOf(previous.table, series);
+  }
+
+  *advance(calls: readonly Observed[]): Task<Parts> {
+    const last = this.previous.table.view();
+    const held = new Set<number>();
+    if (calls.length === 1 && calls[0]!.series !== undefined && this.isRepeatedBy(calls[0]!)) {
+      this.previous.table.values = calls[0]!.series.values;
+      return { series: this.previous.table.view(), before: last.values, held };
+    }
+
+    const table = new SeriesTable(LAST_WINS);
+    const owners: (object | undefined)[] = [];
+    for (const { callback, series } of calls)
+      if (series) yield* fold(series, table, { onFolded: (_, row) => (owners[row] = callback) });
+    const failed = new Set(calls.filter((call) => call.hasFailed).map((call) => call.callback));
+    if (failed.size > 0) {
+      const ownerOf = (row: number): object | undefined => this.owners[row] ?? this.owners[0];
+      yield* fold(last, table, {
+        only: (row) => failed.has(ownerOf(row)),
+        // Another callback may observe the same set, and its lower total is no restart.
+        combine: this.isMonotonic ? Math.max : (fresh) => fresh,
+        onFolded: (earlierRow, row) => {
+          if (owners[row] === undefined) held.add(row);
+          if (table.values[row] === last.values[earlierRow]) owners[row] = ownerOf(earlierRow);
+        },
+      });
+    }
+    this.owners = calls.length <= 1 ? [calls[0]?.callback] : owners;
+
+    const before = new Float64Array(table.size).fill(NaN);
+    table.startTimes.fill(0);
+    yield* this.previous.advance(table, true, (row, earlier, earlierRow) => {
+      before[row] = earlier.values[earlierRow]!;
+      table.startTimes[row] = earlier.startTimes[earlierRow]!;
+    });
+    return { series: table.view(), before, held };
+  }
+}
+
+export function hasRowsOf(table: SeriesTable, series: Series | undefined): boolean {
+  if (series === undefined) return table.size === 0;
+  return series.pairs === table.index.pairs && series.size === table.size;
+}
