@@ -158,13 +158,16 @@ function randomSources(meter, random, counted: Totals, spellsGroups = true) {
       });
     return state;
   });
+  let isCalm = false;
   /** Returns the groups in which a part has restarted. */
   return (): string[] =>
-    callbacks.flatMap((state) => {
-      state.throws = random.next() < 0.15;
+    callbacks.flatMap((state, i) => {
+      // In a calm round only values change, which takes a shorter path.
+      if (i === 0) isCalm = random.next() < 0.4;
+      state.throws = !isCalm && random.next() < 0.15;
       for (const part of state.parts) {
-        if (random.next() < 0.25) part.isThere = !part.isThere;
-        if (random.next() < 0.1) part.spell = random.pick([Number, String]);
+        if (!isCalm && random.next() < 0.25) part.isThere = !part.isThere;
+        if (!isCalm && random.next() < 0.1) part.spell = random.pick([Number, String]);
         part.value = random.next() < 0.07 ? 1 : part.value + random.below(1000);
       }
       return state.parts.filter(({ value, seen }) => value < seen).map(({ group }) => `${group}`);

@@ -153,9 +153,9 @@ test.each([
     "let on = true; meter.createObservableGauge('g', { callback: (r) => on && each((id) => r.observe(1, { id })) }); await scrape(); on = false; await scrape()",
   ],
   [
-    'observations with a dropped attribute',
+    'vanished observations with a dropped attribute',
     "{ views: [{ instrumentName: '*', attributesProcessors: [m.createDenyListAttributesProcessor(['id'])] }] }",
-    "meter.createObservableCounter('g', { callback: (r) => each((id) => r.observe(1, { id })) }); await scrape()",
+    "let on = true; meter.createObservableCounter('g', { callback: (r) => on && each((id) => r.observe(1, { id })) }); await scrape(); on = false; await scrape()",
   ],
 ])('memory does not stay behind after %s', async (_, options, work) => {
   const growth = await runScript(

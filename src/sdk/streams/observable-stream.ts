@@ -13,7 +13,7 @@ import { inBatches, type Task } from '../../support/task';
 import type { InstrumentDescriptor } from '../descriptor';
 import { joiningLookalikes } from './lookalikes';
 import { hasRowsOf, IN_OVERFLOW, type Observed, ObservedParts, type Parts } from './observed-parts';
-import { PreviousTotals } from './previous-totals';
+import { PreviousTotals, type Visit } from './previous-totals';
 import { RemovedTotals } from './removed-totals';
 import {
   reportAttributes,
@@ -45,6 +45,10 @@ export class ObservableStream {
   private readonly parts: ObservedParts[] = [];
   /** Whether the last collection showed exactly what one instrument observed, row by row. */
   private isUnmerged = true;
+  /** For each instrument, the row that each part went to, unless that must be worked out each time. */
+  private targets: Int32Array[] | undefined = undefined;
+  /** Only its columns are used, to add up what each series has counted of its present parts. */
+  private counted: SeriesTable | undefined = undefined;
   private collectedAt = Date.now();
   private overflowed = 0;
 
@@ -138,10 +142,22 @@ export class ObservableStream {
 
   /** A series goes up by the increases of its parts. One that is a single part shows that part. */
   private *totals(all: readonly Parts[], now: number): Task<Series> {
-    const { table, targets } = yield* this.applyView(all.map(({ series }) => series));
+    const last = this.previous.table.view();
+    const known =
+      this.targets?.length === all.length && all.every(({ hasSameRows }) => hasSameRows)
+        ? this.targets
+        : undefined;
+    const { table, targets } = known
+      ? { table: this.previous.table, targets: known }
+      : yield* this.applyView(all.map(({ series }) => series));
+    if (known) {
+      table.values = new Float64Array(table.size);
+      table.startTimes = new Float64Array(table.size);
+    }
     const { size, values, startTimes } = table;
-    const sums = new SeriesTable(table.shape);
+    const sums = (this.counted ??= new SeriesTable(table.shape));
     sums.values = new Float64Array(size);
+    sums.residuals = NO_NUMBERS;
     const partCounts = new Int32Array(size);
     const lastOfPart = new Float64Array(size);
     const isFresh = new Uint8Array(size);
@@ -151,6 +167,7 @@ export class ObservableStream {
       yield* inBatches(series.size, (from, to) => {
         for (let part = from; part < to; part++) {
           const row = targets[i]![part]!;
+          if (known) mergeRow(table, row, series, part);
           mergeRow(sums, row, source, part);
           partCounts[row]!++;
           lastOfPart[row] = before[part]!;
@@ -167,7 +184,7 @@ export class ObservableStream {
     // A new series leaves out what its parts have counted in another.
     for (let row = 0; row < size; row++)
       if (!isOnePartEach || row === overflowRow) values[row]! -= sums.values[row]!;
-    yield* this.previous.advance(table, true, (row, before, earlierRow, wasAbsent) => {
+    const carryOver: Visit = (row, before, earlierRow, wasAbsent) => {
       const total = before.values[earlierRow]!;
       const counted = sums.values[row]!;
       const observed = observedSums[row]!;
@@ -184,7 +201,14 @@ export class ObservableStream {
       } else if (!(isSingle && wasAbsent) || this.resets) {
         startTimes[row] = before.startTimes[earlierRow]!;
       }
-    });
+    };
+    if (known) {
+      startTimes.fill(this.collectedAt);
+      yield* inBatches(size, (from, to) => {
+        for (let row = from; row < to; row++) carryOver(row, last, row, false);
+      });
+    } else yield* this.previous.advance(table, true, carryOver);
+    this.targets = overflowRow < 0 && this.relabeling?.row === undefined ? targets : undefined;
     table.residuals = NO_NUMBERS;
     // A member goes on showing what a failed callback last observed, so that it can be archived.
     const hidden = this.resets ? [] : [...isFresh.keys()].filter((row) => isFresh[row] === 0);

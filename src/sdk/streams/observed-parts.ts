@@ -1,4 +1,4 @@
-import { fold } from '../../store/fold';
+import { fold, matchRows } from '../../store/fold';
 import { type Series, shapeOf } from '../../store/series';
 import { SeriesTable } from '../../store/series-table';
 import type { Task } from '../../support/task';
@@ -21,6 +21,8 @@ export interface Parts {
   readonly before: Float64Array;
   /** The parts that repeat their last value because their callback failed. */
   readonly held: ReadonlySet<number>;
+  /** Whether the rows are those of the last collection. */
+  readonly hasSameRows: boolean;
 }
 
 const LAST_WINS = shapeOf('gauge');
@@ -45,9 +47,10 @@ export class ObservedParts {
   *advance(calls: readonly Observed[]): Task<Parts> {
     const last = this.previous.table.view();
     const held = new Set<number>();
-    if (calls.length === 1 && calls[0]!.series !== undefined && this.isRepeatedBy(calls[0]!)) {
-      this.previous.table.values = calls[0]!.series.values;
-      return { series: this.previous.table.view(), before: last.values, held };
+    const values = yield* this.valuesIfSameRows(calls);
+    if (values !== undefined) {
+      this.previous.table.values = values;
+      return { series: this.previous.table.view(), before: last.values, held, hasSameRows: true };
     }
 
     const table = new SeriesTable(LAST_WINS);
@@ -75,7 +78,28 @@ export class ObservedParts {
       before[row] = earlier.values[earlierRow]!;
       table.startTimes[row] = earlier.startTimes[earlierRow]!;
     });
-    return { series: table.view(), before, held };
+    return { series: table.view(), before, held, hasSameRows: false };
+  }
+
+  /** The new values of the last collection's rows, if the same callbacks have observed just those. */
+  private *valuesIfSameRows(calls: readonly Observed[]): Task<Float64Array | undefined> {
+    const { table } = this.previous;
+    if (calls.some(({ hasFailed }) => hasFailed)) return undefined;
+    if (calls.length === 1)
+      return this.isRepeatedBy(calls[0]!) ? calls[0]!.series?.values : undefined;
+    if (calls.reduce((sum, { series }) => sum + (series?.size ?? 0), 0) !== table.size)
+      return undefined;
+    const values = new Float64Array(table.size);
+    let matches = 0;
+    for (const { callback, series } of calls) {
+      if (series === undefined) continue;
+      yield* matchRows(series, table, (row, found) => {
+        if (found < 0 || this.owners[found] !== callback) return;
+        values[found] = series.values[row]!;
+        matches++;
+      });
+    }
+    return matches === table.size ? values : undefined;
   }
 }
 

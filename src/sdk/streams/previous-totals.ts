@@ -9,7 +9,7 @@ import type { RemovedTotals } from './removed-totals';
 /** How many vanished rows keep their last total, so that a return is not counted twice. */
 const MAX_ABSENT_ROWS = 2000;
 
-type Visit = (row: number, before: Series, earlierRow: number, wasAbsent: boolean) => void;
+export type Visit = (row: number, before: Series, earlierRow: number, wasAbsent: boolean) => void;
 
 /** The rows of the last collection, and a bounded number of those that vanished before it. */
 export class PreviousTotals {
