@@ -91,6 +91,12 @@ describe('Express', () => {
     },
   );
 
+  test('middleware that is mounted after a sub-app is reported', async () => {
+    const { metrics, problems } = measured('meterline/express');
+    await request(await serve(express().use('/api', express()).use(metrics.middleware)));
+    expect(problems).toEqual([expect.stringContaining('sub-app')]);
+  });
+
   test('a WebSocket is left out', async () => {
     const { metrics, summary, active } = measured('meterline/express');
     const { app } = require('express-ws')(express(), undefined, { leaveRouterUntouched: true });

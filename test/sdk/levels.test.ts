@@ -134,18 +134,21 @@ describe('seriesTtlMillis', () => {
   });
 });
 
-test('a level that began in the overflow series ends there, though expiry has made room', async () => {
-  const { meter, series } = withReader({ cardinalityLimit: 1, seriesTtlMillis: 1 });
-  const active = meter.createUpDownCounter('m');
-  const afterRest = async () => (await series('m'), await sleep(5), series('m'));
-  for (const [step, tenant] of [
-    [1, 'a'],
-    [1, 'b'],
-    [-1, 'a'],
-  ])
-    active.add(step, { tenant });
-  expect(await afterRest()).toEqual([[{ 'otel.metric.overflow': true }, 1]]);
-  active.add(-1, { tenant: 'b' });
-  active.add(1, { tenant: 'c' });
-  expect(await afterRest()).toEqual([[{ tenant: 'c' }, 1]]);
-});
+test.each(['createUpDownCounter', 'createGauge'])(
+  '%s: a level that began in the overflow series ends there, though expiry has made room',
+  async (create) => {
+    const { meter, series } = withReader({ cardinalityLimit: 1, seriesTtlMillis: 1 });
+    const active = meter[create]('m');
+    const afterRest = async () => (await series('m'), await sleep(5), series('m'));
+    for (const [step, tenant] of [
+      [1, 'a'],
+      [1, 'b'],
+      [-1, 'a'],
+    ])
+      active.add(step, { tenant });
+    expect(await afterRest()).toEqual([[{ 'otel.metric.overflow': true }, 1]]);
+    active.add(-1, { tenant: 'b' });
+    active.add(1, { tenant: 'c' });
+    expect(await afterRest()).toEqual([[{ tenant: 'c' }, 1]]);
+  },
+);

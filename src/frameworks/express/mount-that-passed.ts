@@ -63,6 +63,8 @@ function innermost(
 export function routesBefore(router: Router, middleware: unknown): string[] {
   const pathsIn = (layer: Layer, depth: number): string[] => {
     if (layer.route !== undefined) return [String(layer.route.path)];
+    // Express hides a sub-app in a function of this name. Minified, it only goes unreported.
+    if ((layer.handle as { name?: string }).name === 'mounted_app') return ['(a sub-app)'];
     const inner = depth < MAX_DEPTH ? innerRouter(layer) : undefined;
     return inner?.stack.flatMap((one) => pathsIn(one, depth + 1)) ?? [];
   };

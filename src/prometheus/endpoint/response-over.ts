@@ -9,6 +9,7 @@ const HTTP2_NO_ERROR = 0;
 const HTTP2_INTERNAL_ERROR = 2;
 
 const STATUS_AT = 'HTTP/1.1 '.length;
+const ZERO = '0'.charCodeAt(0);
 const LENGTH_LINE = /\r\ncontent-length: *(\d+)/i;
 
 /** Of headers that were given straight to `writeHead`, Node keeps only the text. */
@@ -57,11 +58,10 @@ export function onResponseOver(
 /** The status of the head that was sent. `statusCode` can still be set afterwards. */
 export function sentStatus(response: ServerResponse & NodeInternals): number {
   const head = response._header;
-  const status =
-    typeof head === 'string'
-      ? head.slice(STATUS_AT, STATUS_AT + 3)
-      : http2StreamOf(response)?.sentHeaders?.[':status'];
-  return Number(status) || response.statusCode;
+  if (typeof head !== 'string' || head.length < STATUS_AT + 3)
+    return Number(http2StreamOf(response)?.sentHeaders?.[':status'] ?? response.statusCode);
+  const digit = (place: number): number => head.charCodeAt(STATUS_AT + place) - ZERO;
+  return digit(0) * 100 + digit(1) * 10 + digit(2);
 }
 
 export function http2StreamOf(response: object): ServerHttp2Stream | undefined {

@@ -3,7 +3,7 @@ import { BYTES_PER_SERIES, pairsWithin } from '../../store/label-bytes';
 import { borrowProbe, returnProbe } from '../../store/probe';
 import type { SeriesTable } from '../../store/series-table';
 import type { Tally } from '../../support/diagnostics';
-import { isAwayFromZero } from './expiry';
+import { type Expiry, isAwayFromZero } from './expiry';
 import { reportOverflow, type StreamPlan } from './stream';
 
 /** Series beyond the limit, for sets that have given up all keys but those kept at the limit. */
@@ -25,7 +25,7 @@ export class Admission {
 
   constructor(
     private readonly plan: StreamPlan,
-    private readonly holder: { readonly table: SeriesTable },
+    private readonly holder: { readonly table: SeriesTable; readonly expiry: Expiry | undefined },
   ) {}
 
   /** True if a new set goes to `refuse` whatever its attributes are. */
@@ -76,10 +76,9 @@ export class Admission {
    * stepped up there would step down in a series of its own, and both would stay wrong.
    */
   private get isFull(): boolean {
-    const { table } = this.holder;
-    const { info, expires, shape } = this.plan;
-    if (table.isFull(info.limit)) return true;
-    const row = expires && shape.kind === 'updown' ? table.findOverflowRow() : -1;
+    const { table, expiry } = this.holder;
+    if (table.isFull(this.plan.info.limit)) return true;
+    const row = expiry?.holdsLevels ? table.findOverflowRow() : -1;
     return row >= 0 && this.tally !== undefined && isAwayFromZero(table, row);
   }
 

@@ -21,7 +21,7 @@ export function isAwayFromZero({ values, drift }: SeriesTable, row: number): boo
  */
 export class Expiry {
   /** Becomes true with the first step. */
-  private holdsLevels = false;
+  holdsLevels = false;
 
   constructor(private readonly ttlMillis: number) {}
 
