@@ -9,7 +9,9 @@ const LAYERS = [
   ['data'],
   ['store'],
   ['sdk'],
+  ['transport'],
   ['prometheus'],
+  ['process'],
   ['requests'],
   ['cluster', 'prom-client', 'push', 'explorer', 'testing'],
   ['setup'],
@@ -41,6 +43,9 @@ function imports(files, ...patterns) {
   };
 }
 
+const ONE_WAY = 'the subfolders of a room import one way';
+const NO_SCRAPES = forbid(folders('prometheus'), 'measuring requests does not know scraping');
+
 const ROOMS = [
   ...LAYERS.flat().map((room) => imports(`${room}/**`)),
   imports(
@@ -59,8 +64,19 @@ const ROOMS = [
     'sdk/collection/**',
     forbid(folders('readers'), 'readers own collection, not the reverse'),
   ),
+  imports('prometheus/naming/**', forbid(folders('families', 'formats', 'endpoint'), ONE_WAY)),
+  imports('prometheus/families/**', forbid(folders('formats', 'endpoint'), ONE_WAY)),
+  imports('prometheus/formats/**', forbid(folders('endpoint'), ONE_WAY)),
+  imports('requests/**', NO_SCRAPES),
+  imports('cluster/storage/**', forbid(folders('archive', 'merge', 'membership'), ONE_WAY)),
+  imports('cluster/{archive,merge}/**', forbid(folders('membership'), ONE_WAY)),
+  imports('explorer/server/**', forbid(folders('page'), 'the page runs in a browser')),
   imports('explorer/page/**', forbid('^\\.\\./(?!protocol$)', 'the page runs in a browser')),
-  imports('frameworks/**', forbid('^\\.\\./[^.]', 'a framework may not import another')),
+  imports(
+    'frameworks/**',
+    NO_SCRAPES,
+    forbid('^\\.\\./[^.]', 'a framework may not import another'),
+  ),
 ];
 
 module.exports = defineConfig(

@@ -46,7 +46,7 @@ export type {
   PrometheusExporterOptions,
   PrometheusExporterOptions as ExporterConfig,
 } from './prometheus/exporter-options';
-export type { TranslationStrategy } from './prometheus/naming';
+export type { TranslationStrategy } from './prometheus/naming/naming';
 export type { AggregationOption } from './sdk/aggregation';
 export type { IAttributesProcessor } from './sdk/attributes-processor';
 export type {

@@ -1,5 +1,5 @@
 import { processMetrics, promClientProducer } from 'meterline/prom-client';
-import { DelayWindow } from '../src/prom-client/process/delay-window';
+import { DelayWindow } from '../src/process/delay-window';
 import { runScript, start } from './support/processes';
 import { parseSamples, totalOf } from './support/samples';
 import { BARE, withExporter } from './support/setup';

@@ -5,7 +5,7 @@ import { ScrapeTarget } from '../prometheus/scrape-target';
 import { checkOptions, pickOptions } from '../support/options';
 import { Cluster } from './cluster';
 import { CLUSTER_RULES, type ClusterExporterOptions } from './cluster-options';
-import { Directory } from './directory';
+import { Directory } from './storage/directory';
 
 /**
  * A {@link PrometheusExporter} for a service that runs as several processes or threads on one

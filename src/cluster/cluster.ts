@@ -1,23 +1,22 @@
-import { fromSamples } from '../store/points/from-points';
-import { type MetricSnapshot, untranslatedInfo } from '../store/snapshot';
-import type { Task } from '../support/task';
 import type { Collection, CollectRequest, SnapshotSource } from '../sdk/collection/source';
 import { keepTotalsShownBy } from '../sdk/streams/removed-totals';
+import { fromSamples } from '../store/points/from-points';
+import { type MetricSnapshot, untranslatedInfo } from '../store/snapshot';
 import { Deadline } from '../support/deadline';
-import type { Diagnostics } from '../support/diagnostics';
-import { uncounted } from '../support/reporter';
-import { Archiver } from './archiver';
+import { type Diagnostics, uncounted } from '../support/diagnostics';
+import type { Task } from '../support/task';
+import { Archiver } from './archive/archiver';
 import type { ClusterExporterOptions } from './cluster-options';
-import { Departures } from './departures';
-import { type Directory, newMemberId } from './directory';
-import { Member, type MemberSource } from './member';
-import { MergeRules } from './merge-rules';
-import { commonResource, MergedView } from './merged-view';
-import { Peers, type Liveness } from './peers';
-import { Reader, type State } from './reader';
-import type { MemberRecord } from './records';
-import { runBlocking, runExtra } from './run-extra';
-import { ShownSeries } from './shown-series';
+import { Departures } from './membership/departures';
+import { Member, type MemberSource } from './membership/member';
+import { type Liveness, Peers } from './membership/peers';
+import { MergeRules } from './merge/merge-rules';
+import { commonResource, MergedView } from './merge/merged-view';
+import { ShownSeries } from './merge/shown-series';
+import { type Directory, newMemberId } from './storage/directory';
+import { Reader, type State } from './storage/reader';
+import type { MemberRecord } from './storage/records';
+import { runBlocking, runExtra } from './storage/run-extra';
 
 const MEMBERS = untranslatedInfo(
   'meterline_cluster_members',

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { isThenable } from '../support/thenable';
+import { isThenable } from '../support/promises';
 import {
   type AttributeValue,
   byKey,

@@ -1,1 +1,1 @@
-export { createExplorer, type Explorer } from './explorer';
+export { createExplorer, type Explorer } from './server/explorer';

@@ -1,4 +1,6 @@
 import type { Pair } from '../data/attributes';
+import { isCount, textOf } from '../data/checks';
+import { SCOPE, START_TIME } from '../process/origin';
 import {
   FIRST_BUCKET,
   FIRST_QUANTILE,
@@ -10,8 +12,6 @@ import {
 import { SeriesTable } from '../store/series-table';
 import { type MetricSnapshot, untranslatedInfo } from '../store/snapshot';
 import { inBatches, type Task } from '../support/task';
-import { isCount, textOf } from '../data/checks';
-import { SCOPE, START_TIME } from './origin';
 
 type Labels = Readonly<Record<string, unknown>>;
 

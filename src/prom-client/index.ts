@@ -1,5 +1,5 @@
-export { processMetrics } from './process-metrics';
+export { processMetrics } from '../process/process-metrics';
 export { promClientProducer } from './producer';
 
-export type { ProcessMetricsOptions } from './process-metrics';
+export type { ProcessMetricsOptions } from '../process/process-metrics';
 export type { PromClientRegistry } from './producer';

@@ -1,14 +1,14 @@
 import type { CollectionResult, MetricProducer, TimeoutOptions } from '../data/metric-data';
+import { markDefaultMetrics } from '../process/family-names';
+import { type Produced, toCollectionResult } from '../store/points/to-points';
 import { type MetricSnapshot, PRODUCE_SNAPSHOTS, type SnapshotProducer } from '../store/snapshot';
-import type { Task } from '../support/task';
-import { Deadline } from '../support/deadline';
 import { CircuitBreaker } from '../support/circuit-breaker';
+import { Deadline } from '../support/deadline';
 import { checkOptions, required, withMethods } from '../support/options';
-import { Serial } from '../support/serial';
+import { Serial } from '../support/promises';
+import type { Task } from '../support/task';
 import { runSliced } from '../support/time-slice';
-import { type Produced, toCollectionResult } from './collection-result';
 import { type Reading, toSnapshot } from './convert';
-import { markDefaultMetrics } from './default-metrics';
 
 /** A registry of prom-client, `@prometheus-io/client` or a fork of either. */
 export interface PromClientRegistry {

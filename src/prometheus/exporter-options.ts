@@ -9,7 +9,7 @@ import {
   oneOf,
   type Rules,
 } from '../support/options';
-import { STRATEGIES, type TranslationStrategy } from './naming';
+import { STRATEGIES, type TranslationStrategy } from './naming/naming';
 
 /** Options of {@link PrometheusExporter}. */
 export interface PrometheusExporterOptions extends Pick<

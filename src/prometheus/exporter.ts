@@ -9,7 +9,7 @@ import {
 import type { AggregationOption } from '../sdk/aggregation';
 import type { IMetricReader } from '../sdk/readers/types';
 import { checkOptions } from '../support/options';
-import { failure, serveAny } from './endpoint/any-server';
+import { failure, serveAny } from '../transport/any-server';
 import type { ListenOptions, MetricsServer } from './endpoint/listen';
 import {
   EXPORTER_RULES,

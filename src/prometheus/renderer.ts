@@ -1,16 +1,16 @@
-import type { Task } from '../support/task';
 import type { ByteBuffer } from '../support/byte-buffer';
-import type { Escaping } from './escaping';
-import type { Exposition } from './exposition';
-import type { Family } from './family';
+import type { Task } from '../support/task';
+import type { Exposition } from './families/exposition';
+import type { Family } from './families/family';
+import { type ContentOptions, SectionPlanner } from './families/section-planner';
 import type { Encoder } from './formats/encoder';
-import { openMetrics } from './formats/open-metrics';
-import { prometheusText } from './formats/prometheus-text';
-import { ProtobufEncoder } from './formats/protobuf';
-import { TextEncoder } from './formats/text';
-import { Naming, type NamingOptions } from './naming';
-import { DEFAULT_FORMAT, type Format } from './negotiation';
-import { type ContentOptions, SectionPlanner } from './section-planner';
+import { DEFAULT_FORMAT, type Format } from './formats/negotiation';
+import { ProtobufEncoder } from './formats/protobuf/protobuf';
+import { openMetrics } from './formats/text/open-metrics';
+import { prometheusText } from './formats/text/prometheus-text';
+import { TextEncoder } from './formats/text/text';
+import type { Escaping } from './naming/escaping';
+import { Naming, type NamingOptions } from './naming/naming';
 
 export interface RenderOptions extends NamingOptions, ContentOptions {
   readonly withCreatedTimestamps?: boolean;

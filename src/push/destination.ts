@@ -1,4 +1,4 @@
-import type { Format } from '../prometheus/negotiation';
+import type { Format } from '../prometheus/formats/negotiation';
 import type { Encoder } from '../support/chunks';
 import type { Deadline } from '../support/deadline';
 

@@ -1,5 +1,5 @@
 import type { Agent, OutgoingHttpHeaders } from 'node:http';
-import { DEFAULT_FORMAT, type Format, negotiateFormat } from '../prometheus/negotiation';
+import { DEFAULT_FORMAT, type Format, negotiateFormat } from '../prometheus/formats/negotiation';
 import type { Encoder } from '../support/chunks';
 import { Deadline, TimeoutError } from '../support/deadline';
 import { codeOf } from '../support/diagnostics';

@@ -1,13 +1,13 @@
 import { performance } from 'node:perf_hooks';
 import type { TimeoutOptions } from '../data/metric-data';
-import { expositionOf } from '../prometheus/exposition';
+import { expositionOf } from '../prometheus/families/exposition';
 import { Renderer } from '../prometheus/renderer';
 import { withoutTracing } from '../sdk/api-globals';
 import { Collector } from '../sdk/collection/collector';
 import type { MetricReader } from '../sdk/readers/metric-reader';
 import type { Encoder } from '../support/chunks';
 import { Deadline, MAX_TIMER_MILLIS, TimeoutError } from '../support/deadline';
-import { Serial } from '../support/serial';
+import { Serial } from '../support/promises';
 import { every, type Timer } from '../support/timers';
 import type { Delivery, Destination } from './destination';
 import type { JobExporterOptions } from './job-options';

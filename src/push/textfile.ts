@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs';
 import { open, rename, rm } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { DEFAULT_FORMAT } from '../prometheus/negotiation';
+import { DEFAULT_FORMAT } from '../prometheus/formats/negotiation';
 import { chunksOf, type Encoder } from '../support/chunks';
 import { TimeoutError } from '../support/deadline';
 import type { Delivery, Destination } from './destination';

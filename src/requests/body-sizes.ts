@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { http2StreamOf, sentStatus } from '../prometheus/endpoint/response-over';
+import { http2StreamOf, sentStatus } from '../transport/response-over';
 import type { Boundary } from './boundary';
 import type { Sizes } from './measurement';
 

@@ -1,6 +1,6 @@
 import type { Attributes } from '@opentelemetry/api';
 import { isAttributeObject } from '../data/copy-attributes';
-import { isThenable } from '../support/thenable';
+import { isThenable } from '../support/promises';
 import { type Boundary, ROUTE_FAILED } from './boundary';
 import type { RouteSource } from './framework';
 import type { RequestOptions } from './options';

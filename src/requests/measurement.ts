@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import type { Attributes, Context } from '@opentelemetry/api';
-import type { Ending } from '../prometheus/endpoint/response-over';
-import type { OwnRequestKind, RequestWatcher } from '../prometheus/endpoint/scrape-signal';
+import type { OwnRequestKind, RequestWatcher } from '../transport/request-watchers';
+import type { Ending } from '../transport/response-over';
 import type { Boundary } from './boundary';
 import type { RouteSource } from './framework';
 import type { Hooks } from './hooks';

@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { type Ending, onResponseOver, sentStatus } from '../prometheus/endpoint/response-over';
+import { type Ending, onResponseOver, sentStatus } from '../transport/response-over';
 import { BodySizes, watchHttp2Length } from './body-sizes';
 import type { Framework, NodeFramework, NodeMessages } from './framework';
 import type { Scheme } from './instruments';

@@ -1,9 +1,9 @@
 // Serves what meterline answers itself, scrapes and the explorer, through a framework's own reply.
 import type { IncomingMessage, OutgoingHttpHeader, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
-import { onResponseOver } from '../prometheus/endpoint/response-over';
-import { shareWatchers } from '../prometheus/endpoint/scrape-signal';
 import { diagnosticsOf } from '../sdk/meter-provider';
+import { shareWatchers } from '../transport/request-watchers';
+import { onResponseOver } from '../transport/response-over';
 
 /** The exporter or the explorer. */
 export interface Page {

@@ -1,9 +1,9 @@
 import type { MeterProvider as ApiMeterProvider } from '@opentelemetry/api';
-import { type Watched, WATCHERS } from '../prometheus/endpoint/scrape-signal';
 import { diagnosticsOf } from '../sdk/meter-provider';
 import { Diagnostics } from '../support/diagnostics';
 import { Environment } from '../support/environment';
 import { checkOptions, required, withMethods } from '../support/options';
+import { type Watched, WATCHERS } from '../transport/request-watchers';
 import { VERSION } from '../version';
 import { Boundary, ROUTE_FAILED } from './boundary';
 import type { Framework } from './framework';

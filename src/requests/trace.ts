@@ -1,8 +1,8 @@
 // A request is recorded from an event of its socket, where its span is seldom the active one.
 import type { Context } from '@opentelemetry/api';
-import { type Watched, WATCHERS } from '../prometheus/endpoint/scrape-signal';
 import { activeContext, contextManager } from '../sdk/api-globals';
 import { sampledIds } from '../sdk/streams/exemplar-sampler';
+import { type Watched, WATCHERS } from '../transport/request-watchers';
 
 export function isTracing(): boolean {
   return contextManager() !== undefined;

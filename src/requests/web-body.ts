@@ -1,5 +1,5 @@
 // The end of a web response's body can be seen only by reading it, and so by sending a copy.
-import type { Ending } from '../prometheus/endpoint/response-over';
+import type { Ending } from '../transport/response-over';
 import { byteLengthOf } from './body-sizes';
 
 /** As a socket would, so that a short stream ends even if nobody reads it. */

@@ -1,7 +1,7 @@
-import { clientSignalOf } from '../prometheus/endpoint/fetch-exchange';
-import type { Ending } from '../prometheus/endpoint/response-over';
-import { shareWatchers, type Watched, WATCHERS } from '../prometheus/endpoint/scrape-signal';
-import { isThenable } from '../support/thenable';
+import { isThenable } from '../support/promises';
+import { clientSignalOf } from '../transport/fetch-exchange';
+import { shareWatchers, type Watched, WATCHERS } from '../transport/request-watchers';
+import type { Ending } from '../transport/response-over';
 import type { Boundary } from './boundary';
 import type { NodeMessages, WebFramework } from './framework';
 import { type Measurement, type Recording, type Sizes, STREAM_TYPE } from './measurement';

@@ -1,6 +1,5 @@
 import type { MeterProvider as ApiMeterProvider } from '@opentelemetry/api';
 import type { TimeoutOptions } from '../data/metric-data';
-import { allDone } from '../support/all-done';
 import { Diagnostics } from '../support/diagnostics';
 import { Environment } from '../support/environment';
 import {
@@ -16,18 +15,19 @@ import {
   type Rules,
   withMethods,
 } from '../support/options';
+import { allDone } from '../support/promises';
+import { Collector } from './collection/collector';
+import { Pipeline } from './collection/pipeline';
 import { CallbackRegistry } from './instruments/callback-registry';
 import type { SdkObservable } from './instruments/observable-instrument';
 import type { Meter, MeterOptions } from './instruments/types';
 import type { ProviderState } from './meter';
 import { Meters } from './meters';
-import { Collector } from './collection/collector';
-import { Pipeline } from './collection/pipeline';
 import { ProviderResource, type ResourceLike } from './provider-resource';
 import { preferencesOf } from './readers/preferences';
 import type { IMetricReader } from './readers/types';
-import { DEFAULT_CARDINALITY_LIMIT } from './streams/reader-preferences';
 import type { ExemplarFilter } from './streams/exemplar-sampler';
+import { DEFAULT_CARDINALITY_LIMIT } from './streams/reader-preferences';
 import { View, type ViewOptions } from './view';
 
 /** Options of {@link MeterProvider}. */

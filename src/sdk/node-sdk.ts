@@ -1,6 +1,6 @@
 import { AggregationTemporality, type MetricProducer } from '../data/metric-data';
-import { allDone } from '../support/all-done';
 import { aFunction, anObject, checkOptions, required } from '../support/options';
+import { allDone } from '../support/promises';
 import { AggregationType } from './aggregation';
 import {
   globalMeterProvider,

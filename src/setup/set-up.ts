@@ -1,6 +1,6 @@
 import { CLUSTER_RULES, type ClusterExporterOptions } from '../cluster/cluster-options';
-import { createExplorer } from '../explorer/explorer';
-import { processMetrics } from '../prom-client/process-metrics';
+import { createExplorer } from '../explorer/server/explorer';
+import { processMetrics } from '../process/process-metrics';
 import { PrometheusExporter } from '../prometheus/exporter';
 import { EXPORTER_RULES } from '../prometheus/exporter-options';
 import { REQUEST_RULES, type RequestOptions } from '../requests/options';

@@ -3,8 +3,8 @@
 import type { Pair } from '../data/attributes';
 import { copyOfNumbers, NO_FLAGS, NO_NUMBERS } from './columns';
 import { NO_EXPONENTIALS } from './exponential-counts';
+import { SeriesIndex } from './lookup/series-index';
 import { pairsOfRow, type Series, type Shape, startRow } from './series';
-import { SeriesIndex } from './series-index';
 import type { SeriesTable } from './series-table';
 
 /** Where measurements go: row `r` of `index` starts at `values[base + r * width]`. */

@@ -1,7 +1,7 @@
 import type { AttributeValue, Pair } from '../data/attributes';
 import { withRoom } from './columns';
+import { ABSENT } from './lookup/series-index';
 import { pairsOfRow, type Series } from './series';
-import { ABSENT } from './series-index';
 import type { SeriesTable } from './series-table';
 
 /** How attributes change on the way from one table to another. No key may come out twice. */

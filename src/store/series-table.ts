@@ -1,9 +1,9 @@
 import { type KeyFilter, OVERFLOW_PAIRS, type Pair } from '../data/attributes';
+import { inBatches, type Task } from '../support/task';
 import { copyOfNumbers, NO_FLAGS, NO_NUMBERS, withRoom } from './columns';
 import { ExponentialCounts, NO_EXPONENTIALS } from './exponential-counts';
+import { NO_ID, SeriesIndex } from './lookup/series-index';
 import { type ExemplarSlots, type Series, type Shape, startRow } from './series';
-import { NO_ID, SeriesIndex } from './series-index';
-import { inBatches, type Task } from '../support/task';
 
 /** Numbers to copy between two yields. */
 const COPY_BATCH = 16_384;

@@ -1,6 +1,6 @@
 import type { Pair } from '../data/attributes';
 import type { ExponentialCounts } from './exponential-counts';
-import type { PairDictionary } from './pair-dictionary';
+import type { PairDictionary } from './lookup/pair-dictionary';
 
 /**
  * What a row's numbers mean. Counters, up-down counters and gauges have one: the value.

@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { type Deadline, TimeoutError } from './deadline';
-import { isThenable } from './thenable';
+import { isThenable } from './promises';
 
 /** How long an overdue call blocks new ones. It doubles each time, so lost calls stay few. */
 const FIRST_RETRY_MILLIS = 5 * 60_000;

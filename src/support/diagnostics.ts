@@ -1,5 +1,5 @@
 import { inspect, types } from 'node:util';
-import { isThenable } from './thenable';
+import { isThenable } from './promises';
 
 /** The values of the `cause` label of `meterline_errors_total`. */
 const CAUSES = [
@@ -94,4 +94,12 @@ function classOf(error: unknown): string {
 
 function messageOf(error: unknown): string {
   return types.isNativeError(error) ? error.message : inspect(error, { depth: 1 });
+}
+
+export type Reporter = Pick<Diagnostics, 'report' | 'notice'>;
+
+/** Tells of problems and counts none: for work that must leave no trace in the self metrics. */
+export function uncounted(diagnostics: Diagnostics): Reporter {
+  const notice = diagnostics.notice.bind(diagnostics);
+  return { report: notice, notice };
 }

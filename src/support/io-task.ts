@@ -1,4 +1,4 @@
-import { Serial } from './serial';
+import { Serial } from './promises';
 import type { Task } from './task';
 import { pause, shouldPause } from './time-slice';
 

@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Explorer } from '../../explorer/explorer';
+import type { Explorer } from '../../explorer/server/explorer';
 import { fetchPage } from '../../requests/own-pages';
 import { setUp } from '../../setup/set-up';
 import type { Core, SetupOptions } from '../../setup/types';

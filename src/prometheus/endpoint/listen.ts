@@ -4,7 +4,6 @@ import type { ServerOptions as TlsOptions } from 'node:https';
 import type { AddressInfo, Socket } from 'node:net';
 import { Deadline } from '../../support/deadline';
 import type { Diagnostics } from '../../support/diagnostics';
-import { parsedUrl } from '../../support/parsed-url';
 import { Environment } from '../../support/environment';
 import {
   aBoolean,
@@ -15,9 +14,10 @@ import {
   isObject,
   type Rules,
 } from '../../support/options';
+import { parsedUrl } from '../../support/parsed-url';
+import { type Exchange, refuse } from '../../transport/exchange';
+import { NodeExchange } from '../../transport/node-exchange';
 import type { Endpoint } from './endpoint';
-import { type Exchange, refuse } from './exchange';
-import { NodeExchange } from './node-exchange';
 
 /** Options of {@link PrometheusExporter.listen}. */
 export interface ListenOptions {

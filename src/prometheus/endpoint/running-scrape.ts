@@ -1,5 +1,5 @@
 import { Deadline } from '../../support/deadline';
-import type { Exchange } from './exchange';
+import type { Exchange } from '../../transport/exchange';
 
 /** A scrape that has waited out its timeout for a callback still has this long to send. */
 const MIN_SEND_MILLIS = 1000;

@@ -2,7 +2,7 @@ import { performance } from 'node:perf_hooks';
 import type { Diagnostics } from '../../support/diagnostics';
 import type { Cancellation } from '../../support/time-slice';
 import { after, type Timer } from '../../support/timers';
-import { answerFailure, type Exchange } from './exchange';
+import { answerFailure, type Exchange } from '../../transport/exchange';
 
 /** However short the scrape timeout, a client may stop reading for this long. */
 const MIN_PATIENCE_MILLIS = 1000;

@@ -1,7 +1,7 @@
 import { type BucketRun, stepsToFit } from '../../store/exponential-counts';
 import { bucketOf, FIRST_BUCKET, isRemoved, type Series, shapeOf } from '../../store/series';
 import { inBatches, type Task } from '../../support/task';
-import type { SeriesGroup } from '../family';
+import type { SeriesGroup } from '../families/family';
 
 /** Each classic bucket is a series in Prometheus, so there are fewer than native ones. */
 const MAX_CLASSIC_BUCKETS = 64;

@@ -1,7 +1,7 @@
 import type { ByteBuffer } from '../../support/byte-buffer';
 import type { Diagnostics } from '../../support/diagnostics';
 import type { Task } from '../../support/task';
-import type { Section } from '../section';
+import type { Section } from '../families/section';
 
 /** Writes one format. It lives from scrape to scrape, and scrapes may overlap. */
 export interface Encoder {

@@ -1,10 +1,11 @@
 import { type AttributeValue, labelText } from '../../data/attributes';
 import { NO_INTEGERS, withRoom } from '../../store/columns';
-import type { PairDictionary } from '../../store/pair-dictionary';
+import type { PairDictionary } from '../../store/lookup/pair-dictionary';
 import { isRemoved, type Series } from '../../store/series';
 import type { Task } from '../../support/task';
+import type { SeriesGroup } from '../families/family';
+
 import * as byteBuffer from '../../support/byte-buffer';
-import type { SeriesGroup } from '../family';
 
 // A local constant, because V8 can inline this one and not an import.
 const { ByteBuffer, copyBytes } = byteBuffer;

@@ -1,16 +1,16 @@
 import type { Attributes } from '../../data/attributes';
 import type { Extent } from '../../store/series-table';
-import type { Task } from '../../support/task';
+import { CircuitBreaker } from '../../support/circuit-breaker';
 import type { Deadline } from '../../support/deadline';
 import type { Diagnostics } from '../../support/diagnostics';
-import { CircuitBreaker } from '../../support/circuit-breaker';
+import { isThenable } from '../../support/promises';
+import type { Task } from '../../support/task';
 import type { InstrumentDescriptor } from '../descriptor';
 import type { CallbackRegistry, Registration } from '../instruments/callback-registry';
 import type { SdkObservable } from '../instruments/observable-instrument';
 import { Observations } from '../instruments/observations';
 import type { Calls, ObservableStream } from '../streams/observable-stream';
 import type { Observed } from '../streams/observed-parts';
-import { isThenable } from '../../support/thenable';
 
 type Callback = Registration<SdkObservable>;
 type Results = Map<SdkObservable, Observations>;

@@ -9,12 +9,12 @@ import {
 import { FixedResource } from '../../data/resource';
 import type { MetricSnapshot, Snapshot } from '../../store/snapshot';
 import { Deadline } from '../../support/deadline';
-import { Diagnostics } from '../../support/diagnostics';
+import { Diagnostics, uncounted } from '../../support/diagnostics';
 import { checkOptions, type Rule } from '../../support/options';
-import { uncounted } from '../../support/reporter';
 import { finished } from '../../support/task';
 import { runSliced } from '../../support/time-slice';
 import { type AggregationOption, DEFAULT_AGGREGATION } from '../aggregation';
+import { attachLateMeters } from '../late/late-meter';
 import { DEFAULT_CARDINALITY_LIMIT } from '../streams/reader-preferences';
 import { noticeDoubleCounting } from './double-counting';
 import { ForeignProvider, tellDiagOrConsole } from './foreign-provider';
@@ -27,7 +27,6 @@ import {
 } from './producer-runner';
 import { type ProviderSide, type Round, type RoundRequest, sideOf } from './provider-side';
 import { ScrapeHistory } from './scrape-history';
-import { attachLateMeters } from '../late/late-meter';
 import type { Collection, CollectRequest, SnapshotSource } from './source';
 
 /** The options of a reader that concern collection. They have been checked. */

@@ -4,25 +4,25 @@ import type {
   MetricProducer,
   TimeoutOptions,
 } from '../../data/metric-data';
-import type { MetricSnapshot, Snapshot } from '../../store/snapshot';
-import { runNow, type Task } from '../../support/task';
 import { toScopeMetrics } from '../../store/points/to-points';
+import type { MetricSnapshot, Snapshot } from '../../store/snapshot';
 import { Deadline } from '../../support/deadline';
 import type { Diagnostics } from '../../support/diagnostics';
-import { Serial } from '../../support/serial';
+import { Serial } from '../../support/promises';
+import { runNow, type Task } from '../../support/task';
 import { runSliced } from '../../support/time-slice';
-import { type CallbackRound, CallbackRunner } from './callback-runner';
-import { COLLECT_RECORDED } from './recorded-points';
 import type { InstrumentDescriptor } from '../descriptor';
 import type { CallbackRegistry } from '../instruments/callback-registry';
 import type { SdkObservable } from '../instruments/observable-instrument';
 import { attachLateMeters } from '../late/late-meter';
 import type { ProviderResource } from '../provider-resource';
+import type { ObservableStream } from '../streams/observable-stream';
 import type { ReaderPreferences } from '../streams/reader-preferences';
 import type { StreamSettings } from '../streams/stream-planner';
 import { StreamRegistry } from '../streams/stream-registry';
-import type { ObservableStream } from '../streams/observable-stream';
 import { SyncStream } from '../streams/sync-stream';
+import { type CallbackRound, CallbackRunner } from './callback-runner';
+import { COLLECT_RECORDED } from './recorded-points';
 
 export const DEFAULT_COLLECT_TIMEOUT_MILLIS = 30_000;
 

@@ -1,16 +1,16 @@
-import { toScopeMetrics } from '../../store/points/to-points';
-import { PointConverter } from '../../store/points/point-converter';
 import type { MetricProducer, ScopeMetrics, TimeoutOptions } from '../../data/metric-data';
+import { PointConverter } from '../../store/points/point-converter';
+import { toScopeMetrics } from '../../store/points/to-points';
 import {
   IS_READ_ONLY,
   type MetricSnapshot,
   PRODUCE_SNAPSHOTS,
-  START_PRODUCING,
   type SnapshotProducer,
+  START_PRODUCING,
 } from '../../store/snapshot';
-import { type Deadline, MAX_TIMER_MILLIS } from '../../support/deadline';
-import type { Reporter } from '../../support/reporter';
 import { CircuitBreaker } from '../../support/circuit-breaker';
+import { type Deadline, MAX_TIMER_MILLIS } from '../../support/deadline';
+import type { Reporter } from '../../support/diagnostics';
 import type { Task } from '../../support/task';
 import { runSliced } from '../../support/time-slice';
 

@@ -1,6 +1,6 @@
 import type { CollectionResult, ResourceMetrics, TimeoutOptions } from '../../data/metric-data';
 import { Deadline, TimeoutError } from '../../support/deadline';
-import { Serial } from '../../support/serial';
+import { Serial } from '../../support/promises';
 import { withoutTracing } from '../api-globals';
 import { collectOptionsFor, type Collector } from '../collection/collector';
 import { splitIntoBatches } from './export-batches';

@@ -1,6 +1,6 @@
 import type { Attributes, Pair } from '../../data/attributes';
+import { borrowProbe, returnProbe } from '../../store/lookup/series-index';
 import { BYTES_PER_SERIES, pairsWithin } from '../../store/label-bytes';
-import { borrowProbe, returnProbe } from '../../store/probe';
 import type { SeriesTable } from '../../store/series-table';
 import type { Tally } from '../../support/diagnostics';
 import { type Expiry, isAwayFromZero } from './expiry';

@@ -1,5 +1,5 @@
 import { type AttributeValue, labelText, type Pair } from '../../data/attributes';
-import type { PairDictionary } from '../../store/pair-dictionary';
+import type { PairDictionary } from '../../store/lookup/pair-dictionary';
 import type { Relabeling } from '../../store/row-mapper';
 
 /** Spells attributes as a scrape shows them. */

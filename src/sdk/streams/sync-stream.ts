@@ -8,9 +8,9 @@ import {
 } from '../../data/copy-attributes';
 import { InstrumentType } from '../../data/metric-data';
 import { NO_NUMBERS } from '../../store/columns';
+import { ABSENT, SeriesIndex, TOO_MANY, UNDECIDED } from '../../store/lookup/series-index';
 import type { Columns } from '../../store/lone-series';
 import { FIRST_BUCKET, MAX, MIN } from '../../store/series';
-import { ABSENT, SeriesIndex, TOO_MANY, UNDECIDED } from '../../store/series-index';
 import type { MetricInfo, MetricSnapshot } from '../../store/snapshot';
 import type { Task } from '../../support/task';
 import { activeContext, contextManager, makeGlobalsCheapToRead } from '../api-globals';

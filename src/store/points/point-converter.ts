@@ -9,7 +9,7 @@ import {
   type ScopeMetrics,
 } from '../../data/metric-data';
 import { attributesOf } from '../../data/resource';
-import type { Reporter } from '../../support/reporter';
+import type { Reporter } from '../../support/diagnostics';
 import type { Task } from '../../support/task';
 import type { Kind, Series } from '../series';
 import type { SeriesTable } from '../series-table';

@@ -1,6 +1,6 @@
 import type { HrTime } from '@opentelemetry/api';
-import type { BucketRun } from '../exponential-counts';
 import {
+  type CollectionResult,
   type DataPoint,
   DataPointType,
   type Exemplar,
@@ -10,7 +10,11 @@ import {
   type MetricData,
   type ScopeMetrics,
 } from '../../data/metric-data';
-import { attributesOf } from '../../data/resource';
+import { attributesOf, FixedResource } from '../../data/resource';
+import { DOUBLE, INT } from '../../data/value-type';
+import { inBatches, type Task } from '../../support/task';
+import { runSliced } from '../../support/time-slice';
+import type { BucketRun } from '../exponential-counts';
 import {
   exemplarsOfRow,
   FIRST_BUCKET,
@@ -24,8 +28,6 @@ import {
   SUMMARY_COUNT,
 } from '../series';
 import type { MetricInfo, MetricSnapshot } from '../snapshot';
-import { inBatches, type Task } from '../../support/task';
-import { DOUBLE, INT } from '../../data/value-type';
 
 /** Turns columns into an object per point. Metrics without series are left out. */
 export function* toScopeMetrics(
@@ -171,4 +173,16 @@ function toExemplar({ value, time, traceId, spanId, attributes }: SampledMeasure
 function toHrTime(millis: number): HrTime {
   const seconds = Math.floor(millis / 1000);
   return [seconds, Math.floor((millis - seconds * 1000) * 1e6)];
+}
+
+/** What a producer gives as columns. */
+export interface Produced {
+  metrics: MetricSnapshot[];
+  errors: unknown[];
+}
+
+/** The same as points, for readers that take no columns. */
+export async function toCollectionResult({ metrics, errors }: Produced): Promise<CollectionResult> {
+  const scopeMetrics = await runSliced(toScopeMetrics(metrics, Date.now()));
+  return { resourceMetrics: { resource: new FixedResource({}), scopeMetrics }, errors };
 }

@@ -1,0 +1,126 @@
+import { fold, matchRows } from '../../store/fold';
+import { mergeRow } from '../../store/merge-row';
+import { type Series, shapeOf } from '../../store/series';
+import { SeriesTable } from '../../store/series-table';
+import { inBatches, type Task } from '../../support/task';
+import type { StoredMetric } from '../storage/records';
+import { archivedAt, isShown } from './ages';
+
+/** The most series that a metric has room for, unless the members' own limit is near or above it. */
+const MAX_ROOM = 100_000;
+
+/** A metric's labels may take this much for each series of its room, and at least the minimum. */
+const BYTES_PER_SERIES = 4096;
+const MIN_BYTES = 32 * 2 ** 20;
+
+interface Context {
+  /** The room that the metric had before. */
+  readonly room: number;
+  /** The same metric in the members that remain. */
+  readonly inUse: readonly Series[];
+  /** Other variants in the archive that show as the same series. */
+  readonly siblings: readonly { series: Series; shows: (row: number) => boolean }[];
+  /** When the first of the departed members started. */
+  readonly since: number;
+  readonly now: number;
+}
+
+export interface Fitted {
+  /** Its limit is its room. */
+  readonly metric: StoredMetric;
+  /** Whether series that were being shown went into the overflow series. */
+  readonly hasFolded: boolean;
+}
+
+/** Keeps an archived metric within its room: the most series that members have held together. */
+export function* fitted(
+  { origin, info, overflowed }: StoredMetric,
+  table: SeriesTable,
+  context: Context,
+): Task<Fitted> {
+  const { now } = context;
+  const least = info.limit === Infinity ? MAX_ROOM : info.limit;
+  const wanted = Math.max(context.room, yield* countHeldTogether(table, context));
+  const room = Math.max(least, Math.min(wanted, Math.max(MAX_ROOM, 2 * info.limit)));
+
+  const all = table.view();
+  let bytes = 0;
+  yield* inBatches(all.rowCount, (from, to) => (bytes += labelBytes(all, from, to)));
+  const excess = {
+    series: sizeWithoutOverflow(table) - room,
+    bytes: bytes - Math.max(MIN_BYTES, room * BYTES_PER_SERIES),
+  };
+  let kept = table;
+  let hasFolded = false;
+  if (excess.series > 0 || excess.bytes > 0) {
+    const evicted = yield* oldestUnused(table, excess, context);
+    kept = table.blank();
+    yield* fold(all, kept, { only: (row) => !evicted.has(row) });
+    for (const row of evicted) {
+      if (!isShown(all, row, info.ttlMillis, now)) continue;
+      mergeRow(kept, kept.overflowRow(now), all, row);
+      hasFolded = true;
+      yield;
+    }
+  }
+  const metric = { origin, info: { ...info, limit: room }, overflowed, series: kept.view() };
+  return { metric, hasFolded };
+}
+
+/** The series of the departed, of those who remain, and of those who left during their lives. */
+function* countHeldTogether(table: SeriesTable, { inUse, since, now }: Context): Task<number> {
+  const all = table.view();
+  const together = new SeriesTable(shapeOf('gauge'));
+  const isRecent = (time: number): boolean => time > since || time === now;
+  yield* fold(all, together, { only: (row) => isRecent(archivedAt(all, row)) });
+  for (const series of inUse) yield* fold(series, together);
+  return sizeWithoutOverflow(together);
+}
+
+/** A row that anyone else shows too is never evicted, since that series would fall. */
+function* oldestUnused(
+  table: SeriesTable,
+  excess: { readonly series: number; readonly bytes: number },
+  { inUse, siblings }: Context,
+): Task<Set<number>> {
+  const pinned = new Set([table.findOverflowRow()]);
+  for (const series of inUse) yield* matchRows(series, table, (_, found) => pinned.add(found));
+  for (const { series, shows } of siblings)
+    yield* matchRows(series, table, (row, found) => shows(row) && pinned.add(found));
+
+  // Rows that were archived together share a time, so there are few times to sort.
+  const all = table.view();
+  const { rowCount, lastSeen } = all;
+  const rowsByTime = new Map<number, number[]>();
+  yield* inBatches(rowCount, (from, to) => {
+    for (let row = from; row < to; row++) {
+      if (pinned.has(row)) continue;
+      const rows = rowsByTime.get(lastSeen[row]!) ?? [];
+      rowsByTime.set(lastSeen[row]!, rows);
+      rows.push(row);
+    }
+  });
+  const oldest = new Set<number>();
+  let bytes = 0;
+  for (const time of Float64Array.from(rowsByTime.keys()).sort()) {
+    for (const row of rowsByTime.get(time)!.reverse()) {
+      if (oldest.size >= excess.series && bytes >= excess.bytes) return oldest;
+      oldest.add(row);
+      bytes += labelBytes(all, row, row + 1);
+      yield;
+    }
+  }
+  return oldest;
+}
+
+/** Of a range of rows. Stored values are text. */
+function labelBytes({ pairs, starts, members }: Series, from: number, to: number): number {
+  let bytes = 0;
+  for (let at = starts[from]!; at < starts[to]!; at++)
+    bytes += pairs.keys[members[at]!]!.length + (pairs.values[members[at]!] as string).length;
+  return bytes;
+}
+
+function sizeWithoutOverflow(table: SeriesTable): number {
+  return table.size - (table.findOverflowRow() < 0 ? 0 : 1);
+}

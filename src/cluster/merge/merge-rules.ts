@@ -1,0 +1,53 @@
+import type { ClusterExporterOptions } from '../cluster-options';
+import { groupKey, type StoredMetric } from '../storage/records';
+
+type Combine = (a: number, b: number) => number;
+
+const COMBINERS = { sum: (a: number, b: number): number => a + b, min: Math.min, max: Math.max };
+
+/** What the options say about merging each metric. */
+export class MergeRules {
+  readonly showsScope: boolean;
+  private readonly mergeGauges: ReadonlyMap<string, keyof typeof COMBINERS>;
+  private readonly sharedCounters: ReadonlySet<string>;
+
+  constructor(options: ClusterExporterOptions) {
+    this.showsScope = !options.withoutScopeInfo;
+    this.mergeGauges = new Map(Object.entries(options.mergeGauges ?? {}));
+    this.sharedCounters = new Set(options.sharedCounters);
+  }
+
+  /** The same for metrics that show as the same series. */
+  keyOf(metric: Parameters<typeof groupKey>[0]): string {
+    return groupKey(metric, this.showsScope);
+  }
+
+  /** Whether every member observes the same total. */
+  isShared({ info, series }: StoredMetric): boolean {
+    const { kind } = series.shape;
+    return (
+      (kind === 'counter' || kind === 'updown') && this.sharedCounters.has(info.descriptor.name)
+    );
+  }
+
+  /** Whether a metric outlives its member. */
+  isTotal(metric: StoredMetric): boolean {
+    const { kind } = metric.series.shape;
+    return (
+      metric.origin !== 'producer' &&
+      (kind === 'counter' || kind === 'histogram' || kind === 'exponential') &&
+      !this.isShared(metric)
+    );
+  }
+
+  totalsOf(records: readonly { readonly metrics: readonly StoredMetric[] }[]): StoredMetric[] {
+    return records.flatMap(({ metrics }) => metrics.filter((metric) => this.isTotal(metric)));
+  }
+
+  /** How the members' values become one, where the options name a way. */
+  combinerOf(metric: StoredMetric): Combine | undefined {
+    if (this.isShared(metric)) return Math.max;
+    const how = this.mergeGauges.get(metric.info.descriptor.name);
+    return how !== undefined && metric.series.shape.kind === 'gauge' ? COMBINERS[how] : undefined;
+  }
+}

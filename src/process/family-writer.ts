@@ -1,0 +1,96 @@
+import type { Pair } from '../data/attributes';
+import { type Shape, shapeOf } from '../store/series';
+import { SeriesTable } from '../store/series-table';
+import { type MetricInfo, type MetricSnapshot, untranslatedInfo } from '../store/snapshot';
+import { SCOPE, START_TIME } from './origin';
+
+interface KeptFamily {
+  readonly info: MetricInfo;
+  /** Holds the rows' labels. Their numbers belong to each snapshot. */
+  readonly table: SeriesTable;
+  readonly rowsByLabel: Map<string, number>;
+}
+
+const COUNTER = shapeOf('counter');
+const GAUGE = shapeOf('gauge');
+
+/**
+ * Makes snapshots of readings. Infos and rows are kept from one collection to the next, since the
+ * renderer's caches go by their identity.
+ */
+export class FamilyWriter {
+  private readonly kept = new Map<string, KeptFamily>();
+  private written: MetricSnapshot[] = [];
+
+  constructor(private readonly prefix: string) {}
+
+  counter(name: string, help: string, value: number): void {
+    this.single(this.family(name, help, COUNTER), value, []);
+  }
+
+  /** Leaves out a value that is not known. `pairs` must be the same at each call. */
+  gauge(name: string, help: string, value: number | undefined, pairs: readonly Pair[] = []): void {
+    if (value !== undefined) this.single(this.family(name, help, GAUGE), value, pairs);
+  }
+
+  /** One series for each value of the label `key`. One that was given before is at 0 if not now. */
+  gauges(name: string, help: string, key: string, byLabel: ReadonlyMap<string, number>): void {
+    const family = this.family(name, help, GAUGE);
+    const values = roomFor(family, key, byLabel);
+    byLabel.forEach((value, label) => (values[family.rowsByLabel.get(label)!] = value));
+    this.write(family, values);
+  }
+
+  /** Like `gauges`, with a row of `shape` for each value of the label. */
+  histograms(
+    name: string,
+    help: string,
+    key: string,
+    shape: Shape,
+    byLabel: ReadonlyMap<string, Float64Array>,
+  ): void {
+    const family = this.family(name, help, shape);
+    const values = roomFor(family, key, byLabel);
+    byLabel.forEach((row, label) => values.set(row, family.rowsByLabel.get(label)! * shape.width));
+    this.write(family, values);
+  }
+
+  /** What has been written since the last call. */
+  take(): MetricSnapshot[] {
+    const { written } = this;
+    this.written = [];
+    return written;
+  }
+
+  private family(name: string, help: string, shape: Shape): KeptFamily {
+    let family = this.kept.get(name);
+    if (family === undefined) {
+      const info = { ...untranslatedInfo(this.prefix + name, help, SCOPE), isFallback: true };
+      family = { info, table: new SeriesTable(shape), rowsByLabel: new Map() };
+      this.kept.set(name, family);
+    }
+    return family;
+  }
+
+  private single(family: KeptFamily, value: number, pairs: readonly Pair[]): void {
+    if (family.table.size === 0) family.table.rowOf(pairs, START_TIME);
+    const values = new Float64Array(1);
+    values[0] = value;
+    this.write(family, values);
+  }
+
+  private write({ info, table }: KeptFamily, values: Float64Array): void {
+    this.written.push({ info, series: table.view(values), overflowed: 0 });
+  }
+}
+
+/** Adds the rows that are missing, and gives zeros for all rows. */
+function roomFor(
+  { table, rowsByLabel }: KeptFamily,
+  key: string,
+  byLabel: ReadonlyMap<string, unknown>,
+): Float64Array {
+  for (const label of byLabel.keys())
+    if (!rowsByLabel.has(label)) rowsByLabel.set(label, table.rowOf([[key, label]], START_TIME));
+  return new Float64Array(table.size * table.shape.width);
+}

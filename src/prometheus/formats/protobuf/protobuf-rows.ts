@@ -1,0 +1,228 @@
+import type { BucketRun } from '../../../store/exponential-counts';
+import { ByteBuffer } from '../../../support/byte-buffer';
+import type { FamilyType, SeriesGroup } from '../../families/family';
+import { exemplarLabels, hasTime } from '../../naming/labels';
+import type { PairBytes, RowWriter } from '../row-labels';
+
+import * as layout from '../../../store/series';
+import * as wire from './protobuf-wire';
+
+// Local constants, because V8 folds these into the loops and cannot fold imports.
+const { FIRST_BUCKET, FIRST_QUANTILE, SUMMARY_COUNT } = layout;
+const {
+  beginField,
+  endField,
+  writeDouble,
+  writeSigned,
+  writeString,
+  writeTimestamp,
+  writeUnsigned,
+} = wire;
+
+// Field numbers of io.prometheus.client.
+const FAMILY_METRIC = 4;
+const LABEL = { field: 1, name: 1, value: 2 } as const;
+const METRIC = { gauge: 2, counter: 3, summary: 4, histogram: 7 } as const;
+const SCALAR = { value: 1, exemplar: 2, start: 3 } as const;
+const SUMMARY = { count: 1, sum: 2, quantile: 3, start: 4 } as const;
+const QUANTILE = { quantile: 1, value: 2 } as const;
+const HISTOGRAM = {
+  count: 1,
+  sum: 2,
+  bucket: 3,
+  schema: 5,
+  zeroThreshold: 6,
+  zeroCount: 7,
+  start: 15,
+  exemplars: 16,
+} as const;
+const NEGATIVE = { span: 9, delta: 10 } as const;
+const POSITIVE = { span: 12, delta: 13 } as const;
+const BUCKET = { count: 1, bound: 2, exemplar: 3 } as const;
+const SPAN = { offset: 1, length: 2 } as const;
+const EXEMPLAR = { value: 2, time: 3 } as const;
+
+const MIN_SCHEMA = -4;
+const MAX_SCHEMA = 8;
+const ZERO_THRESHOLD = 1e-128;
+
+export function writeLabelPair(out: ByteBuffer, name: string, value: string): void {
+  const start = beginField(out, LABEL.field);
+  writeString(out, LABEL.name, name);
+  writeString(out, LABEL.value, value);
+  endField(out, start);
+}
+
+/** Writes each row of a group as a `Metric`. A row gives the same bytes every time. */
+export class ProtobufRows implements RowWriter {
+  /** Histograms left out because no native schema is coarse enough for them. */
+  droppedRows = 0;
+
+  private readonly series: layout.Series;
+  private readonly constant = new ByteBuffer(0);
+  /** Exemplars go on changing during a scrape, so each row's are copied once. */
+  private readonly exemplarsSeen = new Map<number, layout.SampledMeasurement[]>();
+
+  /** An exponential histogram's `group` has its classic buckets, beside `exponentials`. */
+  constructor(
+    public out: ByteBuffer,
+    private readonly type: FamilyType,
+    private readonly group: SeriesGroup,
+    private readonly pairs: PairBytes,
+  ) {
+    this.series = group.series;
+    for (const [name, value] of group.constant) writeLabelPair(this.constant, name, value);
+  }
+
+  writeRow(row: number): void {
+    const { out, type, series, constant } = this;
+    if (type === 'exponential' && !hasNativeForm(series, row)) {
+      this.droppedRows++;
+      return;
+    }
+    const metric = beginField(out, FAMILY_METRIC);
+    this.pairs.writeRow(out, series, row);
+    out.writeRange(constant, 0, constant.length);
+    if (type === 'counter') this.writeCounter(row);
+    else if (type === 'histogram' || type === 'exponential') this.writeHistogram(row);
+    else if (type === 'summary') this.writeSummary(row);
+    else this.writeGauge(row);
+    endField(out, metric);
+  }
+
+  private writeGauge(row: number): void {
+    const start = beginField(this.out, METRIC.gauge);
+    writeDouble(this.out, SCALAR.value, this.series.values[row]!);
+    endField(this.out, start);
+  }
+
+  private writeCounter(row: number): void {
+    const { out, series } = this;
+    const start = beginField(out, METRIC.counter);
+    writeDouble(out, SCALAR.value, series.values[row]!);
+    this.writeExemplar(SCALAR.exemplar, this.exemplarsOf(row)?.at(-1));
+    writeTimestamp(out, SCALAR.start, series.startTimes[row]!);
+    endField(out, start);
+  }
+
+  private writeSummary(row: number): void {
+    const { out } = this;
+    const { values, shape, startTimes } = this.series;
+    const at = row * shape.width;
+    const start = beginField(out, METRIC.summary);
+    writeUnsigned(out, SUMMARY.count, values[at + SUMMARY_COUNT]!);
+    writeDouble(out, SUMMARY.sum, values[at]!);
+    shape.bounds.forEach((quantile, i) => {
+      const field = beginField(out, SUMMARY.quantile);
+      writeDouble(out, QUANTILE.quantile, quantile);
+      writeDouble(out, QUANTILE.value, values[at + FIRST_QUANTILE + i]!);
+      endField(out, field);
+    });
+    writeTimestamp(out, SUMMARY.start, startTimes[row]!);
+    endField(out, start);
+  }
+
+  private writeHistogram(row: number): void {
+    const { out, series } = this;
+    const start = beginField(out, METRIC.histogram);
+    // A server that does not take native histograms stores the classic buckets, as from text.
+    const count = this.writeClassicBuckets(row);
+    if (this.type === 'exponential') this.writeNativeBuckets(row);
+    writeUnsigned(out, HISTOGRAM.count, count);
+    writeDouble(out, HISTOGRAM.sum, series.values[row * series.shape.width]!);
+    writeTimestamp(out, HISTOGRAM.start, series.startTimes[row]!);
+    endField(out, start);
+  }
+
+  /** Gives the count. */
+  private writeClassicBuckets(row: number): number {
+    const { values, shape } = this.series;
+    const { bounds } = shape;
+    const exemplars = layout.latestByBucket(this.exemplarsOf(row), bounds);
+    const first = row * shape.width + FIRST_BUCKET;
+    let count = 0;
+    for (let i = 0; i <= bounds.length; i++) {
+      count += values[first + i]!;
+      this.writeBucket(i < bounds.length ? bounds[i]! : Infinity, count, exemplars?.[i]);
+    }
+    return count;
+  }
+
+  private writeBucket(
+    bound: number,
+    count: number,
+    exemplar: layout.SampledMeasurement | undefined,
+  ): void {
+    const { out } = this;
+    const start = beginField(out, HISTOGRAM.bucket);
+    writeUnsigned(out, BUCKET.count, count);
+    writeDouble(out, BUCKET.bound, bound);
+    this.writeExemplar(BUCKET.exemplar, exemplar);
+    endField(out, start);
+  }
+
+  private writeNativeBuckets(row: number): void {
+    const { out } = this;
+    const counts = this.series.exponentials[row]!.copy(MAX_SCHEMA);
+    writeSigned(out, HISTOGRAM.schema, Math.max(counts.scale, MIN_SCHEMA));
+    writeDouble(out, HISTOGRAM.zeroThreshold, ZERO_THRESHOLD);
+    writeUnsigned(out, HISTOGRAM.zeroCount, counts.zeroCount);
+    this.writeRun(NEGATIVE, counts.negative);
+    this.writeRun(POSITIVE, counts.positive);
+    // An empty span is how a histogram without buckets says that it is native.
+    if (!counts.hasBuckets) this.writeSpan(POSITIVE.span, 0, 0);
+
+    for (const exemplar of this.exemplarsOf(row)?.filter(hasTime) ?? [])
+      this.writeExemplar(HISTOGRAM.exemplars, exemplar);
+  }
+
+  /** A span for each stretch of buckets that are not empty, and each count less the one before. */
+  private writeRun(fields: { span: number; delta: number }, { offset, counts }: BucketRun): void {
+    // Prometheus numbers a bucket by its upper edge, OpenTelemetry by its lower.
+    let nextPosition = -(offset + 1);
+    let previousCount = 0;
+    for (let from = 0; from < counts.length; from++) {
+      if (counts[from] === 0) continue;
+      let to = from;
+      for (; to < counts.length && counts[to] !== 0; to++) {
+        writeSigned(this.out, fields.delta, counts[to]! - previousCount);
+        previousCount = counts[to]!;
+      }
+      this.writeSpan(fields.span, from - nextPosition, to - from);
+      nextPosition = from = to;
+    }
+  }
+
+  private writeSpan(field: number, offset: number, length: number): void {
+    const start = beginField(this.out, field);
+    writeSigned(this.out, SPAN.offset, offset);
+    writeUnsigned(this.out, SPAN.length, length);
+    endField(this.out, start);
+  }
+
+  private exemplarsOf(row: number): layout.SampledMeasurement[] | undefined {
+    if (this.series.exemplars === undefined) return undefined;
+    let seen = this.exemplarsSeen.get(row);
+    if (seen === undefined) {
+      seen = layout.exemplarsOfRow(this.series, row).map((exemplar) => ({ ...exemplar }));
+      this.exemplarsSeen.set(row, seen);
+    }
+    return seen;
+  }
+
+  private writeExemplar(field: number, exemplar: layout.SampledMeasurement | undefined): void {
+    if (exemplar === undefined) return;
+    const { out } = this;
+    const start = beginField(out, field);
+    for (const [name, value] of exemplarLabels(exemplar, this.group.exemplarNameOf))
+      writeLabelPair(out, name, value);
+    writeDouble(out, EXEMPLAR.value, exemplar.value);
+    if (hasTime(exemplar)) writeTimestamp(out, EXEMPLAR.time, exemplar.time);
+    endField(out, start);
+  }
+}
+
+function hasNativeForm(series: layout.Series, row: number): boolean {
+  const counts = series.exponentials[row]!;
+  return !counts.hasBuckets || counts.scale >= MIN_SCHEMA;
+}

@@ -1,0 +1,129 @@
+// Where a stream's numbers go among the parts of a page.
+import type { LabelNamer } from '../../naming/labels';
+import type { Rows } from './same-rows';
+import { numberToken } from './text-syntax';
+
+import * as store from '../../../store/series';
+
+const { FIRST_BUCKET, FIRST_QUANTILE, SUMMARY_COUNT, isRemoved } = store;
+
+/** Text to be joined. A sample's line is two texts, which other lines share, and its number. */
+export type Parts = (string | number)[];
+
+export const PARTS_PER_LINE = 3;
+
+/** Writes a stream's numbers, the first of them at `place`. Gives false if it lacks one. */
+type Fill = (parts: Parts, place: number, series: store.Series, partsPerRow: number) => boolean;
+
+/** What a stream's lines were made for. Streams that are alike may share one. */
+export interface Layout extends Rows {
+  /** Whether each row ends with a `_created` line. */
+  readonly hasCreated: boolean;
+  /** `undefined` where exemplars are not shown. */
+  readonly exemplarNameOf: LabelNamer | undefined;
+  readonly partsPerRow: number;
+  readonly fill: Fill;
+}
+
+export function layoutOf(
+  { shape, rowCount, removed, pairs, starts, members }: Rows,
+  hasCreated: boolean,
+  exemplarNameOf: LabelNamer | undefined,
+): Layout {
+  return {
+    shape,
+    rowCount,
+    removed,
+    pairs,
+    starts,
+    members,
+    hasCreated,
+    exemplarNameOf,
+    partsPerRow: (linesPerRow(shape) + (hasCreated ? 1 : 0)) * PARTS_PER_LINE,
+    fill: hasCreated ? fillWithStartTimes : fillOf(shape),
+  };
+}
+
+/** Not counting a `_created` line. */
+export function linesPerRow({ kind, width, bounds }: store.Shape): number {
+  return width === 1 ? 1 : bounds.length + (kind === 'summary' ? 2 : 3);
+}
+
+/** A sum or a start time that is not known has no line, but a layout has the same in every row. */
+export function hasEveryNumber(series: store.Series, hasCreated: boolean): boolean {
+  const { values, startTimes, rowCount } = series;
+  const { width } = series.shape;
+  if (width === 1 && !hasCreated) return true;
+  for (let row = 0; row < rowCount; row++) {
+    const isLacking =
+      (width > 1 && Number.isNaN(values[row * width])) || (hasCreated && !(startTimes[row]! > 0));
+    if (isLacking && !isRemoved(series, row)) return false;
+  }
+  return true;
+}
+
+function fillOf({ kind, width }: store.Shape): Fill {
+  if (width === 1) return fillScalars;
+  return kind === 'summary' ? fillSummaries : fillHistograms;
+}
+
+const fillScalars: Fill = (parts, first, series, partsPerRow) => {
+  const { values, rowCount } = series;
+  const isWhole = series.size === rowCount;
+  for (let row = 0, place = first; row < rowCount; row++) {
+    if (!isWhole && isRemoved(series, row)) continue;
+    parts[place] = partOf(values[row]!);
+    place += partsPerRow;
+  }
+  return true;
+};
+
+const fillHistograms: Fill = (parts, first, series, partsPerRow) => {
+  const { values, rowCount } = series;
+  const { width } = series.shape;
+  const isWhole = series.size === rowCount;
+  for (let row = 0, start = first; row < rowCount; row++) {
+    if (!isWhole && isRemoved(series, row)) continue;
+    const sum = values[row * width]!;
+    if (Number.isNaN(sum)) return false;
+    let place = start;
+    let count = 0;
+    for (let i = row * width + FIRST_BUCKET, end = (row + 1) * width; i < end; i++) {
+      parts[place] = partOf((count += values[i]!));
+      place += PARTS_PER_LINE;
+    }
+    parts[place] = partOf(sum);
+    parts[place + PARTS_PER_LINE] = partOf(count);
+    start += partsPerRow;
+  }
+  return true;
+};
+
+const fillSummaries: Fill = (parts, first, series, partsPerRow) => {
+  const { values, rowCount } = series;
+  const { width } = series.shape;
+  for (let row = 0, place = first; row < rowCount; row++) {
+    if (isRemoved(series, row)) continue;
+    const at = row * width;
+    [
+      ...values.subarray(at + FIRST_QUANTILE, at + width),
+      values[at]!,
+      values[at + SUMMARY_COUNT]!,
+    ].forEach((value, line) => (parts[place + line * PARTS_PER_LINE] = partOf(value)));
+    place += partsPerRow;
+  }
+  return hasEveryNumber(series, false);
+};
+
+const fillWithStartTimes: Fill = (parts, first, series, partsPerRow) => {
+  fillOf(series.shape)(parts, first, series, partsPerRow);
+  for (let row = 0, place = first - PARTS_PER_LINE; row < series.rowCount; row++)
+    if (!isRemoved(series, row)) parts[(place += partsPerRow)] = series.startTimes[row]! / 1000;
+  return hasEveryNumber(series, true);
+};
+
+/** A small integer takes no memory, and `join` spells it faster than `String` does. */
+function partOf(value: number): string | number {
+  const whole = value | 0;
+  return whole === value ? whole : numberToken(value);
+}

@@ -1,0 +1,118 @@
+import { inBatches, type Task } from '../../../support/task';
+import type { Catalog, Entry } from '../../families/catalog';
+import { type FamilyHead, type FamilyType, suffixesOf } from '../../families/family';
+import { counterBase, declarableUnit } from '../../naming/naming';
+import { type Block, classicType, type Dialect, type LineOptions, PLAIN_LINES } from './dialect';
+import { escapeQuoted, metricToken } from './text-syntax';
+
+const LINES_WITH_EXEMPLARS: LineOptions = { ...PLAIN_LINES, exemplars: true };
+
+const TYPE_ENDINGS = {
+  counter: ' counter',
+  gauge: ' gauge',
+  info: ' info',
+  histogram: ' histogram',
+  summary: ' summary',
+  unknown: ' unknown',
+};
+
+/** One family as OpenMetrics sees it. */
+interface Declaration {
+  readonly name: string;
+  readonly type: keyof typeof TYPE_ENDINGS;
+  readonly lines: LineOptions;
+}
+
+export function openMetrics(withCreated: boolean): Dialect {
+  const endsWithUnit = new WeakMap<Catalog, boolean>();
+
+  return function* (catalog) {
+    const { before } = catalog;
+    const untyped = yield* untypedFamilies(catalog);
+    const declare = (entry: Entry): Declaration[] =>
+      untyped.has(entry.position) ? declareUnknown(entry) : [declareTyped(entry, withCreated)];
+    /** Whether the last declaration before this position has a unit. */
+    const followsUnit = (position: number): boolean => {
+      if (position === 0) return before !== undefined && endsWithUnit.get(before)!;
+      const unit = catalog.units[position - 1]!;
+      if (unit === '') return false;
+      return declarableUnit(declare(catalog.entryAt(position - 1)).at(-1)!.name, unit) !== '';
+    };
+    endsWithUnit.set(catalog, followsUnit(catalog.size));
+
+    const blocksOf = (entry: Entry): Block[] => {
+      let isAfterUnit = followsUnit(entry.position);
+      return declare(entry).map(({ name, type, lines }): Block => {
+        const token = metricToken(name);
+        const unit = declarableUnit(name, entry.unit);
+        const header = ['\n# TYPE ', token, TYPE_ENDINGS[type]];
+        // Prometheus applies a unit to every later family until it reads another, or an empty one.
+        if (unit !== '' || isAfterUnit) header.push('\n# UNIT ', token, ' ', unit);
+        isAfterUnit = unit !== '';
+        header.push('\n# HELP ', token, ' ', escapeQuoted(entry.help));
+        return { header, lines };
+      });
+    };
+    return { blocksOf, untyped };
+  };
+}
+
+function declareTyped(family: FamilyHead, withCreated: boolean): Declaration {
+  const name = typedName(family.name, family.type)!;
+  const type = classicType(family.type);
+  const lines = type === 'counter' || type === 'histogram' ? LINES_WITH_EXEMPLARS : PLAIN_LINES;
+  return withCreated && accumulates(type)
+    ? { name, type, lines: { ...lines, createdName: `${name}_created` } }
+    : { name, type, lines };
+}
+
+/** An `unknown` family has one sample name, so a histogram or summary becomes three. */
+function declareUnknown(family: FamilyHead): Declaration[] {
+  const suffixes = suffixesOf(family.type);
+  return (suffixes.includes('_bucket') ? suffixes.slice(1) : suffixes).map((suffix) => {
+    const [sum, count] = [suffix === '_sum', suffix === '_count'];
+    const lines = { ...PLAIN_LINES, main: !sum && !count, sum, count };
+    return { name: family.name + suffix, type: 'unknown', lines };
+  });
+}
+
+/**
+ * The positions of the families that OpenMetrics cannot give their own type. It reserves names that the other
+ * formats do not: a counter's without `_total`, and `_created`. Where one of those is in use, the
+ * family is written as `unknown`, which keeps its series the same.
+ */
+function* untypedFamilies(catalog: Catalog): Task<Set<number>> {
+  const { names, types, before } = catalog;
+  const taken = new Set(before?.selfNames);
+  yield* inBatches(catalog.size, (from, to) => {
+    for (let position = from; position < to; position++) {
+      const suffixes = suffixesOf(types[position]!);
+      for (let i = 0; i < suffixes.length; i++) taken.add(names[position]! + suffixes[i]!);
+    }
+  });
+
+  const untyped = new Set<number>();
+  yield* inBatches(catalog.size, (from, to) => {
+    for (let position = from; position < to; position++) {
+      const type = types[position]!;
+      const name = typedName(names[position]!, type);
+      const created = accumulates(type) ? `${name}_created` : undefined;
+      const isFree =
+        name !== undefined &&
+        (name === names[position] || !taken.has(name)) &&
+        (created === undefined || !taken.has(created));
+      if (isFree) taken.add(name).add(created ?? name);
+      else untyped.add(position);
+    }
+  });
+  return untyped;
+}
+
+function typedName(name: string, type: FamilyType): string | undefined {
+  if (type === 'counter') return counterBase(name);
+  return type === 'info' ? name.slice(0, -'_info'.length) : name;
+}
+
+function accumulates(type: FamilyType): boolean {
+  return type !== 'gauge' && type !== 'info';
+}

@@ -1,0 +1,43 @@
+import { isRemoved, sameBounds, type Series } from '../../../store/series';
+
+/** The columns that decide a stream's lines, but for their numbers. */
+export type Rows = Pick<Series, 'shape' | 'rowCount' | 'removed' | 'pairs' | 'starts' | 'members'>;
+
+/** The quick test. A table only ever appends, so two copies with as many rows have the same rows. */
+export function isSameTable(a: Rows, b: Rows): boolean {
+  return (
+    a.pairs === b.pairs &&
+    a.members === b.members &&
+    a.starts === b.starts &&
+    a.removed === b.removed &&
+    a.rowCount === b.rowCount &&
+    (a.shape === b.shape || (a.shape.width === 1 && b.shape.width === 1))
+  );
+}
+
+/** Whether both have the same attributes in the same rows, and the same bounds. */
+export function sameRows(a: Rows, b: Rows): boolean {
+  return (
+    a.rowCount === b.rowCount &&
+    sameBounds(a.shape, b.shape) &&
+    (a.removed === b.removed || sameRemovals(a, b)) &&
+    ((a.pairs === b.pairs && a.members === b.members && a.starts === b.starts) || samePairs(a, b))
+  );
+}
+
+function sameRemovals(a: Rows, b: Rows): boolean {
+  for (let row = 0; row < a.rowCount; row++)
+    if (isRemoved(a, row) !== isRemoved(b, row)) return false;
+  return true;
+}
+
+function samePairs(a: Rows, b: Rows): boolean {
+  for (let row = 0; row <= a.rowCount; row++) if (a.starts[row] !== b.starts[row]) return false;
+  for (let at = 0; at < a.starts[a.rowCount]!; at++) {
+    const ofA = a.members[at]!;
+    const ofB = b.members[at]!;
+    if (a.pairs.keys[ofA] !== b.pairs.keys[ofB] || a.pairs.values[ofA] !== b.pairs.values[ofB])
+      return false;
+  }
+  return true;
+}
