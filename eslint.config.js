@@ -56,6 +56,7 @@ const ROOMS = [
     ),
   ),
   imports('store/*.ts', forbid(folders('points'), 'the columns do not know points')),
+  imports('store/aggregators/**', forbid('^\\.\\./', 'an aggregator knows rows, not tables')),
   imports(
     'sdk/{streams,instruments,late}/**',
     forbid(folders('collection', 'readers'), 'recording does not know collection'),
@@ -104,6 +105,7 @@ module.exports = defineConfig(
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-import-type-side-effects': 'error',
+      '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }],
     },
   },
   ROOMS,

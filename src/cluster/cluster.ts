@@ -1,5 +1,6 @@
 import type { Collection, CollectRequest, SnapshotSource } from '../sdk/collection/source';
 import { keepTotalsShownBy } from '../sdk/streams/removed-totals';
+import { GAUGE } from '../store/aggregators/scalar';
 import { fromSamples } from '../store/points/from-points';
 import { type MetricSnapshot, untranslatedInfo } from '../store/snapshot';
 import { Deadline } from '../support/deadline';
@@ -60,7 +61,7 @@ export class Cluster implements SnapshotSource {
     });
     const shown = new ShownSeries(directory, this.rules, diagnostics);
     keepTotalsShownBy(diagnostics, {
-      find: (info, shape, table) => shown.find(info, shape, table),
+      find: (info, aggregator, table) => shown.find(info, aggregator, table),
       sweepSoon: () => void Promise.resolve().then(() => this.member.saveInBackground()),
     });
   }
@@ -147,7 +148,7 @@ function* withMemberCounts(
     listing.members.has(id) && !hasLeft(id) && !archive.header.absorbed.includes(id);
   const ids = [...new Set([...livenessById.keys(), ...records.keys()])].filter(isPresent);
   const stale = ids.filter((id) => livenessById.get(id) === 'stale' || !records.has(id)).length;
-  const counts = yield* fromSamples(MEMBERS, 'gauge', [
+  const counts = yield* fromSamples(MEMBERS, GAUGE, [
     [[['state', 'live']], ids.length - stale],
     [[['state', 'stale']], stale],
   ]);

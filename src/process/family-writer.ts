@@ -1,5 +1,6 @@
 import type { Pair } from '../data/attributes';
-import { type Shape, shapeOf } from '../store/series';
+import type { Aggregator } from '../store/aggregators/aggregator';
+import { COUNTER, GAUGE } from '../store/aggregators/scalar';
 import { SeriesTable } from '../store/series-table';
 import { type MetricInfo, type MetricSnapshot, untranslatedInfo } from '../store/snapshot';
 import { SCOPE, START_TIME } from './origin';
@@ -10,9 +11,6 @@ interface KeptFamily {
   readonly table: SeriesTable;
   readonly rowsByLabel: Map<string, number>;
 }
-
-const COUNTER = shapeOf('counter');
-const GAUGE = shapeOf('gauge');
 
 /**
  * Makes snapshots of readings. Infos and rows are kept from one collection to the next, since the
@@ -41,17 +39,19 @@ export class FamilyWriter {
     this.write(family, values);
   }
 
-  /** Like `gauges`, with a row of `shape` for each value of the label. */
+  /** Like `gauges`, with a whole row for each value of the label. */
   histograms(
     name: string,
     help: string,
     key: string,
-    shape: Shape,
+    aggregator: Aggregator,
     byLabel: ReadonlyMap<string, Float64Array>,
   ): void {
-    const family = this.family(name, help, shape);
+    const family = this.family(name, help, aggregator);
     const values = roomFor(family, key, byLabel);
-    byLabel.forEach((row, label) => values.set(row, family.rowsByLabel.get(label)! * shape.width));
+    byLabel.forEach((row, label) =>
+      values.set(row, family.rowsByLabel.get(label)! * aggregator.width),
+    );
     this.write(family, values);
   }
 
@@ -62,11 +62,11 @@ export class FamilyWriter {
     return written;
   }
 
-  private family(name: string, help: string, shape: Shape): KeptFamily {
+  private family(name: string, help: string, aggregator: Aggregator): KeptFamily {
     let family = this.kept.get(name);
     if (family === undefined) {
       const info = { ...untranslatedInfo(this.prefix + name, help, SCOPE), isFallback: true };
-      family = { info, table: new SeriesTable(shape), rowsByLabel: new Map() };
+      family = { info, table: new SeriesTable(aggregator), rowsByLabel: new Map() };
       this.kept.set(name, family);
     }
     return family;
@@ -92,5 +92,5 @@ function roomFor(
 ): Float64Array {
   for (const label of byLabel.keys())
     if (!rowsByLabel.has(label)) rowsByLabel.set(label, table.rowOf([[key, label]], START_TIME));
-  return new Float64Array(table.size * table.shape.width);
+  return new Float64Array(table.size * table.aggregator.width);
 }

@@ -1,10 +1,11 @@
 import { constants, type PerformanceEntry, PerformanceObserver } from 'node:perf_hooks';
-import { bucketOf, FIRST_BUCKET, shapeOf } from '../store/series';
+import { bucketOf } from '../store/aggregators/bucket-finder';
+import { ExplicitHistogram, FIRST_BUCKET } from '../store/aggregators/histogram';
 import type { FamilyWriter } from './family-writer';
 
 type GcEntry = PerformanceEntry & { readonly detail: { readonly kind: number } };
 
-const SHAPE = shapeOf('histogram', [0.001, 0.01, 0.1, 1, 2, 5]);
+const AGGREGATOR = new ExplicitHistogram([0.001, 0.01, 0.1, 1, 2, 5]);
 
 /** V8's other kinds all collect the young generation. */
 const KINDS: Record<number, string> = {
@@ -33,7 +34,7 @@ export class GarbageCollections {
       'nodejs_gc_duration_seconds',
       'Garbage collection duration by kind, one of major, minor, incremental or weakcb.',
       'kind',
-      SHAPE,
+      AGGREGATOR,
       this.rowsByKind,
     );
   }
@@ -43,10 +44,10 @@ export class GarbageCollections {
     for (const { detail, duration } of entries as readonly GcEntry[]) {
       const kind = KINDS[detail.kind] ?? 'minor';
       let row = this.rowsByKind.get(kind);
-      if (row === undefined) this.rowsByKind.set(kind, (row = new Float64Array(SHAPE.width)));
+      if (row === undefined) this.rowsByKind.set(kind, (row = new Float64Array(AGGREGATOR.width)));
       const seconds = duration / 1000;
       row[0]! += seconds;
-      row[FIRST_BUCKET + bucketOf(SHAPE.bounds, seconds)]!++;
+      row[FIRST_BUCKET + bucketOf(AGGREGATOR.bounds, seconds)]!++;
     }
   }
 }

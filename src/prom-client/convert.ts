@@ -1,14 +1,11 @@
 import type { Pair } from '../data/attributes';
 import { isCount, textOf } from '../data/checks';
 import { SCOPE, START_TIME } from '../process/origin';
-import {
-  FIRST_BUCKET,
-  FIRST_QUANTILE,
-  type Kind,
-  type SampledMeasurement,
-  shapeOf,
-  SUMMARY_COUNT,
-} from '../store/series';
+import type { Kind } from '../store/aggregators/aggregator';
+import { aggregatorOf } from '../store/aggregators/by-kind';
+import { FIRST_BUCKET } from '../store/aggregators/histogram';
+import { FIRST_QUANTILE, SUMMARY_COUNT } from '../store/aggregators/summary';
+import type { SampledMeasurement } from '../store/series';
 import { SeriesTable } from '../store/series-table';
 import { type MetricSnapshot, untranslatedInfo } from '../store/snapshot';
 import { inBatches, type Task } from '../support/task';
@@ -54,7 +51,7 @@ export function* toSnapshot(reading: Reading, settings: RegistrySettings): Task<
     );
   }
   const table = new SeriesTable(
-    shapeOf(
+    aggregatorOf(
       kind,
       [...bounds].filter(Number.isFinite).sort((a, b) => a - b),
     ),
@@ -70,11 +67,11 @@ export function* toSnapshot(reading: Reading, settings: RegistrySettings): Task<
       );
       const column = columnOf(
         kind,
-        table.shape.bounds,
+        table.aggregator.bounds,
         line.metricName?.slice(reading.name.length),
         line.labels?.[boundLabel],
       );
-      if (column >= 0) table.values[row * table.shape.width + column] = value;
+      if (column >= 0) table.values[row * table.aggregator.width + column] = value;
       addExemplar(table, row, line);
     }
   });
@@ -113,14 +110,14 @@ function columnOf(
 }
 
 /** Turns cumulative bucket counts into counts per bucket, and makes sure all are whole numbers. */
-function settleCounts({ shape, values }: SeriesTable, from: number, to: number): void {
-  for (let at = from * shape.width; at < to * shape.width; at += shape.width) {
-    if (shape.kind === 'summary') {
+function settleCounts({ aggregator, values }: SeriesTable, from: number, to: number): void {
+  for (let at = from * aggregator.width; at < to * aggregator.width; at += aggregator.width) {
+    if (aggregator.kind === 'summary') {
       if (!isCount(values[at + SUMMARY_COUNT]!)) values[at + SUMMARY_COUNT] = 0;
       continue;
     }
     let below = 0;
-    for (let i = at + FIRST_BUCKET; i < at + shape.width; i++) {
+    for (let i = at + FIRST_BUCKET; i < at + aggregator.width; i++) {
       const inBucket = values[i]! - below;
       values[i] = isCount(inBucket) ? inBucket : 0;
       below += values[i]!;

@@ -1,6 +1,8 @@
 import { areBounds } from '../data/checks';
 import { InstrumentType } from '../data/metric-data';
-import { type Shape, shapeOf } from '../store/series';
+import type { Aggregator } from '../store/aggregators/aggregator';
+import { ExplicitHistogram, ExponentialHistogram } from '../store/aggregators/histogram';
+import { COUNTER, GAUGE, UP_DOWN } from '../store/aggregators/scalar';
 import {
   aBoolean,
   anInteger,
@@ -67,7 +69,7 @@ type Aggregation =
 
 export const DEFAULT_AGGREGATION: AggregationOption = { type: AggregationType.DEFAULT };
 
-/** A shape has this very array only if nobody has chosen its bounds. */
+/** An aggregator has this very array only if nobody has chosen its bounds. */
 export const DEFAULT_BOUNDS = [
   0, 5, 10, 25, 50, 75, 100, 250, 500, 750, 1000, 2500, 5000, 7500, 10000,
 ];
@@ -117,33 +119,28 @@ export function suits(aggregation: Aggregation, type: InstrumentType): boolean {
   return !(isHistogram && isObservable(type));
 }
 
-/** The columns of a stream, or `undefined` if it is dropped. */
-export function shapeFor(
+/** Returns `undefined` for a stream that is dropped. */
+export function aggregatorFor(
   aggregation: Aggregation,
   instrument: InstrumentDescriptor,
   advisedBounds: readonly number[] | undefined,
-): Shape | undefined {
+): Aggregator | undefined {
   switch (aggregation.type) {
     case AggregationType.DEFAULT:
-      return shapeFor(defaultFor(instrument.type), instrument, advisedBounds);
+      return aggregatorFor(defaultFor(instrument.type), instrument, advisedBounds);
     case AggregationType.DROP:
       return undefined;
     case AggregationType.SUM:
-      return shapeOf(isMonotonic(instrument.type) ? 'counter' : 'updown');
+      return isMonotonic(instrument.type) ? COUNTER : UP_DOWN;
     case AggregationType.LAST_VALUE:
-      return shapeOf('gauge');
+      return GAUGE;
     case AggregationType.EXPLICIT_BUCKET_HISTOGRAM: {
       const fallback = instrument.unit === 's' ? SECONDS_BOUNDS : DEFAULT_BOUNDS;
       const chosen = aggregation.options?.boundaries ?? advisedBounds;
-      return shapeOf('histogram', chosen ? ascending(chosen) : fallback);
+      return new ExplicitHistogram(chosen ? ascending(chosen) : fallback);
     }
     case AggregationType.EXPONENTIAL_HISTOGRAM:
-      return shapeOf(
-        'exponential',
-        [],
-        aggregation.options?.maxSize,
-        aggregation.options?.maxScale,
-      );
+      return new ExponentialHistogram(aggregation.options?.maxSize, aggregation.options?.maxScale);
   }
 }
 

@@ -35,7 +35,7 @@ export function* compacted(table: SeriesTable): Task<SeriesTable> {
 }
 
 function copyRow(source: SeriesTable, sourceRow: number, target: SeriesTable, row: number): void {
-  const { width, kind } = source.shape;
+  const { width, exponential } = source.aggregator;
   for (let i = 0; i < width; i++)
     target.values[row * width + i] = source.values[sourceRow * width + i]!;
   target.startTimes[row] = source.startTimes[sourceRow]!;
@@ -45,7 +45,7 @@ function copyRow(source: SeriesTable, sourceRow: number, target: SeriesTable, ro
     target.drift[row] = source.drift[sourceRow]!;
   }
   // A copy, because a snapshot may still be reading the old table.
-  if (kind === 'exponential') target.exponentials[row] = source.exponentials[sourceRow]!.copy();
+  if (exponential) target.exponentials[row] = source.exponentials[sourceRow]!.copy();
   const exemplars = source.exemplars?.get(sourceRow);
   if (exemplars !== undefined) (target.exemplars ??= new Map()).set(row, exemplars);
 }

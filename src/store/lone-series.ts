@@ -1,16 +1,18 @@
 // Half the metrics of a usual service have one series. Such a stream has no table: its numbers lie
 // in an array that many streams share, and its index, which never changes, is shared if it can be.
 import type { Pair } from '../data/attributes';
+import type { Aggregator } from './aggregators/aggregator';
 import { copyOfNumbers, NO_FLAGS, NO_NUMBERS } from './columns';
-import { NO_EXPONENTIALS } from './exponential-counts';
+import { type ExponentialCounts, NO_EXPONENTIALS } from './aggregators/exponential-counts';
 import { SeriesIndex } from './lookup/series-index';
-import { pairsOfRow, type Series, type Shape, startRow } from './series';
+import { pairsOfRow, type Series } from './series';
 import type { SeriesTable } from './series-table';
 
 /** Where measurements go: row `r` of `index` starts at `values[base + r * width]`. */
 export interface Columns {
   index: SeriesIndex;
   values: Float64Array;
+  exponentials: readonly ExponentialCounts[];
   base: number;
 }
 
@@ -22,21 +24,21 @@ const MAX_SHARED_BYTES = 1024;
 let pool = NO_NUMBERS;
 let poolUsed = 0;
 
-/** Makes the lone series of streams that have one shape. */
+/** Makes the lone series of streams that have one aggregator. */
 export class LoneSeries {
   /** Newest first. */
   private readonly indexes: SeriesIndex[] = [];
   private startTimes = NO_NUMBERS;
 
-  constructor(private readonly shape: Shape) {}
+  constructor(private readonly aggregator: Aggregator) {}
 
-  static suits({ kind, width }: Shape): boolean {
-    return kind !== 'exponential' && width <= MAX_WIDTH;
+  static suits({ exponential, width }: Aggregator): boolean {
+    return exponential === undefined && width <= MAX_WIDTH;
   }
 
   /** Points `columns` at a new series, which is row 0. Its start time lies just before it. */
   start(columns: Columns, pairs: readonly Pair[], startTime: number): void {
-    const length = 1 + this.shape.width;
+    const length = 1 + this.aggregator.width;
     if (poolUsed + length > pool.length) {
       pool = new Float64Array(POOL_NUMBERS);
       poolUsed = 0;
@@ -45,19 +47,19 @@ export class LoneSeries {
     columns.values = pool;
     columns.base = poolUsed + 1;
     pool[poolUsed] = startTime;
-    startRow(this.shape, pool, columns.base);
+    this.aggregator.start(pool, columns.base);
     poolUsed += length;
   }
 
   /** Also takes the columns of a stream that has no series yet. */
   copy({ index, values, base }: Columns): Series {
-    const { shape } = this;
+    const { aggregator } = this;
     const { pairs, rowCount } = index;
     // Series that start in one millisecond, as most do when a service starts, share this column.
     if (rowCount > 0 && this.startTimes[0] !== values[base - 1])
       this.startTimes = values.slice(base - 1, base);
     return {
-      shape,
+      aggregator,
       rowCount,
       size: rowCount,
       removed: NO_FLAGS,
@@ -65,7 +67,7 @@ export class LoneSeries {
       pairCount: pairs.keys.length,
       starts: index.starts,
       members: index.members,
-      values: rowCount === 0 ? NO_NUMBERS : copyOfNumbers(values, base, shape.width),
+      values: rowCount === 0 ? NO_NUMBERS : copyOfNumbers(values, base, aggregator.width),
       residuals: NO_NUMBERS,
       startTimes: this.startTimes,
       lastSeen: NO_NUMBERS,
@@ -77,7 +79,7 @@ export class LoneSeries {
   /** The series becomes row 0 of `table`, which must be empty. */
   moveInto(table: SeriesTable, { index, values, base }: Columns): void {
     table.rowOf(pairsOfRow(index, 0), values[base - 1]!);
-    table.values.set(values.subarray(base, base + this.shape.width));
+    table.values.set(values.subarray(base, base + this.aggregator.width));
   }
 
   private indexOf(pairs: readonly Pair[]): SeriesIndex {

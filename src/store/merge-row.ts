@@ -1,14 +1,5 @@
 import { withRoom } from './columns';
-import {
-  bucketOf,
-  exemplarsOfRow,
-  FIRST_BUCKET,
-  FIRST_QUANTILE,
-  MAX,
-  MIN,
-  type Series,
-  SUMMARY_COUNT,
-} from './series';
+import { exemplarsOfRow, type Series } from './series';
 import type { SeriesTable } from './series-table';
 
 /** The most exemplars a merged row keeps, unless it has more buckets. */
@@ -21,10 +12,10 @@ export function mergeRow(
   source: Series,
   sourceRow: number,
 ): void {
-  const { kind, width } = target.shape;
-  if (kind === 'gauge') target.values[row] = source.values[sourceRow]!;
-  else addExactly(target, row, source, sourceRow);
-  if (width > 1) mergeDistribution(target, row, source, sourceRow);
+  const { aggregator } = target;
+  if (aggregator.isAdditive) addExactly(target, row, source, sourceRow);
+  else target.values[row] = source.values[sourceRow]!;
+  aggregator.merge(target, row, source, sourceRow);
 
   target.startTimes[row] = Math.min(target.startTimes[row]!, source.startTimes[sourceRow]!);
   if (row < target.lastSeen.length && sourceRow < source.lastSeen.length) {
@@ -33,7 +24,8 @@ export function mergeRow(
   if (source.exemplars?.has(sourceRow)) {
     const all = [...(target.exemplars?.get(row) ?? []), ...exemplarsOfRow(source, sourceRow)];
     all.sort((a, b) => (b?.time ?? 0) - (a?.time ?? 0));
-    (target.exemplars ??= new Map()).set(row, all.slice(0, Math.max(width, MERGED_EXEMPLARS)));
+    const most = Math.max(aggregator.width, MERGED_EXEMPLARS);
+    (target.exemplars ??= new Map()).set(row, all.slice(0, most));
   }
 }
 
@@ -42,9 +34,9 @@ export function mergeRow(
  * depend on the order of merging. Prometheus takes a fall of one bit for a counter reset.
  */
 function addExactly(target: SeriesTable, row: number, source: Series, sourceRow: number): void {
-  const at = row * target.shape.width;
+  const at = row * target.aggregator.width;
   const a = target.values[at]!;
-  const b = source.values[sourceRow * source.shape.width]!;
+  const b = source.values[sourceRow * source.aggregator.width]!;
   const sum = a + b;
   target.values[at] = sum;
   if (!Number.isFinite(sum)) return;
@@ -58,43 +50,4 @@ function addExactly(target: SeriesTable, row: number, source: Series, sourceRow:
   const rounded = sum + error;
   target.values[at] = rounded;
   target.residuals[row] = error - (rounded - sum);
-}
-
-function mergeDistribution(
-  target: SeriesTable,
-  row: number,
-  source: Series,
-  sourceRow: number,
-): void {
-  const { kind, width, bounds, maxSize } = target.shape;
-  const sourceBounds = source.shape.bounds;
-  const into = target.values;
-  const from = source.values;
-  const at = row * width;
-  const sourceAt = sourceRow * source.shape.width;
-
-  if (kind === 'summary') {
-    into[at + SUMMARY_COUNT]! += from[sourceAt + SUMMARY_COUNT]!;
-    bounds.forEach((quantile, i) => {
-      const position = sourceBounds.indexOf(quantile);
-      if (position >= 0)
-        into[at + FIRST_QUANTILE + i] = from[sourceAt + FIRST_QUANTILE + position]!;
-    });
-    return;
-  }
-
-  into[at + MIN] = Math.min(into[at + MIN]!, from[sourceAt + MIN]!);
-  into[at + MAX] = Math.max(into[at + MAX]!, from[sourceAt + MAX]!);
-  if (kind === 'exponential') {
-    target.exponentials[row]!.merge(source.exponentials[sourceRow]!, maxSize);
-    return;
-  }
-  // Where bounds differ, a bucket goes to the one holding its upper bound. That keeps the
-  // cumulative counts exact at every shared bound, and never too high at the others.
-  for (let i = 0; i < sourceBounds.length; i++) {
-    const upper = sourceBounds[i]!;
-    const bucket = i < bounds.length && bounds[i] === upper ? i : bucketOf(bounds, upper);
-    into[at + FIRST_BUCKET + bucket]! += from[sourceAt + FIRST_BUCKET + i]!;
-  }
-  into[at + width - 1]! += from[sourceAt + source.shape.width - 1]!;
 }

@@ -1,9 +1,10 @@
 import { type KeyFilter, OVERFLOW_PAIRS, type Pair } from '../data/attributes';
 import { inBatches, type Task } from '../support/task';
+import type { Aggregator } from './aggregators/aggregator';
 import { copyOfNumbers, NO_FLAGS, NO_NUMBERS, withRoom } from './columns';
-import { ExponentialCounts, NO_EXPONENTIALS } from './exponential-counts';
+import { type ExponentialCounts, NO_EXPONENTIALS } from './aggregators/exponential-counts';
 import { NO_ID, SeriesIndex } from './lookup/series-index';
-import { type ExemplarSlots, type Series, type Shape, startRow } from './series';
+import type { ExemplarSlots, Series } from './series';
 
 /** Numbers to copy between two yields. */
 const COPY_BATCH = 16_384;
@@ -53,7 +54,7 @@ export class SeriesTable {
   private knownOverflowRow = -1;
 
   constructor(
-    readonly shape: Shape,
+    readonly aggregator: Aggregator,
     private readonly options: TableOptions = {},
   ) {
     this.index = new SeriesIndex(options.keepsKey);
@@ -62,13 +63,13 @@ export class SeriesTable {
 
   /** An empty table like this one. */
   blank(): SeriesTable {
-    return new SeriesTable(this.shape, this.options);
+    return new SeriesTable(this.aggregator, this.options);
   }
 
   /** Spares a table that is still empty the copying of growing step by step. */
   reserve({ rows, members }: Extent): void {
     this.index.reserve(rows, members);
-    this.values = withRoom(this.values, rows * this.shape.width);
+    this.values = withRoom(this.values, rows * this.aggregator.width);
     this.startTimes = withRoom(this.startTimes, rows);
   }
 
@@ -122,18 +123,19 @@ export class SeriesTable {
 
   /** Adds a row, at zero, for pair ids that have none. */
   addRow(ids: Int32Array, count: number, startTime: number): number {
-    const { shape } = this;
+    const { aggregator } = this;
     const row = this.index.append(ids, count);
-    const at = row * shape.width;
+    const at = row * aggregator.width;
     this.size++;
     this.labelBytes += this.index.bytesOfRow(row);
-    if (at + shape.width > this.values.length)
-      this.values = withRoom(this.values, at + shape.width);
+    if (at + aggregator.width > this.values.length)
+      this.values = withRoom(this.values, at + aggregator.width);
     if (row >= this.startTimes.length) this.startTimes = withRoom(this.startTimes, row + 1);
     this.startTimes[row] = startTime;
     if (this.options.expires) this.lastSeen = withRoom(this.lastSeen, row + 1);
-    if (shape.kind === 'exponential') this.exponentials.push(new ExponentialCounts(shape.maxScale));
-    startRow(shape, this.values, at);
+    aggregator.start(this.values, at);
+    const exponential = aggregator.newExponential();
+    if (exponential !== undefined) this.exponentials.push(exponential);
     return row;
   }
 
@@ -157,11 +159,10 @@ export class SeriesTable {
 
   /** Whether `copyAtOnce` is quick. */
   get isSmall(): boolean {
-    const { kind, width, maxSize } = this.shape;
+    const { width, exponential } = this.aggregator;
     const { rowCount } = this.index;
     return (
-      rowCount <= SMALL_ROWS &&
-      rowCount * (kind === 'exponential' ? maxSize : width) <= SMALL_NUMBERS
+      rowCount <= SMALL_ROWS && rowCount * (width + (exponential?.maxSize ?? 0)) <= SMALL_NUMBERS
     );
   }
 
@@ -170,7 +171,7 @@ export class SeriesTable {
     const { exponentials } = this;
     return this.seriesWith(
       copyOf(this.removed),
-      copyOfNumbers(this.values, 0, this.index.rowCount * this.shape.width),
+      copyOfNumbers(this.values, 0, this.index.rowCount * this.aggregator.width),
       copyOf(this.residuals),
       exponentials.length === 0 ? NO_EXPONENTIALS : exponentials.map((counts) => counts.copy()),
     );
@@ -181,7 +182,7 @@ export class SeriesTable {
    * between batches, but each row is copied in one piece and so agrees with itself.
    */
   *copy(): Task<Series> {
-    const { width, kind } = this.shape;
+    const { width, exponential } = this.aggregator;
     const { rowCount } = this.index;
     const values = new Float64Array(rowCount * width);
     const exponentials: ExponentialCounts[] = [];
@@ -193,13 +194,13 @@ export class SeriesTable {
     );
     const copyRows = (from: number, to: number): void => {
       values.set(this.values.subarray(from * width, to * width), from * width);
-      if (kind !== 'exponential') return;
+      if (exponential === undefined) return;
       for (let row = from; row < to; row++) exponentials.push(this.exponentials[row]!.copy());
     };
     yield* inBatches(
       rowCount,
       copyRows,
-      kind === 'exponential' ? 64 : Math.ceil(COPY_BATCH / width),
+      Math.ceil(COPY_BATCH / (width + (exponential?.maxSize ?? 0))),
     );
     return series;
   }
@@ -216,10 +217,10 @@ export class SeriesTable {
     exponentials: readonly ExponentialCounts[],
   ): Series {
     const { rowCount, pairs, starts, members } = this.index;
-    const { shape, size, startTimes, lastSeen, exemplars } = this;
+    const { aggregator, size, startTimes, lastSeen, exemplars } = this;
     const pairCount = pairs.keys.length;
     return {
-      shape,
+      aggregator,
       rowCount,
       size,
       removed,

@@ -1,69 +1,8 @@
 import type { Pair } from '../data/attributes';
-import type { ExponentialCounts } from './exponential-counts';
+import { inBatches, type Task } from '../support/task';
+import { bucketOf } from './aggregators/bucket-finder';
+import type { Rows } from './aggregators/aggregator';
 import type { PairDictionary } from './lookup/pair-dictionary';
-
-/**
- * What a row's numbers mean. Counters, up-down counters and gauges have one: the value.
- * - `histogram`: sum, min, max, then one count per bucket. A sum of NaN means "not known".
- * - `exponential`: sum, min, max. The buckets are in `exponentials`.
- * - `summary`: sum, count, then one value per quantile.
- */
-export type Kind = 'counter' | 'updown' | 'gauge' | 'histogram' | 'exponential' | 'summary';
-
-export const MIN = 1;
-export const MAX = 2;
-export const FIRST_BUCKET = 3;
-export const SUMMARY_COUNT = 1;
-export const FIRST_QUANTILE = 2;
-
-export interface Shape {
-  readonly kind: Kind;
-  /** A histogram's finite upper bounds, or a summary's quantiles; ascending. */
-  readonly bounds: readonly number[];
-  /** Numbers per row. */
-  readonly width: number;
-  /** Exponential histograms only: buckets per sign, and the scale to start at. */
-  readonly maxSize: number;
-  readonly maxScale: number;
-}
-
-export function shapeOf(
-  kind: Kind,
-  bounds: readonly number[] = [],
-  maxSize = 160,
-  maxScale = 20,
-): Shape {
-  return { kind, bounds, width: widthOf(kind, bounds.length), maxSize, maxScale };
-}
-
-function widthOf(kind: Kind, boundCount: number): number {
-  if (kind === 'histogram') return FIRST_BUCKET + boundCount + 1;
-  if (kind === 'summary') return FIRST_QUANTILE + boundCount;
-  return kind === 'exponential' ? FIRST_BUCKET : 1;
-}
-
-/** Readies the row whose numbers start at `at` and are all zero. */
-export function startRow({ kind }: Shape, values: Float64Array, at: number): void {
-  if (kind !== 'histogram' && kind !== 'exponential') return;
-  values[at + MIN] = Infinity;
-  values[at + MAX] = -Infinity;
-}
-
-export function sameBounds(a: Shape, b: Shape): boolean {
-  return a.bounds.length === b.bounds.length && a.bounds.every((bound, i) => bound === b.bounds[i]);
-}
-
-/** The bucket `(lower, upper]` of a value; `bounds.length` for the one that ends at infinity. */
-export function bucketOf(bounds: ArrayLike<number>, value: number): number {
-  let low = 0;
-  let high = bounds.length;
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if (value <= bounds[middle]!) high = middle;
-    else low = middle + 1;
-  }
-  return low;
-}
 
 /** One measurement, kept as an example. A live stream writes the next one over it. */
 export interface SampledMeasurement {
@@ -80,8 +19,7 @@ export interface SampledMeasurement {
 export type ExemplarSlots = (SampledMeasurement | undefined)[];
 
 /** The series of one metric at one moment, as columns indexed by row. */
-export interface Series {
-  readonly shape: Shape;
+export interface Series extends Rows {
   /** Rows in the columns, removed ones included, and how many of them are not removed. */
   readonly rowCount: number;
   readonly size: number;
@@ -95,19 +33,24 @@ export interface Series {
   readonly starts: Int32Array;
   readonly members: Int32Array;
 
-  /** `shape.width` numbers per row. */
-  readonly values: Float64Array;
   /** What rounding has cut from each row's first number. May be shorter than `rowCount`. */
   readonly residuals: Float64Array;
   readonly startTimes: Float64Array;
   /** When each row was last known to be in use; a stream's ignore steps of the clock. Empty where nothing expires. */
   readonly lastSeen: Float64Array;
-  readonly exponentials: readonly ExponentialCounts[];
   readonly exemplars: ReadonlyMap<number, Readonly<ExemplarSlots>> | undefined;
 }
 
 export function isRemoved(series: Pick<Series, 'removed'>, row: number): boolean {
   return row < series.removed.length && series.removed[row] === 1;
+}
+
+/** Visits the rows that are not removed. */
+export function eachRow(series: Series, visit: (row: number) => void): Task {
+  const visitRange = (from: number, to: number): void => {
+    for (let row = from; row < to; row++) if (!isRemoved(series, row)) visit(row);
+  };
+  return inBatches(series.rowCount, visitRange, series.aggregator.exponential ? 16 : 128);
 }
 
 export function pairsOfRow(

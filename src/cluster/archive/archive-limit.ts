@@ -1,6 +1,7 @@
+import { GAUGE } from '../../store/aggregators/scalar';
 import { fold, matchRows } from '../../store/fold';
 import { mergeRow } from '../../store/merge-row';
-import { type Series, shapeOf } from '../../store/series';
+import type { Series } from '../../store/series';
 import { SeriesTable } from '../../store/series-table';
 import { inBatches, type Task } from '../../support/task';
 import type { StoredMetric } from '../storage/records';
@@ -70,7 +71,7 @@ export function* fitted(
 /** The series of the departed, of those who remain, and of those who left during their lives. */
 function* countHeldTogether(table: SeriesTable, { inUse, since, now }: Context): Task<number> {
   const all = table.view();
-  const together = new SeriesTable(shapeOf('gauge'));
+  const together = new SeriesTable(GAUGE);
   const isRecent = (time: number): boolean => time > since || time === now;
   yield* fold(all, together, { only: (row) => isRecent(archivedAt(all, row)) });
   for (const series of inUse) yield* fold(series, together);

@@ -1,5 +1,5 @@
 import { fold } from '../../store/fold';
-import { sameBounds, type Series } from '../../store/series';
+import type { Series } from '../../store/series';
 import { SeriesTable } from '../../store/series-table';
 import type { Task } from '../../support/task';
 import type { MergeRules } from '../merge/merge-rules';
@@ -102,18 +102,19 @@ function variantFor(
   rules: MergeRules,
   isInUse: boolean,
 ): Variant | undefined {
-  const { shape } = metric.series;
+  const { aggregator } = metric.series;
   const sameVersion = variants.filter(
     (variant) => groupKey(variant.metric, true) === groupKey(metric, true),
   );
-  const exact = sameVersion.find(({ table }) => sameBounds(table.shape, shape));
+  const exact = sameVersion.find(({ table }) => table.aggregator.hasSameBounds(aggregator));
   if (exact !== undefined) return exact;
   if (variants.length >= MAX_VARIANTS) {
     const alike = variants.filter((one) => rules.keyOf(one.metric) === rules.keyOf(metric));
-    const taker = alike.findLast(({ table }) => sameBounds(table.shape, shape)) ?? alike.at(-1);
+    const taker =
+      alike.findLast(({ table }) => table.aggregator.hasSameBounds(aggregator)) ?? alike.at(-1);
     if (taker !== undefined || !isInUse) return taker;
   }
-  const table = new SeriesTable(shape, { expires: true });
+  const table = new SeriesTable(aggregator, { expires: true });
   variants.push({ metric, table, overflowed: 0, room: 0 });
   return variants.at(-1);
 }

@@ -1,3 +1,4 @@
+import { COUNTER, GAUGE, UP_DOWN } from '../../store/aggregators/scalar';
 import type { ClusterExporterOptions } from '../cluster-options';
 import { groupKey, type StoredMetric } from '../storage/records';
 
@@ -24,19 +25,17 @@ export class MergeRules {
 
   /** Whether every member observes the same total. */
   isShared({ info, series }: StoredMetric): boolean {
-    const { kind } = series.shape;
+    const { aggregator } = series;
     return (
-      (kind === 'counter' || kind === 'updown') && this.sharedCounters.has(info.descriptor.name)
+      (aggregator === COUNTER || aggregator === UP_DOWN) &&
+      this.sharedCounters.has(info.descriptor.name)
     );
   }
 
   /** Whether a metric outlives its member. */
   isTotal(metric: StoredMetric): boolean {
-    const { kind } = metric.series.shape;
     return (
-      metric.origin !== 'producer' &&
-      (kind === 'counter' || kind === 'histogram' || kind === 'exponential') &&
-      !this.isShared(metric)
+      metric.origin !== 'producer' && metric.series.aggregator.isTotal && !this.isShared(metric)
     );
   }
 
@@ -48,6 +47,6 @@ export class MergeRules {
   combinerOf(metric: StoredMetric): Combine | undefined {
     if (this.isShared(metric)) return Math.max;
     const how = this.mergeGauges.get(metric.info.descriptor.name);
-    return how !== undefined && metric.series.shape.kind === 'gauge' ? COMBINERS[how] : undefined;
+    return how !== undefined && metric.series.aggregator === GAUGE ? COMBINERS[how] : undefined;
   }
 }

@@ -1,8 +1,9 @@
 import type { Resource } from '../../data/metric-data';
 import { attributesOf, FixedResource } from '../../data/resource';
 import { HIDDEN_GAUGE, lossIn } from '../../prometheus/families/distinct-groups';
+import { COUNTER, GAUGE } from '../../store/aggregators/scalar';
 import { fold, foldIntoExisting, type FoldOptions } from '../../store/fold';
-import { type Kind, sameBounds, type Series } from '../../store/series';
+import type { Series } from '../../store/series';
 import { SeriesTable } from '../../store/series-table';
 import type { Reporter } from '../../support/diagnostics';
 import type { Task } from '../../support/task';
@@ -90,7 +91,7 @@ export class MergedView {
     const key = this.keyOf(metric);
     let group = this.groups.get(key);
     if (group === undefined) {
-      const table = new SeriesTable(metric.series.shape);
+      const table = new SeriesTable(metric.series.aggregator);
       this.groups.set(key, (group = { first: metric, table, overflowed: 0, dormant: [] }));
     }
     group.overflowed += metric.overflowed;
@@ -98,7 +99,7 @@ export class MergedView {
     const sizeIfDistinct = group.table.size + metric.series.size;
     yield* fold(metric.series, group.table, options);
     // Files hold values as text, so series that look alike become one here.
-    const isGauge = metric.series.shape.kind === 'gauge' && options.combine === undefined;
+    const isGauge = metric.series.aggregator === GAUGE && options.combine === undefined;
     if (isGauge && group.table.size < sizeIfDistinct)
       this.reporter.report('conflict', lossIn(metric.info.descriptor.name, HIDDEN_GAUGE));
     yield;
@@ -108,13 +109,13 @@ export class MergedView {
   /** Producers' series stay apart by worker, so each can keep its own buckets. */
   private keyOf(metric: StoredMetric): string {
     const key = this.rules.keyOf(metric);
-    return metric.origin === 'producer' ? key + metric.series.shape.bounds.join() : key;
+    return metric.origin === 'producer' ? key + metric.series.aggregator.bounds.join() : key;
   }
 
   private foldOptions(metric: StoredMetric, worker: string): FoldOptions {
     const combine = this.rules.combinerOf(metric);
     if (combine !== undefined) return { combine };
-    if (metric.series.shape.kind !== 'gauge' && metric.origin !== 'producer') return {};
+    if (metric.series.aggregator !== GAUGE && metric.origin !== 'producer') return {};
     return {
       relabeling: {
         pair: (key, value) => [/^(exported_)*worker$/.test(key) ? `exported_${key}` : key, value],
@@ -125,14 +126,16 @@ export class MergedView {
 
   /** Members differ for as long as a rollout takes, which is no error. */
   private noteDisagreement(member: MemberRecord, metric: StoredMetric): void {
-    const { shape } = metric.series;
+    const { aggregator } = metric.series;
     const name = nameKey(metric);
     const known = this.newest.get(name) ?? { owner: member, metrics: [] };
     this.newest.set(name, known);
     if (known.owner === member) known.metrics.push(metric);
-    const agreesOnType = known.metrics.some(({ series }) => series.shape.kind === shape.kind);
-    const newestShape = this.groups.get(this.keyOf(metric))?.table.shape ?? shape;
-    if (agreesOnType && sameBounds(newestShape, shape)) return;
+    const agreesOnType = known.metrics.some(
+      ({ series }) => series.aggregator.kind === aggregator.kind,
+    );
+    const decided = this.groups.get(this.keyOf(metric))?.table.aggregator ?? aggregator;
+    if (agreesOnType && decided.hasSameBounds(aggregator)) return;
     this.reporter.notice(
       'cluster',
       `members disagree on the ${agreesOnType ? 'buckets' : 'type'} of "${metric.info.descriptor.name}"; the newest member decides`,
@@ -142,25 +145,23 @@ export class MergedView {
   /** Whether the newest member has another type under the same Prometheus name. */
   private clashes(metric: StoredMetric): boolean {
     const { unit } = metric.info.descriptor;
-    const type = typeOf(metric);
+    const { type } = metric.series.aggregator;
     const { metrics } = this.newest.get(nameKey(metric))!;
     return (
       this.isSuperseded(metric) &&
-      metrics.every((one) => one.info.descriptor.unit === unit && typeOf(one) !== type)
+      metrics.every(
+        (one) => one.info.descriptor.unit === unit && one.series.aggregator.type !== type,
+      )
     );
   }
 
   /** A histogram whose name now belongs to another type would only clash with it, for good. */
   private isSuperseded(metric: StoredMetric): boolean {
-    const { kind } = metric.series.shape;
+    const { kind } = metric.series.aggregator;
     const differs = ({ series }: StoredMetric): boolean =>
-      series.shape.kind !== kind && series.shape.kind !== 'counter';
+      series.aggregator.kind !== kind && series.aggregator !== COUNTER;
     return kind !== 'counter' && this.newest.get(nameKey(metric))?.metrics.every(differs) === true;
   }
-}
-
-function typeOf({ series }: StoredMetric): Kind {
-  return series.shape.kind === 'updown' ? 'gauge' : series.shape.kind;
 }
 
 /** The attributes on which all members agree, so that it does not matter which one is scraped. */

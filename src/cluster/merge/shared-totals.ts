@@ -2,9 +2,10 @@
 // member that is ahead leaves or stops observing it, that member's last value stays as a floor.
 // A floor ends when a member sees the total fall after the floor's start time.
 import { DEFAULT_CARDINALITY_LIMIT } from '../../sdk/streams/reader-preferences';
+import { COUNTER, GAUGE } from '../../store/aggregators/scalar';
 import { fold, matchRows } from '../../store/fold';
 import { budgetFor } from '../../store/label-bytes';
-import { type Series, shapeOf } from '../../store/series';
+import type { Series } from '../../store/series';
 import { SeriesTable } from '../../store/series-table';
 import type { Task } from '../../support/task';
 import {
@@ -40,13 +41,12 @@ export function* sharedFloors(
   const byKey = new Map<string, Sources>();
   const sourcesOf = (metric: StoredMetric): Sources => {
     const key = rules.keyOf({ ...metric, origin: 'instrument' });
-    if (!byKey.has(key))
-      byKey.set(key, { metric, falls: new SeriesTable(shapeOf('gauge')), floors: [] });
+    if (!byKey.has(key)) byKey.set(key, { metric, falls: new SeriesTable(GAUGE), floors: [] });
     return byKey.get(key)!;
   };
   const sharedIn = ({ metrics }: Archive | MemberRecord, origin: string): StoredMetric[] =>
     metrics.filter(
-      (one) => one.origin === origin && one.series.shape.kind === 'counter' && rules.isShared(one),
+      (one) => one.origin === origin && one.series.aggregator === COUNTER && rules.isShared(one),
     );
 
   for (const member of newestFirst([...present, ...departed])) {
@@ -54,7 +54,7 @@ export function* sharedFloors(
       const { falls, floors } = sourcesOf(metric);
       const { series, removedTotals = [] } = metric;
       // The last of the removed totals are the vanished series. The others are from before a fall.
-      const fallen = new SeriesTable(shapeOf('gauge'));
+      const fallen = new SeriesTable(GAUGE);
       for (const totals of removedTotals.slice(0, -1)) yield* fold(totals, fallen);
       for (const one of [series, ...removedTotals.slice(-1)]) {
         const startTimes = one.startTimes.slice();
@@ -83,7 +83,7 @@ export function* sharedFloors(
 
 function* highestOf({ metric, falls, floors }: Sources): Task<Series> {
   const limit = Math.min(Math.max(metric.info.limit, DEFAULT_CARDINALITY_LIMIT) * 2, MAX_FLOORS);
-  const table = new SeriesTable(metric.series.shape, { budget: budgetFor(limit) });
+  const table = new SeriesTable(metric.series.aggregator, { budget: budgetFor(limit) });
   for (const series of floors) {
     const hasEnded = new Uint8Array(series.rowCount);
     yield* matchRows(series, falls, (row, found) => {

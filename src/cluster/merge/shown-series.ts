@@ -1,5 +1,5 @@
+import type { Aggregator } from '../../store/aggregators/aggregator';
 import { fold } from '../../store/fold';
-import type { Shape } from '../../store/series';
 import type { SeriesTable } from '../../store/series-table';
 import type { MetricInfo } from '../../store/snapshot';
 import type { Diagnostics } from '../../support/diagnostics';
@@ -33,8 +33,8 @@ export class ShownSeries {
   ) {}
 
   /** See `ShownSeriesFinder.find`. */
-  *find(info: MetricInfo, shape: Shape, shown: SeriesTable): IoTask<boolean> {
-    const key = this.rules.keyOf({ origin: 'instrument', info, series: { shape } });
+  *find(info: MetricInfo, aggregator: Aggregator, shown: SeriesTable): IoTask<boolean> {
+    const key = this.rules.keyOf({ origin: 'instrument', info, series: { aggregator } });
     const done = new Set<string>();
     try {
       for (let pass = 0; pass < MAX_PASSES; pass++) {

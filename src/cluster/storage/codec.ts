@@ -5,15 +5,12 @@ import { type AttributeValue, labelText } from '../../data/attributes';
 import { attributesOf } from '../../data/resource';
 import { DOUBLE } from '../../data/value-type';
 import { checkedPairs } from '../../prometheus/naming/labels';
-import { BucketRun, ExponentialCounts } from '../../store/exponential-counts';
+import type { Kind } from '../../store/aggregators/aggregator';
+import { aggregatorOf } from '../../store/aggregators/by-kind';
+import { BucketRun, ExponentialCounts } from '../../store/aggregators/exponential-counts';
+import { DEFAULT_MAX_SCALE, DEFAULT_MAX_SIZE } from '../../store/aggregators/histogram';
 import { PairDictionary } from '../../store/lookup/pair-dictionary';
-import {
-  type ExemplarSlots,
-  exemplarsOfRow,
-  type Kind,
-  type Series,
-  shapeOf,
-} from '../../store/series';
+import { type ExemplarSlots, exemplarsOfRow, type Series } from '../../store/series';
 import { externalInfo } from '../../store/snapshot';
 import type { Task } from '../../support/task';
 import { FrameReader, type FrameWriter } from './frames';
@@ -112,10 +109,16 @@ export function* decode<Header>(file: Buffer): Task<Stored<Header>> {
 }
 
 function* encodeSeries(frames: FrameWriter, series: Series): Task {
-  const { shape, rowCount, size, pairs, pairCount } = series;
+  const { aggregator, rowCount, size, pairs, pairCount } = series;
+  const { kind, bounds, exponential } = aggregator;
   const exemplarRows = [...(series.exemplars?.keys() ?? [])].filter((row) => row < rowCount);
   frames.json({
-    shape: [shape.kind, shape.bounds, shape.maxSize, shape.maxScale],
+    shape: [
+      kind,
+      bounds,
+      exponential?.maxSize ?? DEFAULT_MAX_SIZE,
+      exponential?.maxScale ?? DEFAULT_MAX_SCALE,
+    ],
     rowCount,
     size,
     pairCount,
@@ -128,11 +131,11 @@ function* encodeSeries(frames: FrameWriter, series: Series): Task {
   ]);
   yield* frames.column(series.starts, rowCount + 1);
   yield* frames.column(series.members, series.starts[rowCount]!);
-  yield* frames.column(series.values, rowCount * shape.width);
+  yield* frames.column(series.values, rowCount * aggregator.width);
   for (const column of [series.removed, series.residuals, series.startTimes, series.lastSeen])
     yield* frames.column(column, rowCount);
 
-  yield* frames.list(shape.kind === 'exponential' ? rowCount : 0, (row): ExponentialItem => {
+  yield* frames.list(exponential ? rowCount : 0, (row): ExponentialItem => {
     const { scale, zeroCount, positive, negative } = series.exponentials[row]!;
     return [scale, zeroCount, positive.offset, positive.counts, negative.offset, negative.counts];
   });
@@ -151,14 +154,8 @@ function* encodeSeries(frames: FrameWriter, series: Series): Task {
 }
 
 function* decodeSeries(frames: FrameReader): Task<Series> {
-  const {
-    shape: shapeFields,
-    rowCount,
-    size,
-    pairCount,
-    exemplarRowCount,
-  } = frames.json() as SeriesFrame;
-  const shape = shapeOf(...shapeFields);
+  const { shape, rowCount, size, pairCount, exemplarRowCount } = frames.json() as SeriesFrame;
+  const aggregator = aggregatorOf(...shape);
   const pairs = new PairDictionary();
   yield* frames.list(pairCount, (item) => pairs.appendUnindexed(...(item as TextPair)));
   const columns = {
@@ -172,7 +169,7 @@ function* decodeSeries(frames: FrameReader): Task<Series> {
   };
 
   const exponentials: ExponentialCounts[] = [];
-  yield* frames.list(shape.kind === 'exponential' ? rowCount : 0, (item) => {
+  yield* frames.list(aggregator.exponential ? rowCount : 0, (item) => {
     const [scale, zeroCount, positiveOffset, positive, negativeOffset, negative] =
       item as ExponentialItem;
     exponentials.push(
@@ -198,5 +195,5 @@ function* decodeSeries(frames: FrameReader): Task<Series> {
       })),
     );
   });
-  return { shape, rowCount, size, pairs, pairCount, ...columns, exponentials, exemplars };
+  return { aggregator, rowCount, size, pairs, pairCount, ...columns, exponentials, exemplars };
 }

@@ -1,7 +1,7 @@
 // What members and the archive store.
 import { labelText, type Pair } from '../../data/attributes';
 import { checkedPairs } from '../../prometheus/naming/labels';
-import type { Shape } from '../../store/series';
+import type { Aggregator } from '../../store/aggregators/aggregator';
 import type { MetricInfo, MetricSnapshot } from '../../store/snapshot';
 import type { ClockReading } from './host';
 
@@ -46,7 +46,7 @@ export type Archive = Stored<ArchiveHeader>;
 interface Identity {
   readonly origin: Origin;
   readonly info: MetricInfo;
-  readonly series: { readonly shape: Shape };
+  readonly series: { readonly aggregator: Aggregator };
 }
 
 /** The same for a metric in every version of an application. */
@@ -60,7 +60,7 @@ export function nameKey({ origin, info }: Identity): string {
  */
 export function groupKey(metric: Identity, showsScope: boolean): string {
   const { scope, descriptor, untranslated } = metric.info;
-  const identity: unknown[] = [metric.series.shape.kind, descriptor.unit, untranslated];
+  const identity: unknown[] = [metric.series.aggregator.kind, descriptor.unit, untranslated];
   if (showsScope) {
     const attributes = textPairs(checkedPairs(scope.attributes));
     identity.push(scope.version ?? '', scope.schemaUrl ?? '', attributes);

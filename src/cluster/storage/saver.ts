@@ -2,6 +2,7 @@ import { utimesSync } from 'node:fs';
 import { utimes } from 'node:fs/promises';
 import { checkedPairs } from '../../prometheus/naming/labels';
 import type { Collected } from '../../sdk/collection/collector';
+import { GAUGE } from '../../store/aggregators/scalar';
 import { NO_NUMBERS } from '../../store/columns';
 import type { MetricSnapshot, Snapshot } from '../../store/snapshot';
 import { blocking, io, type IoRunner, type IoTask } from '../../support/io-task';
@@ -166,7 +167,7 @@ function* touch(path: string): IoTask<boolean> {
 }
 
 function isGauge({ series }: MetricSnapshot): boolean {
-  return series.shape.kind === 'gauge';
+  return series.aggregator === GAUGE;
 }
 
 /** Leaves out the series' ages, which change without a measurement and mean nothing to others. */

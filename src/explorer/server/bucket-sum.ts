@@ -1,5 +1,6 @@
-import type { BucketRun } from '../../store/exponential-counts';
-import { FIRST_BUCKET, type Series } from '../../store/series';
+import type { BucketRun } from '../../store/aggregators/exponential-counts';
+import { FIRST_BUCKET } from '../../store/aggregators/histogram';
+import type { Series } from '../../store/series';
 import type { Distribution } from '../protocol';
 
 /** Exponential buckets are joined to be 9% wide, which most rows keep however many values come. */
@@ -12,15 +13,15 @@ export class BucketSum {
   /** By upper bound. The lower bound of each bucket in use is a key too. */
   private readonly counts = new Map<number, number>();
 
-  add({ shape, values, exponentials }: Series, row: number): void {
-    if (shape.kind === 'exponential') {
+  add({ aggregator, values, exponentials }: Series, row: number): void {
+    if (aggregator.exponential) {
       const { scale, zeroCount, positive, negative } = exponentials[row]!;
       this.addBucket(0, 0, zeroCount);
       this.addRun(positive, scale, 1);
       this.addRun(negative, scale, -1);
       return;
     }
-    const { bounds, width } = shape;
+    const { bounds, width } = aggregator;
     for (let i = 0; i <= bounds.length; i++) {
       const count = values[row * width + FIRST_BUCKET + i]!;
       if (count > 0)

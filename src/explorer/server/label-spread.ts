@@ -1,8 +1,8 @@
 import { labelText } from '../../data/attributes';
 import type { SeriesGroup } from '../../prometheus/families/family';
+import { eachRow } from '../../store/series';
 import { inBatches, type Task } from '../../support/task';
 import type { LabelSpread } from '../protocol';
-import { eachRow } from './rows';
 import { shortened } from './text';
 
 const MAX_EXAMPLES = 3;

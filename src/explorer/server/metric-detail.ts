@@ -1,14 +1,15 @@
 import { byKey, labelText } from '../../data/attributes';
 import type { Family, SeriesGroup } from '../../prometheus/families/family';
 import { toLabels } from '../../prometheus/naming/labels';
-import { FIRST_QUANTILE, pairsOfRow } from '../../store/series';
+import { FIRST_QUANTILE } from '../../store/aggregators/summary';
+import { eachRow, pairsOfRow } from '../../store/series';
 import { inBatches, type Task } from '../../support/task';
 import type { MetricDetail, SeriesTotal, ShownLabel } from '../protocol';
 import { Best } from './best';
 import { labelSpreads } from './label-spread';
 import { summaryOf } from './metric-list';
 import type { Reading } from './reading';
-import { eachRow, valueOf } from './rows';
+import { valueOf } from './rows';
 import { idOf, MAX_TEXT_LENGTH, startOf } from './text';
 import { toJsonNumber, TotalSum } from './totals';
 
@@ -88,13 +89,13 @@ function* rowFilter(
 }
 
 function seriesTotalOf({ group: { series, nameOf, constant }, row }: Candidate): SeriesTotal {
-  const { shape, values } = series;
+  const { aggregator, values } = series;
   const labels = [...toLabels(pairsOfRow(series, row), nameOf), ...constant].sort(byKey);
   const total = new TotalSum();
   total.add(series, row);
   const quantileAt = (quantile: number, i: number): [number, number | string] => [
     quantile,
-    toJsonNumber(values[row * shape.width + FIRST_QUANTILE + i]!),
+    toJsonNumber(values[row * aggregator.width + FIRST_QUANTILE + i]!),
   ];
   return {
     id: idOf(JSON.stringify(labels)),
@@ -102,6 +103,6 @@ function seriesTotalOf({ group: { series, nameOf, constant }, row }: Candidate):
       value.length > MAX_TEXT_LENGTH ? [name, startOf(value), true] : [name, value],
     ),
     ...total.result(),
-    quantiles: shape.kind === 'summary' ? shape.bounds.map(quantileAt) : undefined,
+    quantiles: aggregator.kind === 'summary' ? aggregator.bounds.map(quantileAt) : undefined,
   };
 }

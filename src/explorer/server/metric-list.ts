@@ -1,4 +1,5 @@
 import type { Family } from '../../prometheus/families/family';
+import { GAUGE } from '../../store/aggregators/scalar';
 import type { MetricSnapshot } from '../../store/snapshot';
 import { inBatches, type Task } from '../../support/task';
 import {
@@ -59,7 +60,7 @@ export function summaryOf(family: Family, workers: number, helpLength?: number):
 /** A cluster keeps its workers' gauges apart, and each worker has the whole limit. */
 function limitOf({ info, series }: MetricSnapshot, workers: number): number {
   const isByWorker =
-    workers > 1 && series.shape.kind === 'gauge' && series.pairs.keys.includes('worker');
+    workers > 1 && series.aggregator === GAUGE && series.pairs.keys.includes('worker');
   return isByWorker ? info.limit * workers : info.limit;
 }
 

@@ -1,8 +1,8 @@
-import type { Series } from '../../store/series';
+import { eachRow, type Series } from '../../store/series';
 import type { Diagnostics } from '../../support/diagnostics';
 import type { Task } from '../../support/task';
 import type { Problems, ShownProblem } from '../protocol';
-import { attributeOf, eachRow, valueOf } from './rows';
+import { attributeOf, valueOf } from './rows';
 import { shortened } from './text';
 
 const MAX_PROBLEMS = 30;

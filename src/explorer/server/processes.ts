@@ -1,7 +1,8 @@
+import { eachRow } from '../../store/series';
 import type { MetricSnapshot } from '../../store/snapshot';
 import type { Task } from '../../support/task';
 import type { ProcessFigures } from '../protocol';
-import { attributeOf, eachRow, valueOf } from './rows';
+import { attributeOf, valueOf } from './rows';
 import { shortened } from './text';
 
 const FIGURES = new Map<string, Exclude<keyof ProcessFigures, 'worker'>>([

@@ -3,7 +3,7 @@ import type { Exposition } from '../../prometheus/families/exposition';
 import type { Family } from '../../prometheus/families/family';
 import type { ScrapeTarget } from '../../prometheus/scrape-target';
 import type { Repeated } from '../../sdk/collection/collector';
-import type { Series } from '../../store/series';
+import { eachRow, type Series } from '../../store/series';
 import { Deadline } from '../../support/deadline';
 import type { Task } from '../../support/task';
 import { runSliced } from '../../support/time-slice';
@@ -11,7 +11,7 @@ import type { LastScrape, Overview } from '../protocol';
 import { problemsOf } from './problems';
 import { hasProcessMetrics, processesOf } from './processes';
 import { requestsOf } from './requests';
-import { eachRow, valueOf } from './rows';
+import { valueOf } from './rows';
 import { shortened } from './text';
 
 /** As long as a scrape waits, since a callback that outlives a wait is shut out of scrapes too. */

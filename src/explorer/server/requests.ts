@@ -1,11 +1,11 @@
 import { labelText, OVERFLOW_KEY } from '../../data/attributes';
-import type { Series } from '../../store/series';
+import { eachRow, type Series } from '../../store/series';
 import type { MetricSnapshot } from '../../store/snapshot';
 import { inBatches, type Task } from '../../support/task';
 import type { Requests, RouteTraffic, Traffic } from '../protocol';
 import { Best } from './best';
 import { BucketSum } from './bucket-sum';
-import { attributeOf, eachRow, valueOf } from './rows';
+import { attributeOf, valueOf } from './rows';
 import { idOf, shortened } from './text';
 import { MakeupSum } from './totals';
 
@@ -87,7 +87,7 @@ function durationStreams(metrics: readonly MetricSnapshot[]): Series[] {
   const durations = metrics.filter(
     ({ info, series }) =>
       info.descriptor.name === 'http.server.request.duration' &&
-      (series.shape.kind === 'histogram' || series.shape.kind === 'exponential') &&
+      series.aggregator.type === 'histogram' &&
       series.size > 0 &&
       !info.isRepeat,
   );

@@ -28,12 +28,11 @@ export class TotalSum {
   private buckets: BucketSum | undefined;
 
   add(series: Series, row: number): void {
-    const { kind, width } = series.shape;
+    const { type, width, boundLabel } = series.aggregator;
     this.makeup.add(series, row);
     this.value += valueOf(series, row);
-    const hasBuckets = kind === 'histogram' || kind === 'exponential';
-    if (hasBuckets) (this.buckets ??= new BucketSum()).add(series, row);
-    if (hasBuckets || kind === 'summary') this.sum = (this.sum ?? 0) + series.values[row * width]!;
+    if (type === 'histogram') (this.buckets ??= new BucketSum()).add(series, row);
+    if (boundLabel !== '') this.sum = (this.sum ?? 0) + series.values[row * width]!;
   }
 
   result(): Total {

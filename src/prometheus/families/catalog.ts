@@ -1,6 +1,6 @@
 import { type AttributeValue, identityText } from '../../data/attributes';
 import type { InstrumentationScope } from '../../data/metric-data';
-import type { Kind } from '../../store/series';
+import type { Aggregator, Kind } from '../../store/aggregators/aggregator';
 import type { MetricInfo, MetricSnapshot } from '../../store/snapshot';
 import { inBatches, type Task } from '../../support/task';
 import type { Naming } from '../naming/naming';
@@ -53,7 +53,9 @@ export class Catalog {
     readonly before: Catalog | undefined,
   ) {
     this.infos = metrics.map(({ info }) => info);
-    this.kinds = metrics.map(({ series }) => (series.size === 0 ? undefined : series.shape.kind));
+    this.kinds = metrics.map(({ series }) =>
+      series.size === 0 ? undefined : series.aggregator.kind,
+    );
   }
 
   /** Earlier metrics win a clash. */
@@ -66,7 +68,8 @@ export class Catalog {
     const owners: Owners = new Map();
     for (const name of before?.selfNames ?? []) owners.set(name, EARLIER);
     const addRange = (from: number, to: number): void => {
-      for (let source = from; source < to; source++) catalog.add(source, naming, owners);
+      for (let source = from; source < to; source++)
+        catalog.add(source, metrics[source]!.series.aggregator, naming, owners);
     };
     yield* inBatches(metrics.length, addRange, SETTLE_BATCH);
     return catalog;
@@ -118,18 +121,17 @@ export class Catalog {
     const { infos, kinds } = this;
     for (let i = from; i < to; i++) {
       const { info, series } = metrics[i]!;
-      if (kinds[i] !== (series.size === 0 ? undefined : series.shape.kind)) return false;
+      if (kinds[i] !== (series.size === 0 ? undefined : series.aggregator.kind)) return false;
       if (info !== infos[i] && !renderAlike(info, infos[i]!)) return false;
     }
     return true;
   }
 
-  private add(source: number, naming: Naming, owners: Owners): void {
+  private add(source: number, aggregator: Aggregator, naming: Naming, owners: Owners): void {
     const info = this.infos[source]!;
-    const kind = this.kinds[source];
-    if (kind === undefined) return;
-    const type = typeOf(info, kind);
-    const { name, unit } = naming.metric(info, kind);
+    if (this.kinds[source] === undefined) return;
+    const type = typeOf(info, aggregator);
+    const { name, unit } = naming.metric(info, aggregator);
     const owner = owners.get(name);
 
     if (owner === undefined && this.claim(name, type, owners)) {
@@ -178,9 +180,9 @@ export class Catalog {
   }
 }
 
-function typeOf(info: MetricInfo, kind: Kind): FamilyType {
+function typeOf(info: MetricInfo, { kind, type }: Aggregator): FamilyType {
   if (info === TARGET_INFO) return 'info';
-  return kind === 'updown' ? 'gauge' : kind;
+  return kind === 'exponential' ? kind : type;
 }
 
 function leftOut(info: MetricInfo, owner: string, name: string): string {

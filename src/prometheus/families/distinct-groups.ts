@@ -1,7 +1,7 @@
 import { byKey, labelText, type Pair } from '../../data/attributes';
+import { GAUGE } from '../../store/aggregators/scalar';
 import { fold, foldIntoExisting } from '../../store/fold';
 import type { Relabeling } from '../../store/row-mapper';
-import { sameBounds } from '../../store/series';
 import { SeriesTable } from '../../store/series-table';
 import type { Task } from '../../support/task';
 import { toLabels } from '../naming/labels';
@@ -39,7 +39,9 @@ export function* mergedGroups(
     const relabeling = relabelingOf(candidate);
     let unplaced: Set<number> | undefined;
     // A row keeps its own bounds unless an earlier stream has the same labels under others.
-    for (const other of tables.filter((table) => !sameBounds(table.shape, series.shape))) {
+    for (const other of tables.filter(
+      (table) => !table.aggregator.hasSameBounds(series.aggregator),
+    )) {
       const offered = unplaced;
       const absent = (unplaced = new Set<number>());
       yield* foldIntoExisting(
@@ -50,11 +52,11 @@ export function* mergedGroups(
       );
     }
     if (unplaced !== undefined && unplaced.size < series.size) onLoss(OTHER_BOUNDS);
-    let own = tables.find((table) => sameBounds(table.shape, series.shape));
-    if (own === undefined) tables.push((own = new SeriesTable(series.shape)));
+    let own = tables.find((table) => table.aggregator.hasSameBounds(series.aggregator));
+    if (own === undefined) tables.push((own = new SeriesTable(series.aggregator)));
     const sizeIfDistinct = own.size + series.size;
     yield* fold(series, own, { relabeling, only: (row) => unplaced?.has(row) ?? true });
-    if (series.shape.kind === 'gauge' && own.size < sizeIfDistinct) onLoss(HIDDEN_GAUGE);
+    if (series.aggregator === GAUGE && own.size < sizeIfDistinct) onLoss(HIDDEN_GAUGE);
   }
   const { exemplarNameOf } = candidates[0]!;
   return tables.map((table) => ({

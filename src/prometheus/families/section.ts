@@ -90,7 +90,7 @@ export class Section {
     const { naming, withScope } = this.labeling;
     return sources.map((source) => {
       const { info, series } = this.metrics[source]!;
-      const nameOf = naming.labelNamer(series.shape.kind, info.untranslated && type !== 'info');
+      const nameOf = naming.labelNamer(series.aggregator, info.untranslated && type !== 'info');
       const scope = withScope && !info.untranslated ? info.scope : undefined;
       const { constant, constantPairs } =
         type === 'info' ? NO_CONSTANTS : this.constantsOf(scope, nameOf);

@@ -1,6 +1,7 @@
 // The metrics that meterline itself adds to a scrape. Their rows seldom change, so each is made
 // once and only given new values, which also keeps their encoded labels in use.
 import type { Pair } from '../../data/attributes';
+import { COUNTER, GAUGE } from '../../store/aggregators/scalar';
 import { PairDictionary } from '../../store/lookup/pair-dictionary';
 import { fromSamples } from '../../store/points/from-points';
 import { type MetricSnapshot, type Sample, untranslatedInfo } from '../../store/snapshot';
@@ -31,7 +32,7 @@ const healthRows = new WeakMap<Diagnostics, { errors: MetricSnapshot; duration: 
 const sizeRows = new WeakMap<Families, MetricSnapshot>();
 
 export function targetInfo(resource: readonly Pair[]): Task<MetricSnapshot> {
-  return fromSamples(TARGET_INFO, 'gauge', [[resource, 1]]);
+  return fromSamples(TARGET_INFO, GAUGE, [[resource, 1]]);
 }
 
 /** What this process knows about its own health. */
@@ -44,8 +45,8 @@ export function* healthMetrics(
   if (rows === undefined) {
     const causes = counts.map(([cause]): Sample => [[['cause', cause]], 0]);
     rows = {
-      errors: yield* fromSamples(ERRORS, 'counter', causes, diagnostics.startTime),
-      duration: yield* fromSamples(DURATION, 'gauge', [[[], 0]]),
+      errors: yield* fromSamples(ERRORS, COUNTER, causes, diagnostics.startTime),
+      duration: yield* fromSamples(DURATION, GAUGE, [[[], 0]]),
     };
     healthRows.set(diagnostics, rows);
   }
@@ -82,12 +83,12 @@ export function* sizeMetrics(
     [['metric', names[position]!]],
     count,
   ]);
-  return [...metrics, yield* fromSamples(OVERFLOW, 'counter', samples)];
+  return [...metrics, yield* fromSamples(OVERFLOW, COUNTER, samples)];
 }
 
 /** Families' names are distinct and well formed, so their rows need no table to look them up in. */
 function* rowsOfNames(names: readonly string[]): Task<MetricSnapshot> {
-  const empty = yield* fromSamples(SERIES, 'gauge', []);
+  const empty = yield* fromSamples(SERIES, GAUGE, []);
   const size = names.length;
   const pairs = new PairDictionary();
   const ids = new Int32Array(size + 1);

@@ -1,6 +1,8 @@
-import { type BucketRun, stepsToFit } from '../../store/exponential-counts';
-import { bucketOf, FIRST_BUCKET, isRemoved, type Series, shapeOf } from '../../store/series';
-import { inBatches, type Task } from '../../support/task';
+import { bucketOf } from '../../store/aggregators/bucket-finder';
+import { type BucketRun, stepsToFit } from '../../store/aggregators/exponential-counts';
+import { ExplicitHistogram, FIRST_BUCKET } from '../../store/aggregators/histogram';
+import { eachRow } from '../../store/series';
+import type { Task } from '../../support/task';
 import type { SeriesGroup } from '../families/family';
 
 /** Each classic bucket is a series in Prometheus, so there are fewer than native ones. */
@@ -67,22 +69,22 @@ export function* withClassicBuckets(groups: readonly SeriesGroup[]): Task<Series
     ...positive.edges(steps),
     ...negative.edges(steps).map((magnitude) => -magnitude),
   ];
-  const shape = shapeOf(
-    'histogram',
+  const aggregator = new ExplicitHistogram(
     [...new Set(edges)].filter(Number.isFinite).sort((a, b) => a - b),
   );
 
   const converted: SeriesGroup[] = [];
   for (const group of groups) {
     const { series } = group;
-    const values = new Float64Array(series.rowCount * shape.width);
+    const values = new Float64Array(series.rowCount * aggregator.width);
     yield* eachRow(series, (row) => {
       const add = (upper: number, count: number): void => {
         if (count > 0)
-          values[row * shape.width + FIRST_BUCKET + bucketOf(shape.bounds, upper)]! += count;
+          values[row * aggregator.width + FIRST_BUCKET + bucketOf(aggregator.bounds, upper)]! +=
+            count;
       };
       const counts = series.exponentials[row]!.copy(scale);
-      values[row * shape.width] = series.values[row * series.shape.width]!;
+      values[row * aggregator.width] = series.values[row * series.aggregator.width]!;
       add(0, counts.zeroCount);
       counts.positive.counts.forEach((count, i) =>
         add(edge(counts.positive.offset + i + 1, scale), count),
@@ -91,14 +93,7 @@ export function* withClassicBuckets(groups: readonly SeriesGroup[]): Task<Series
         add(-edge(counts.negative.offset + i, scale), count),
       );
     });
-    converted.push({ ...group, series: { ...series, shape, values } });
+    converted.push({ ...group, series: { ...series, aggregator, values } });
   }
   return converted;
-}
-
-function eachRow(series: Series, visit: (row: number) => void): Task {
-  const visitRange = (from: number, to: number): void => {
-    for (let row = from; row < to; row++) if (!isRemoved(series, row)) visit(row);
-  };
-  return inBatches(series.rowCount, visitRange, 16);
 }

@@ -1,5 +1,6 @@
 import { unitWords } from '../../data/units';
-import type { Kind } from '../../store/series';
+import type { Aggregator } from '../../store/aggregators/aggregator';
+import { COUNTER, GAUGE } from '../../store/aggregators/scalar';
 import type { MetricInfo } from '../../store/snapshot';
 import { escapeName, type Escaping, LABEL_NAME, METRIC_NAME, readable } from './escaping';
 import type { LabelNamer } from './labels';
@@ -49,20 +50,21 @@ export class Naming {
     this.strategy = STRATEGIES[options.translationStrategy ?? 'UnderscoreEscapingWithSuffixes'];
   }
 
-  metric(info: MetricInfo, kind: Kind): MetricName {
+  metric(info: MetricInfo, aggregator: Aggregator): MetricName {
     const { descriptor } = info;
-    const unit = descriptor.unit === '1' && kind === 'gauge' ? 'ratio' : unitWords(descriptor.unit);
+    const unit =
+      descriptor.unit === '1' && aggregator === GAUGE ? 'ratio' : unitWords(descriptor.unit);
     const given = readable(descriptor.name) || 'unnamed';
-    const translated = info.untranslated ? given : this.translate(given, unit, kind);
+    const translated = info.untranslated
+      ? given
+      : this.translate(given, unit, aggregator === COUNTER);
     let name = escapeName(translated, METRIC_NAME, this.escaping);
     // Escaping may have left nothing of the name but its suffix.
     if (name === '_' || name === '_total') name = `unnamed${name}`;
     return { name: this.options.isTakenName?.(name) ? `exported_${name}` : name, unit };
   }
 
-  labelNamer(kind: Kind, untranslated: boolean): LabelNamer {
-    const reserved =
-      kind === 'summary' ? 'quantile' : kind === 'histogram' || kind === 'exponential' ? 'le' : '';
+  labelNamer({ boundLabel: reserved }: Aggregator, untranslated: boolean): LabelNamer {
     const id = untranslated ? `${reserved} untranslated` : reserved;
     let namer = this.labelNamers.get(id);
     if (namer === undefined) {
@@ -78,14 +80,13 @@ export class Naming {
     return namer;
   }
 
-  private translate(given: string, unit: string, kind: Kind): string {
+  private translate(given: string, unit: string, isCounter: boolean): string {
     const { prefix, withoutUnits } = this.options;
     let name = prefix ? join(readable(prefix), given) : given;
     if (this.strategy.underscores)
       name = name.replace(/[^a-zA-Z0-9:]+/g, '_').replace(/^\d/, '_$&');
     if (!this.strategy.suffixes) return name;
 
-    const isCounter = kind === 'counter';
     if (isCounter) name = counterBase(name) ?? name;
     if (unit !== '' && !withoutUnits && !endsWithWords(name, unit)) name = join(name, unit);
     return isCounter ? join(name, 'total') : name;

@@ -1,4 +1,5 @@
 import type { Context } from '@opentelemetry/api';
+import { GAUGE } from '../../store/aggregators/scalar';
 import type { SyncStream } from '../streams/sync-stream';
 import type { BoundCounter, BoundRecorder } from './types';
 import { isInRange, isPlainValue } from './value-range';
@@ -36,7 +37,7 @@ export class BoundSeries implements BoundCounter, BoundRecorder {
     this.records = owner.records;
     this.addsDirectly = addsDirectly;
     // A gauge has no zero to start at, and a delta stream shows only what was measured.
-    if (choices.shape.kind === 'gauge' || choices.isDelta) return;
+    if (choices.aggregator === GAUGE || choices.isDelta) return;
     const { diverted } = stream;
     this.setRow(stream.startSeries(attributes), diverted);
   }

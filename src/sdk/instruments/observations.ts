@@ -1,11 +1,10 @@
 import type { Pair } from '../../data/attributes';
+import { GAUGE } from '../../store/aggregators/scalar';
 import { NO_NUMBERS, withRoom } from '../../store/columns';
 import { fold } from '../../store/fold';
-import { type Series, shapeOf } from '../../store/series';
+import type { Series } from '../../store/series';
 import { type Extent, extentOf, SeriesTable } from '../../store/series-table';
 import { runNow } from '../../support/task';
-
-const OBSERVATIONS = shapeOf('gauge');
 
 /**
  * What one call of a callback observes for one instrument; the last value of a set wins. Most
@@ -60,7 +59,7 @@ export class Observations {
     const rows = this.expected.view();
     return {
       ...rows,
-      shape: OBSERVATIONS,
+      aggregator: GAUGE,
       rowCount: count,
       size: count,
       // Pairs are numbered in the order of their rows, and a fold allocates for each that is counted.
@@ -81,7 +80,7 @@ export class Observations {
 
   private ownTable(): SeriesTable {
     if (this.table !== undefined) return this.table;
-    const table = new SeriesTable(OBSERVATIONS);
+    const table = new SeriesTable(GAUGE);
     if (this.likelyExtent !== undefined) table.reserve(this.likelyExtent);
     if (this.count > 0) runNow(fold(this.view(), table));
     table.budget = this.budget;

@@ -191,7 +191,7 @@ export class SdkSyncInstrument implements HandleOwner, TimerOwner {
   }
 
   private checkBoundsForSeconds(): void {
-    if (this.streams.some(({ rules }) => rules.choices.shape.bounds === DEFAULT_BOUNDS))
+    if (this.streams.some(({ rules }) => rules.choices.aggregator.bounds === DEFAULT_BOUNDS))
       this.notice(
         "it seems to measure seconds, but has the default buckets, which suit milliseconds; set unit: 's', or advice.explicitBucketBoundaries",
       );

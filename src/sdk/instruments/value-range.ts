@@ -1,6 +1,7 @@
 import { InstrumentType } from '../../data/metric-data';
 import { INT } from '../../data/value-type';
-import type { Shape } from '../../store/series';
+import type { Aggregator } from '../../store/aggregators/aggregator';
+import { GAUGE } from '../../store/aggregators/scalar';
 import type { Diagnostics } from '../../support/diagnostics';
 import { type InstrumentDescriptor, isMonotonic } from '../descriptor';
 
@@ -11,13 +12,14 @@ export const enum Range {
   Any,
 }
 
-export function rangeOf(type: InstrumentType, shape: Shape): Range {
+export function rangeOf(type: InstrumentType, aggregator: Aggregator): Range {
   if (!isMonotonic(type)) {
     const isGauge = type === InstrumentType.GAUGE || type === InstrumentType.OBSERVABLE_GAUGE;
-    return isGauge && shape.kind === 'gauge' ? Range.Any : Range.Finite;
+    return isGauge && aggregator === GAUGE ? Range.Any : Range.Finite;
   }
-  const reachesBelowZero = shape.kind === 'exponential' || (shape.bounds[0] ?? 0) < 0;
-  return type === InstrumentType.HISTOGRAM && reachesBelowZero ? Range.Finite : Range.NonNegative;
+  return type === InstrumentType.HISTOGRAM && aggregator.hasNegativeBuckets
+    ? Range.Finite
+    : Range.NonNegative;
 }
 
 export function isInRange(value: number, range: Range): boolean {

@@ -15,7 +15,6 @@ const SPAN_KEY = Symbol.for('OpenTelemetry Context Key SPAN');
 const SAMPLED = 1;
 const NO_TRACE = '0'.repeat(32);
 
-const MAX_EXPONENTIAL_EXEMPLARS = 20;
 const MAX_ATTRIBUTE_BYTES = 2048;
 const NO_PAIRS: readonly Pair[] = [];
 
@@ -86,9 +85,8 @@ export class ExemplarSampler {
     this.offersByRow = NO_NUMBERS;
   }
 
-  private drawSlot({ shape }: SeriesTable, row: number): number {
-    const size =
-      shape.kind === 'exponential' ? Math.min(shape.maxSize, MAX_EXPONENTIAL_EXEMPLARS) : 1;
+  private drawSlot({ aggregator }: SeriesTable, row: number): number {
+    const size = aggregator.reservoirSize;
     if (row >= this.offersByRow.length) this.offersByRow = withRoom(this.offersByRow, row + 1);
     const earlier = this.offersByRow[row]!++;
     const slot = earlier < size ? earlier : Math.floor(Math.random() * (earlier + 1));

@@ -1,5 +1,5 @@
 import type { Context } from '@opentelemetry/api';
-import { shapeOf } from '../../store/series';
+import { GAUGE } from '../../store/aggregators/scalar';
 import type { MetricInfo } from '../../store/snapshot';
 import { Diagnostics } from '../../support/diagnostics';
 import { StreamRules } from './stream';
@@ -58,7 +58,7 @@ function levelRulesOf(rules: StreamRules): StreamRules {
   if (levelRules === undefined) {
     levelRules = new StreamRules({
       ...rules.choices,
-      shape: shapeOf('gauge'),
+      aggregator: GAUGE,
       isDelta: false,
       expires: false,
       keepsRemovedTotals: false,

@@ -1,12 +1,13 @@
 import { OVERFLOW_KEY, OVERFLOW_PAIRS, type Pair } from '../../data/attributes';
 import { copyAttributes } from '../../data/copy-attributes';
+import { COUNTER, GAUGE, UP_DOWN } from '../../store/aggregators/scalar';
 import { NO_NUMBERS } from '../../store/columns';
 import { fold, matchRows } from '../../store/fold';
 import { budgetFor } from '../../store/label-bytes';
 import { mergeRow } from '../../store/merge-row';
 import { attributesOf } from '../../data/resource';
 import type { Relabeling } from '../../store/row-mapper';
-import { type Series, shapeOf } from '../../store/series';
+import type { Series } from '../../store/series';
 import { SeriesTable } from '../../store/series-table';
 import type { MetricInfo, MetricSnapshot } from '../../store/snapshot';
 import { inBatches, type Task } from '../../support/task';
@@ -60,7 +61,7 @@ export class ObservableStream {
     const plan = (this.plan = rules.planFor(info, instrumentName));
     this.relabeling = relabelingOf(plan);
     this.resets = RemovedTotals.for(plan);
-    this.previous = new PreviousTotals(plan.shape, this.resets);
+    this.previous = new PreviousTotals(plan.aggregator, this.resets);
     this.last = { info: plan.info, series: this.previous.table.view(), overflowed: 0 };
   }
 
@@ -91,9 +92,9 @@ export class ObservableStream {
   }
 
   *snapshot(now: number, calls: Calls): Task<MetricSnapshot> {
-    const { info, shape, isDelta } = this.plan;
-    const isCounter = shape.kind === 'counter';
-    const followsParts = isCounter || (isDelta && shape.kind === 'updown');
+    const { info, aggregator, isDelta } = this.plan;
+    const isCounter = aggregator === COUNTER;
+    const followsParts = isCounter || (isDelta && aggregator === UP_DOWN);
     const parts: Parts[] = [];
     for (let i = 0; followsParts && i < calls.length; i++)
       parts.push(yield* (this.parts[i] ??= new ObservedParts(isCounter)).advance(calls[i]!));
@@ -105,7 +106,7 @@ export class ObservableStream {
     // The cluster takes the last of these for the series that have vanished.
     const removedTotals = this.resets && [
       ...this.resets.copy(series),
-      (this.previous.absent ?? new SeriesTable(shape)).view(),
+      (this.previous.absent ?? new SeriesTable(aggregator)).view(),
     ];
     this.collectedAt = now;
     return (this.last = { info, series, overflowed: this.overflowed, removedTotals });
@@ -117,7 +118,7 @@ export class ObservableStream {
     for (const ofInstrument of calls) {
       const observed = ofInstrument.flatMap(({ series }) => series ?? []);
       if (observed.length > 1) {
-        const joined = new SeriesTable(shapeOf('gauge'));
+        const joined = new SeriesTable(GAUGE);
         for (const series of observed) yield* fold(series, joined);
         sources.push(joined.view());
       } else sources.push(...observed);
@@ -155,7 +156,7 @@ export class ObservableStream {
       table.startTimes = new Float64Array(table.size);
     }
     const { size, values, startTimes } = table;
-    const sums = (this.counted ??= new SeriesTable(table.shape));
+    const sums = (this.counted ??= new SeriesTable(table.aggregator));
     sums.values = new Float64Array(size);
     sums.residuals = NO_NUMBERS;
     const partCounts = new Int32Array(size);
@@ -218,18 +219,18 @@ export class ObservableStream {
 
   /** How much of a part's value has been counted before. A counter that has fallen has restarted. */
   private countedOf(value: number, before: number): number {
-    return Number.isNaN(before) || (value < before && this.plan.shape.kind === 'counter')
+    return Number.isNaN(before) || (value < before && this.plan.aggregator === COUNTER)
       ? 0
       : before;
   }
 
   /** Merges `sources` by the view, within the limit. Also returns the row that each row went to. */
   private *applyView(sources: Series[]): Task<{ table: SeriesTable; targets: Int32Array[] }> {
-    const { info, shape, isDelta, diagnostics } = this.plan;
-    const holdsTotals = !isDelta && shape.kind === 'counter';
+    const { info, aggregator, isDelta, diagnostics } = this.plan;
+    const holdsTotals = !isDelta && aggregator === COUNTER;
     const targets = sources.map(({ rowCount }) => new Int32Array(rowCount));
     const budget = budgetFor(info.limit);
-    let table = new SeriesTable(shape, { budget });
+    let table = new SeriesTable(aggregator, { budget });
     const relabelingInto = (target: SeriesTable): Relabeling | undefined =>
       holdsTotals && this.plan.joinsLookalikes
         ? joiningLookalikes(this.relabeling, target.index.pairs)
@@ -263,7 +264,7 @@ export class ObservableStream {
         };
         yield* matchRows(series, last, setTurn, relabelingInto(last));
       }
-      table = new SeriesTable(shape);
+      table = new SeriesTable(aggregator);
       excess = yield* foldAll(info.limit, (i, row) => turns[i]![row] === 0);
       table.budget = budget;
       excess += yield* foldAll(info.limit, (i, row) => turns[i]![row] === 1);

@@ -1,5 +1,6 @@
+import { GAUGE } from '../../store/aggregators/scalar';
 import { fold, matchRows } from '../../store/fold';
-import { type Series, shapeOf } from '../../store/series';
+import type { Series } from '../../store/series';
 import { SeriesTable } from '../../store/series-table';
 import type { Task } from '../../support/task';
 import { PreviousTotals } from './previous-totals';
@@ -25,14 +26,12 @@ export interface Parts {
   readonly hasSameRows: boolean;
 }
 
-const LAST_WINS = shapeOf('gauge');
-
 /**
  * Follows the parts of one instrument's sums, which are the attribute sets that it observes. Only a
  * part can tell a restart: a sum also falls when one of its parts vanishes.
  */
 export class ObservedParts {
-  readonly previous = new PreviousTotals(LAST_WINS);
+  readonly previous = new PreviousTotals(GAUGE);
   /** The callback that observed each part. One that observed them all is listed once. */
   owners: (object | undefined)[] = [];
 
@@ -53,7 +52,7 @@ export class ObservedParts {
       return { series: this.previous.table.view(), before: last.values, held, hasSameRows: true };
     }
 
-    const table = new SeriesTable(LAST_WINS);
+    const table = new SeriesTable(GAUGE);
     const owners: (object | undefined)[] = [];
     for (const { callback, series } of calls)
       if (series) yield* fold(series, table, { onFolded: (_, row) => (owners[row] = callback) });

@@ -1,6 +1,8 @@
+import type { Aggregator } from '../../store/aggregators/aggregator';
+import { GAUGE } from '../../store/aggregators/scalar';
 import { fold, matchRows } from '../../store/fold';
 import { MIN_BUDGET } from '../../store/label-bytes';
-import { type Series, type Shape, shapeOf } from '../../store/series';
+import type { Series } from '../../store/series';
 import { SeriesTable } from '../../store/series-table';
 import type { Task } from '../../support/task';
 import { AS_LABELS } from './lookalikes';
@@ -18,10 +20,10 @@ export class PreviousTotals {
   table: SeriesTable;
 
   constructor(
-    shape: Shape,
+    aggregator: Aggregator,
     private readonly removedTotals?: RemovedTotals,
   ) {
-    this.table = new SeriesTable(shape);
+    this.table = new SeriesTable(aggregator);
   }
 
   /**
@@ -46,7 +48,7 @@ export class PreviousTotals {
     for (const { table, match } of earlier) if (unmatched > 0) yield* matchRows(now, table, match);
     const left = earlier.filter(({ isTaken }) => isTaken.includes(0));
     if (unmatched > 0 && left.length > 0) {
-      const labels = new SeriesTable(shapeOf('gauge'));
+      const labels = new SeriesTable(GAUGE);
       const rows: number[] = [];
       yield* fold(now, labels, {
         relabeling: AS_LABELS,
@@ -66,7 +68,7 @@ export class PreviousTotals {
   }
 
   private *remember(sources: { series: Series; isTaken: Uint8Array }[]): Task<SeriesTable> {
-    const absent = new SeriesTable(this.table.shape);
+    const absent = new SeriesTable(this.table.aggregator);
     const keep = function* (limit: number): Task<number> {
       let excess = 0;
       for (const { series, isTaken } of sources) {

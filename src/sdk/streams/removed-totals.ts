@@ -1,8 +1,10 @@
 import { labelText } from '../../data/attributes';
+import type { Aggregator } from '../../store/aggregators/aggregator';
+import { GAUGE } from '../../store/aggregators/scalar';
 import { fold, matchRows } from '../../store/fold';
 import { mergeRow } from '../../store/merge-row';
 import type { Relabeling } from '../../store/row-mapper';
-import { pairsOfRow, type Series, type Shape, shapeOf } from '../../store/series';
+import { pairsOfRow, type Series } from '../../store/series';
 import { SeriesTable } from '../../store/series-table';
 import type { MetricInfo } from '../../store/snapshot';
 import type { Diagnostics } from '../../support/diagnostics';
@@ -32,7 +34,7 @@ export interface ShownSeriesFinder {
    * Adds to `shown` the series of a metric that a cluster shows, with attribute values as label
    * text. Gives false if it could not find them all.
    */
-  find(info: MetricInfo, shape: Shape, shown: SeriesTable): IoTask<boolean>;
+  find(info: MetricInfo, aggregator: Aggregator, shown: SeriesTable): IoTask<boolean>;
   /** Asks for `sweepRemovedTotals`. Called within a recording call, so it must only schedule it. */
   sweepSoon(): void;
 }
@@ -75,10 +77,7 @@ export class RemovedTotals {
 
   /** Gives `undefined` unless the reader asked for this and the stream holds totals. */
   static for(plan: StreamPlan): RemovedTotals | undefined {
-    const { kind } = plan.shape;
-    return plan.keepsRemovedTotals && kind !== 'gauge' && kind !== 'updown'
-      ? new RemovedTotals(plan)
-      : undefined;
+    return plan.keepsRemovedTotals && plan.aggregator.isTotal ? new RemovedTotals(plan) : undefined;
   }
 
   add(series: Series, row: number): void {
@@ -90,7 +89,7 @@ export class RemovedTotals {
       this.recentBytes = 0;
       this.limitGenerations();
     }
-    const recent = (this.recent ??= new SeriesTable(this.plan.shape));
+    const recent = (this.recent ??= new SeriesTable(this.plan.aggregator));
     const pairs = pairsOfRow(series, row);
     const { size } = recent;
     mergeRow(recent, recent.rowOf(pairs, series.startTimes[row]!), series, row);
@@ -108,11 +107,11 @@ export class RemovedTotals {
 
   /** Removals, and other sweeps, may go on meanwhile. */
   *sweep(): IoTask {
-    const { info, shape, diagnostics } = this.plan;
-    const shown = new SeriesTable(shapeOf('gauge'));
+    const { info, aggregator, diagnostics } = this.plan;
+    const shown = new SeriesTable(GAUGE);
     let isComplete = true;
     for (const finder of finders.get(diagnostics) ?? [])
-      isComplete = (yield* finder.find(info, shape, shown)) && isComplete;
+      isComplete = (yield* finder.find(info, aggregator, shown)) && isComplete;
     if (this.wantsShown) this.shown = shown;
     this.wantsShown = false;
     if (!isComplete && !this.hasOutrunSweeps) return;
@@ -141,7 +140,7 @@ export class RemovedTotals {
     if (length >= MANY_GENERATIONS)
       for (const finder of finders.get(diagnostics) ?? []) finder.sweepSoon();
     if (length < MAX_GENERATIONS) return;
-    const saved = new SeriesTable(shapeOf('gauge'));
+    const saved = new SeriesTable(GAUGE);
     for (const series of this.saved) runNow(fold(series, saved, { relabeling: AS_TEXT }));
     const count = (): number => this.generations.reduce((sum, { size }) => sum + size, 0);
     const before = count();
@@ -158,7 +157,7 @@ export class RemovedTotals {
   private *keepOnly(wanted: SeriesTable): Task<boolean> {
     const older = this.generations.slice(0, -1);
     if (older.length === 0) return true;
-    const kept = new SeriesTable(this.plan.shape);
+    const kept = new SeriesTable(this.plan.aggregator);
     for (const series of older) {
       const isWanted = yield* rowsIn(wanted, series);
       yield* fold(series, kept, { only: (row) => isWanted[row] === 1 });

@@ -4,7 +4,8 @@ import {
   InstrumentType,
 } from '../../data/metric-data';
 import { TextMap } from '../../data/text';
-import type { Shape } from '../../store/series';
+import type { Aggregator } from '../../store/aggregators/aggregator';
+import { GAUGE } from '../../store/aggregators/scalar';
 import type { MetricInfo } from '../../store/snapshot';
 import type { Diagnostics } from '../../support/diagnostics';
 import { aLimit, checkOptions, oneOf, required } from '../../support/options';
@@ -14,7 +15,7 @@ import {
   checkAggregation,
   DEFAULT_AGGREGATION,
   DEFAULT_BOUNDS,
-  shapeFor,
+  aggregatorFor,
   suits,
 } from '../aggregation';
 import { createAllowListAttributesProcessor, filterOf } from '../attributes-processor';
@@ -113,8 +114,12 @@ export class StreamPlanner {
     const chosenByView =
       options.aggregation?.type === AggregationType.DEFAULT ? undefined : options.aggregation;
     const aggregation = chosenByView ?? choice.aggregation;
-    const shape = shapeFor(aggregation, instrument, chosenByView ? undefined : advice?.bounds);
-    if (shape === undefined) return;
+    const aggregator = aggregatorFor(
+      aggregation,
+      instrument,
+      chosenByView ? undefined : advice?.bounds,
+    );
+    if (aggregator === undefined) return;
 
     const { name = instrument.name, description = instrument.description } = options;
     const isUnchanged =
@@ -130,21 +135,22 @@ export class StreamPlanner {
       limit: options.aggregationCardinalityLimit ?? choice.limit,
       ttlMillis: advice?.neverExpires ? Infinity : this.settings.seriesTtlMillis,
     };
-    planned.push({ rules: this.rulesFor(instrument, view, shape, info), info });
+    planned.push({ rules: this.rulesFor(instrument, view, aggregator, info), info });
   }
 
   /** The same object for streams that differ in nothing but their info. */
   private rulesFor(
     { type, advice }: InstrumentDescriptor,
     view: typeof NO_VIEW,
-    shape: Shape,
+    aggregator: Aggregator,
     info: MetricInfo,
   ): StreamRules {
     const processors = view.options.attributesProcessors;
-    const bounds = shape.bounds === DEFAULT_BOUNDS ? 'default' : shape.bounds.join();
+    const bounds = aggregator.bounds === DEFAULT_BOUNDS ? 'default' : aggregator.bounds.join();
+    const { exponential } = aggregator;
     const advised =
       advice && JSON.stringify([advice.keys, advice.keptAtLimit, advice.neverExpires]);
-    const key = `${type} ${shape.kind} ${shape.maxSize} ${shape.maxScale} ${bounds} ${processors && view.label} ${advised}`;
+    const key = `${type} ${aggregator.kind} ${exponential?.maxSize} ${exponential?.maxScale} ${bounds} ${processors && view.label} ${advised}`;
     let rules = this.rules.get(key);
     if (rules !== undefined) return rules;
 
@@ -152,7 +158,7 @@ export class StreamPlanner {
     const advisedProcessors = advice?.keys ? [createAllowListAttributesProcessor(advice.keys)] : [];
     rules = new StreamRules({
       type,
-      shape,
+      aggregator,
       filter: filterOf(processors ?? advisedProcessors),
       keptAtLimit: advice?.keptAtLimit,
       isDelta,
@@ -161,7 +167,7 @@ export class StreamPlanner {
       keepsRemovedTotals: this.reader.keepsRemovedTotals,
       joinsLookalikes:
         this.reader.showsLabels &&
-        (shape.kind === 'gauge' || type === InstrumentType.OBSERVABLE_COUNTER),
+        (aggregator === GAUGE || type === InstrumentType.OBSERVABLE_COUNTER),
       diagnostics: this.settings.diagnostics,
     });
     this.rules.set(key, rules);

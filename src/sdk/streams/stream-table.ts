@@ -28,9 +28,9 @@ export class StreamTable {
     private readonly plan: StreamPlan,
     private readonly stream: Columns & { epoch: number },
   ) {
-    const { info, shape, filter, expires } = plan;
+    const { info, aggregator, filter, expires } = plan;
     const budget = budgetFor(info.limit);
-    this.table = new SeriesTable(shape, { keepsKey: filter.keepsKey, expires, budget });
+    this.table = new SeriesTable(aggregator, { keepsKey: filter.keepsKey, expires, budget });
     this.admission = new Admission(plan, this);
     this.expiry = expires ? new Expiry(info.ttlMillis) : undefined;
     this.sampler = new ExemplarSampler((filter.keepsKey ?? filter.process) !== undefined);
@@ -43,6 +43,7 @@ export class StreamTable {
     const { stream, table } = this;
     stream.index = table.index;
     stream.values = table.values;
+    stream.exponentials = table.exponentials;
     stream.base = 0;
   }
 

@@ -1,17 +1,18 @@
 import { InstrumentType } from '../../data/metric-data';
+import type { Aggregator } from '../../store/aggregators/aggregator';
+import { ExplicitHistogram } from '../../store/aggregators/histogram';
+import { COUNTER, GAUGE, UP_DOWN } from '../../store/aggregators/scalar';
 import { LoneSeries } from '../../store/lone-series';
-import type { Shape } from '../../store/series';
 import type { MetricInfo } from '../../store/snapshot';
 import type { Diagnostics } from '../../support/diagnostics';
 import type { AttributeFilter } from '../attributes-processor';
 import { type Range, rangeOf } from '../instruments/value-range';
-import { BucketFinder } from './bucket-finder';
 import type { ExemplarFilter } from './exemplar-sampler';
 
 /** What views, the reader and the provider have decided about a stream, but for its names. */
 export interface StreamChoices {
   readonly type: InstrumentType;
-  readonly shape: Shape;
+  readonly aggregator: Aggregator;
   readonly filter: AttributeFilter;
   /** See `KEPT_AT_LIMIT`. */
   readonly keptAtLimit: readonly string[] | undefined;
@@ -28,8 +29,8 @@ export interface StreamChoices {
 /** Those choices and what follows from them. Streams that are alike share one such object. */
 export class StreamRules {
   readonly range: Range;
-  readonly width: number;
-  readonly buckets: BucketFinder | undefined;
+  readonly aggregator: Aggregator;
+  readonly isGauge: boolean;
   readonly process: AttributeFilter['process'];
   readonly expires: boolean;
   /** Whether any measurement may become an exemplar, and whether one outside a span may. */
@@ -37,31 +38,34 @@ export class StreamRules {
   readonly samplesUntraced: boolean;
   /** Whether `add` is just a lookup and an addition. */
   readonly addsDirectly: boolean;
-  /** `buckets`, if `record` is just a lookup and a count in one of them. */
-  readonly plainBuckets: BucketFinder | undefined;
+  /** `aggregator`, if `record` is just a lookup and a count in one of its buckets. */
+  readonly plainHistogram: ExplicitHistogram | undefined;
   /** True for a gauge whose rows do not hold the current levels that `add` starts from. */
   readonly keepsLevelsApart: boolean;
   /** Set if a stream needs no table before its second series. */
   readonly lone: LoneSeries | undefined;
 
   constructor(readonly choices: StreamChoices) {
-    const { type, shape, filter, isDelta, expires, exemplarFilter } = choices;
+    const { type, aggregator, filter, isDelta, expires, exemplarFilter } = choices;
     const isGauge = type === InstrumentType.GAUGE;
-    const isSum = shape.kind === 'counter' || shape.kind === 'updown';
-    this.range = rangeOf(type, shape);
-    this.width = shape.width;
-    this.buckets = shape.kind === 'histogram' ? new BucketFinder(shape.bounds) : undefined;
+    const isSum = aggregator === COUNTER || aggregator === UP_DOWN;
+    this.range = rangeOf(type, aggregator);
+    this.aggregator = aggregator;
+    this.isGauge = isGauge;
     this.process = filter.process;
     this.expires = expires;
-    this.samples = exemplarFilter !== 'always_off' && shape.kind !== 'gauge';
+    this.samples = exemplarFilter !== 'always_off' && aggregator !== GAUGE;
     this.samplesUntraced = this.samples && exemplarFilter === 'always_on';
-    this.keepsLevelsApart = isGauge && !isSum && (isDelta || shape.kind !== 'gauge');
+    this.keepsLevelsApart = isGauge && !isSum && (isDelta || aggregator !== GAUGE);
     const isPlain = !expires && filter.process === undefined && !this.samplesUntraced;
     this.addsDirectly = isPlain && (isSum || (isGauge && !this.keepsLevelsApart));
-    this.plainBuckets = isPlain ? this.buckets : undefined;
+    this.plainHistogram =
+      isPlain && aggregator instanceof ExplicitHistogram ? aggregator : undefined;
     const needsTable = isDelta || filter.keepsKey !== undefined || choices.keepsRemovedTotals;
     this.lone =
-      isPlain && !needsTable && LoneSeries.suits(shape) ? new LoneSeries(shape) : undefined;
+      isPlain && !needsTable && LoneSeries.suits(aggregator)
+        ? new LoneSeries(aggregator)
+        : undefined;
   }
 
   planFor(info: MetricInfo, instrumentName: string): StreamPlan {

@@ -6,11 +6,11 @@ import {
   NOT_AN_OBJECT,
   TOO_MANY_ATTRIBUTES,
 } from '../../data/copy-attributes';
-import { InstrumentType } from '../../data/metric-data';
+import { NO_EXPONENTIALS } from '../../store/aggregators/exponential-counts';
+import { UP_DOWN } from '../../store/aggregators/scalar';
 import { NO_NUMBERS } from '../../store/columns';
 import { ABSENT, SeriesIndex, TOO_MANY, UNDECIDED } from '../../store/lookup/series-index';
 import type { Columns } from '../../store/lone-series';
-import { FIRST_BUCKET, MAX, MIN } from '../../store/series';
 import type { MetricInfo, MetricSnapshot } from '../../store/snapshot';
 import type { Task } from '../../support/task';
 import { activeContext, contextManager, makeGlobalsCheapToRead } from '../api-globals';
@@ -24,7 +24,6 @@ export const UNUSABLE = Symbol('unusable attributes');
 
 const NO_ATTRIBUTES = {};
 const NO_SERIES = new SeriesIndex();
-const NO_BUCKET = -1;
 
 /**
  * The series of one synchronous instrument under one view, for one reader. Values have been
@@ -33,6 +32,7 @@ const NO_BUCKET = -1;
 export class SyncStream implements Columns {
   index = NO_SERIES;
   values = NO_NUMBERS;
+  exponentials = NO_EXPONENTIALS;
   base = 0;
   /** Changes whenever a row number that was handed out may have become wrong. */
   epoch = 0;
@@ -49,16 +49,16 @@ export class SyncStream implements Columns {
 
   /** `isAdd` tells which method was called, since a gauge has both. */
   measure(value: number, attributes: unknown, context: Context | undefined, isAdd: boolean): void {
-    const { plainBuckets } = this.rules;
-    if (plainBuckets === undefined) {
+    const { plainHistogram } = this.rules;
+    if (plainHistogram === undefined) {
       this.update(this.rowFor(attributes, context), value, attributes, context, isAdd);
       return;
     }
     // The usual histogram skips what `update` asks. Its two searches also overlap in the processor.
-    const bucket = plainBuckets.find(value);
+    const bucket = plainHistogram.findBucket(value);
     const found = this.findRaw(attributes);
     const row = found >= 0 ? found : this.admit(attributes, found);
-    this.values[this.addToDistribution(row, value) + FIRST_BUCKET + bucket]!++;
+    plainHistogram.recordInBucket(this, row, value, bucket);
     if (!this.skipsExemplar(context)) this.offerExemplar(row, bucket, value, attributes, context);
   }
 
@@ -98,15 +98,9 @@ export class SyncStream implements Columns {
     isAdd: boolean,
   ): void {
     const { rules } = this;
-    const { buckets } = rules;
-    let bucket = NO_BUCKET;
-    if (buckets === undefined) {
-      this.aggregate(row, value, isAdd);
-    } else {
-      bucket = buckets.find(value);
-      this.values[this.addToDistribution(row, value) + FIRST_BUCKET + bucket]!++;
-    }
-    if (rules.expires === true) this.touch(row, value, isAdd);
+    const isStep = isAdd && rules.isGauge;
+    const bucket = rules.aggregator.record(this, row, value, isStep);
+    if (rules.expires === true) this.touch(row, value, isStep);
     if (rules.samplesUntraced === true || !this.skipsExemplar(context))
       this.offerExemplar(row, bucket, value, attributes, context);
   }
@@ -172,37 +166,9 @@ export class SyncStream implements Columns {
     return index === this.index ? row : UNDECIDED;
   }
 
-  private aggregate(row: number, value: number, isAdd: boolean): void {
-    const { shape } = this.rules.choices;
-    if (shape.kind === 'exponential') {
-      this.addToDistribution(row, value);
-      this.kept!.table.exponentials[row]!.record(value, shape.maxSize);
-    } else if (shape.kind === 'counter' || this.isStep(isAdd)) {
-      this.values[this.base + row]! += value;
-    } else {
-      this.values[this.base + row] = value;
-    }
-  }
-
-  /** Whether a measurement moves a level up or down. */
-  private isStep(isAdd: boolean): boolean {
-    const { shape, type } = this.rules.choices;
-    return shape.kind === 'updown' || (isAdd && type === InstrumentType.GAUGE);
-  }
-
-  /** Gives the position of the row's numbers. */
-  private addToDistribution(row: number, value: number): number {
-    const { values } = this;
-    const at = this.base + row * this.rules.width;
-    values[at]! += value;
-    if (value < values[at + MIN]!) values[at + MIN] = value;
-    if (value > values[at + MAX]!) values[at + MAX] = value;
-    return at;
-  }
-
-  private touch(row: number, value: number, isAdd: boolean): void {
+  private touch(row: number, value: number, isStep: boolean): void {
     const { expiry, table } = this.kept!;
-    if (this.isStep(isAdd)) expiry!.touchLevel(table, row, value);
+    if (isStep || table.aggregator === UP_DOWN) expiry!.touchLevel(table, row, value);
     else expiry!.touch(table, row);
   }
 

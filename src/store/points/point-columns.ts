@@ -2,23 +2,17 @@ import { OVERFLOW_PAIRS } from '../../data/attributes';
 import { textOf } from '../../data/checks';
 import { copyAttributes, type ProblemListener } from '../../data/copy-attributes';
 import type { Exemplar, ExponentialHistogram, Histogram } from '../../data/metric-data';
+import type { Aggregator } from '../aggregators/aggregator';
+import { FIRST_BUCKET } from '../aggregators/histogram';
+import { GAUGE } from '../aggregators/scalar';
 import { withRoom } from '../columns';
-import { BucketRun, ExponentialCounts } from '../exponential-counts';
-import {
-  type ExemplarSlots,
-  FIRST_BUCKET,
-  type Series,
-  type Shape,
-  shapeOf,
-  startRow,
-} from '../series';
+import { BucketRun, ExponentialCounts } from '../aggregators/exponential-counts';
+import type { ExemplarSlots, Series } from '../series';
 import { SeriesTable } from '../series-table';
 import { type AnyPoint, isValid, toMillis } from './point-values';
 
-const ROWS_ONLY = shapeOf('gauge');
-
 /**
- * One collection's points of one shape, as columns. It takes over the rows of the collection
+ * One collection's points of one aggregator, as columns. It takes over the rows of the collection
  * before, so that known attributes are neither copied nor encoded again.
  */
 export class PointColumns {
@@ -30,10 +24,10 @@ export class PointColumns {
   private size = 0;
 
   constructor(
-    readonly shape: Shape,
-    readonly rows = new SeriesTable(ROWS_ONLY),
+    readonly aggregator: Aggregator,
+    readonly rows = new SeriesTable(GAUGE),
   ) {
-    this.values = new Float64Array(rows.size * shape.width);
+    this.values = new Float64Array(rows.size * aggregator.width);
     this.startTimes = new Float64Array(rows.size);
     this.hasPoint = new Uint8Array(rows.size);
   }
@@ -44,8 +38,8 @@ export class PointColumns {
   }
 
   series(): Series {
-    const { shape, values, startTimes, exponentials, exemplars } = this;
-    return { ...this.rows.view(), shape, values, startTimes, exponentials, exemplars };
+    const { aggregator, values, startTimes, exponentials, exemplars } = this;
+    return { ...this.rows.view(), aggregator, values, startTimes, exponentials, exemplars };
   }
 
   /** Takes a valid point. Those with equal attributes add up; of a gauge's, the last wins. */
@@ -55,7 +49,7 @@ export class PointColumns {
     if (row < 0) row = this.rows.rowOf(copyAttributes(attributes, onProblem) ?? OVERFLOW_PAIRS, 0);
     if (this.hasPoint[row] !== 1) this.start(row, toMillis(point.startTime));
 
-    const { kind, width } = this.shape;
+    const { kind, width } = this.aggregator;
     if (kind === 'gauge') this.values[row] = value as number;
     else if (kind === 'histogram') addHistogram(this.values, row * width, value as Histogram);
     else if (kind === 'exponential') this.addExponential(row, value as ExponentialHistogram);
@@ -64,7 +58,8 @@ export class PointColumns {
   }
 
   private start(row: number, startTime: number): void {
-    const { kind, width, maxScale } = this.shape;
+    const { aggregator } = this;
+    const { width } = aggregator;
     if (row >= this.hasPoint.length) {
       this.hasPoint = withRoom(this.hasPoint, row + 1);
       this.values = withRoom(this.values, this.hasPoint.length * width);
@@ -73,18 +68,19 @@ export class PointColumns {
     this.size++;
     this.hasPoint[row] = 1;
     this.startTimes[row] = startTime;
-    startRow(this.shape, this.values, row * width);
-    if (kind === 'exponential') this.exponentials[row] = new ExponentialCounts(maxScale);
+    aggregator.start(this.values, row * width);
+    const exponential = aggregator.newExponential();
+    if (exponential !== undefined) this.exponentials[row] = exponential;
   }
 
   private addExponential(row: number, value: ExponentialHistogram): void {
     const [positive, negative] = [value.positive, value.negative].map(
       (run) => new BucketRun(run.offset, run.bucketCounts),
     );
-    this.values[row * this.shape.width]! += sumOf(value);
+    this.values[row * this.aggregator.width]! += sumOf(value);
     this.exponentials[row]!.merge(
       new ExponentialCounts(value.scale, value.zeroCount, positive, negative),
-      this.shape.maxSize,
+      this.aggregator.exponential!.maxSize,
     );
   }
 
@@ -111,8 +107,8 @@ export function withValuesOf(
   last: Series,
   { index }: SeriesTable,
 ): Series | undefined {
-  const { kind, width, bounds } = last.shape;
-  if (points.length !== last.rowCount || kind === 'exponential' || last.exemplars) return undefined;
+  const { kind, width, bounds, exponential } = last.aggregator;
+  if (points.length !== last.rowCount || exponential || last.exemplars) return undefined;
   const values = new Float64Array(points.length * width);
   let { startTimes } = last;
   for (let row = 0; row < points.length; row++) {
@@ -128,7 +124,7 @@ export function withValuesOf(
       values[row] = value;
     } else {
       if (!areEqual((value as Histogram).buckets.boundaries, bounds)) return undefined;
-      startRow(last.shape, values, row * width);
+      last.aggregator.start(values, row * width);
       addHistogram(values, row * width, value as Histogram);
     }
   }

@@ -11,7 +11,8 @@ import {
 import { attributesOf } from '../../data/resource';
 import type { Reporter } from '../../support/diagnostics';
 import type { Task } from '../../support/task';
-import type { Kind, Series } from '../series';
+import type { Kind } from '../aggregators/aggregator';
+import type { Series } from '../series';
 import type { SeriesTable } from '../series-table';
 import { externalInfo, type MetricInfo, type MetricSnapshot } from '../snapshot';
 import { withValuesOf } from './point-columns';
@@ -101,7 +102,8 @@ export class PointConverter {
     const checked = this.scopes.get(scope);
     if (checked === undefined) return undefined;
     for (const { series: like, rows } of this.recent) {
-      const series = like.shape.kind === kind ? withValuesOf(dataPoints, like, rows) : undefined;
+      const series =
+        like.aggregator.kind === kind ? withValuesOf(dataPoints, like, rows) : undefined;
       if (series === undefined) continue;
       const info = infoOf(descriptor, checked);
       this.known.set(descriptor, { scope, info, kind, tables: [{ series, rows }] });

@@ -1,9 +1,9 @@
 import type { ProblemListener } from '../../data/copy-attributes';
 import type { Histogram } from '../../data/metric-data';
-import type { Kind } from '../series';
+import type { Kind } from '../aggregators/aggregator';
 import type { SeriesTable } from '../series-table';
 import { PointColumns } from './point-columns';
-import { type AnyPoint, isValid, shapeWith } from './point-values';
+import { type AnyPoint, isValid, aggregatorWith } from './point-values';
 
 const NO_BOUNDS: readonly number[] = [];
 
@@ -40,11 +40,11 @@ export class PointSorter {
     const key = bounds.join();
     let columns = this.byBounds.get(key);
     if (columns === undefined) {
-      const shape = shapeWith(this.kind, bounds);
-      if (shape === undefined) return undefined;
+      const aggregator = aggregatorWith(this.kind, bounds);
+      if (aggregator === undefined) return undefined;
       // Rows know nothing of bounds, so a table serves whichever set comes in its place.
       const rows = this.earlier[this.byBounds.size]?.rows;
-      this.byBounds.set(key, (columns = new PointColumns(shape, rows)));
+      this.byBounds.set(key, (columns = new PointColumns(aggregator, rows)));
     }
     this.lastBounds = bounds;
     return (this.lastColumns = columns);

@@ -8,7 +8,8 @@ import {
   type Histogram,
   type MetricData,
 } from '../../data/metric-data';
-import { type Kind, type Shape, shapeOf } from '../series';
+import type { Aggregator, Kind } from '../aggregators/aggregator';
+import { aggregatorOf } from '../aggregators/by-kind';
 
 export type AnyPoint = DataPoint<number | Histogram | ExponentialHistogram>;
 
@@ -30,10 +31,9 @@ export function kindOf(metric: MetricData): Kind {
 }
 
 /** Gives `undefined` for bounds that do not ascend. The official SDK lets them repeat. */
-export function shapeWith(kind: Kind, boundaries: readonly number[]): Shape | undefined {
-  if (kind === 'exponential') return shapeOf(kind, [], MAX_EXPONENTIAL_BUCKETS);
+export function aggregatorWith(kind: Kind, boundaries: readonly number[]): Aggregator | undefined {
   const bounds = boundaries.filter((bound, i) => i === 0 || bound !== boundaries[i - 1]);
-  return areBounds(bounds) ? shapeOf(kind, bounds) : undefined;
+  return areBounds(bounds) ? aggregatorOf(kind, bounds, MAX_EXPONENTIAL_BUCKETS) : undefined;
 }
 
 export function isValid(kind: Kind, value: AnyPoint['value']): boolean {

@@ -14,18 +14,15 @@ import { attributesOf, FixedResource } from '../../data/resource';
 import { DOUBLE, INT } from '../../data/value-type';
 import { inBatches, type Task } from '../../support/task';
 import { runSliced } from '../../support/time-slice';
-import type { BucketRun } from '../exponential-counts';
+import type { BucketRun } from '../aggregators/exponential-counts';
+import { FIRST_BUCKET, MAX, MIN } from '../aggregators/histogram';
+import { FIRST_QUANTILE, SUMMARY_COUNT } from '../aggregators/summary';
 import {
   exemplarsOfRow,
-  FIRST_BUCKET,
-  FIRST_QUANTILE,
   isRemoved,
-  MAX,
-  MIN,
   pairsOfRow,
   type SampledMeasurement,
   type Series,
-  SUMMARY_COUNT,
 } from '../series';
 import type { MetricInfo, MetricSnapshot } from '../snapshot';
 
@@ -39,14 +36,15 @@ export function* toScopeMetrics(
     if (series.size === 0) continue;
     let list = byScope.get(info.scope);
     if (list === undefined) byScope.set(info.scope, (list = []));
-    if (series.shape.kind === 'summary') list.push(...(yield* summaryData(info, series, time)));
+    if (series.aggregator.kind === 'summary')
+      list.push(...(yield* summaryData(info, series, time)));
     else list.push(yield* metricData(info, series, time));
   }
   return Array.from(byScope, ([scope, list]) => ({ scope, metrics: list }));
 }
 
 function* metricData(info: MetricInfo, series: Series, time: number): Task<MetricData> {
-  const { kind } = series.shape;
+  const { kind } = series.aggregator;
   const base = { descriptor: info.descriptor, aggregationTemporality: info.temporality };
   if (kind === 'histogram') {
     const dataPoints = yield* points(series, time, (row) => histogramValue(info, series, row));
@@ -71,7 +69,7 @@ function* metricData(info: MetricInfo, series: Series, time: number): Task<Metri
 /** OpenTelemetry JS has no summary, so one becomes the three metrics that Prometheus shows. */
 function* summaryData(info: MetricInfo, series: Series, time: number): Task<MetricData[]> {
   const { descriptor, temporality: aggregationTemporality } = info;
-  const { bounds, width } = series.shape;
+  const { bounds, width } = series.aggregator;
   const column = (offset: number): Task<DataPoint<number>[]> =>
     points(series, time, (row) => series.values[row * width + offset]!);
 
@@ -121,7 +119,7 @@ function* points<Value>(
 }
 
 function histogramValue(info: MetricInfo, series: Series, row: number): Histogram {
-  const { bounds, width } = series.shape;
+  const { bounds, width } = series.aggregator;
   const counts: number[] = [];
   for (let at = row * width + FIRST_BUCKET; at < (row + 1) * width; at++)
     counts.push(series.values[at]!);
@@ -150,7 +148,7 @@ function statistics(
   row: number,
   count: number,
 ): Omit<Histogram, 'buckets'> {
-  const at = row * series.shape.width;
+  const at = row * series.aggregator.width;
   const hasMinMax = info.hasMinMax && count > 0;
   return {
     count,

@@ -1,14 +1,16 @@
-import type { BucketRun } from '../../../store/exponential-counts';
+import type { BucketRun } from '../../../store/aggregators/exponential-counts';
 import { ByteBuffer } from '../../../support/byte-buffer';
 import type { FamilyType, SeriesGroup } from '../../families/family';
 import { exemplarLabels, hasTime } from '../../naming/labels';
 import type { PairBytes, RowWriter } from '../row-labels';
 
+import * as histogram from '../../../store/aggregators/histogram';
+import { FIRST_QUANTILE, SUMMARY_COUNT } from '../../../store/aggregators/summary';
 import * as layout from '../../../store/series';
 import * as wire from './protobuf-wire';
 
 // Local constants, because V8 folds these into the loops and cannot fold imports.
-const { FIRST_BUCKET, FIRST_QUANTILE, SUMMARY_COUNT } = layout;
+const { FIRST_BUCKET } = histogram;
 const {
   beginField,
   endField,
@@ -107,12 +109,12 @@ export class ProtobufRows implements RowWriter {
 
   private writeSummary(row: number): void {
     const { out } = this;
-    const { values, shape, startTimes } = this.series;
-    const at = row * shape.width;
+    const { values, aggregator, startTimes } = this.series;
+    const at = row * aggregator.width;
     const start = beginField(out, METRIC.summary);
     writeUnsigned(out, SUMMARY.count, values[at + SUMMARY_COUNT]!);
     writeDouble(out, SUMMARY.sum, values[at]!);
-    shape.bounds.forEach((quantile, i) => {
+    aggregator.bounds.forEach((quantile, i) => {
       const field = beginField(out, SUMMARY.quantile);
       writeDouble(out, QUANTILE.quantile, quantile);
       writeDouble(out, QUANTILE.value, values[at + FIRST_QUANTILE + i]!);
@@ -129,17 +131,17 @@ export class ProtobufRows implements RowWriter {
     const count = this.writeClassicBuckets(row);
     if (this.type === 'exponential') this.writeNativeBuckets(row);
     writeUnsigned(out, HISTOGRAM.count, count);
-    writeDouble(out, HISTOGRAM.sum, series.values[row * series.shape.width]!);
+    writeDouble(out, HISTOGRAM.sum, series.values[row * series.aggregator.width]!);
     writeTimestamp(out, HISTOGRAM.start, series.startTimes[row]!);
     endField(out, start);
   }
 
   /** Gives the count. */
   private writeClassicBuckets(row: number): number {
-    const { values, shape } = this.series;
-    const { bounds } = shape;
+    const { values, aggregator } = this.series;
+    const { bounds } = aggregator;
     const exemplars = layout.latestByBucket(this.exemplarsOf(row), bounds);
-    const first = row * shape.width + FIRST_BUCKET;
+    const first = row * aggregator.width + FIRST_BUCKET;
     let count = 0;
     for (let i = 0; i <= bounds.length; i++) {
       count += values[first + i]!;

@@ -3,9 +3,13 @@ import type { LabelNamer } from '../../naming/labels';
 import type { Rows } from './same-rows';
 import { numberToken } from './text-syntax';
 
+import type { Aggregator } from '../../../store/aggregators/aggregator';
+import * as histogram from '../../../store/aggregators/histogram';
+import { FIRST_QUANTILE, SUMMARY_COUNT } from '../../../store/aggregators/summary';
 import * as store from '../../../store/series';
 
-const { FIRST_BUCKET, FIRST_QUANTILE, SUMMARY_COUNT, isRemoved } = store;
+const { FIRST_BUCKET } = histogram;
+const { isRemoved } = store;
 
 /** Text to be joined. A sample's line is two texts, which other lines share, and its number. */
 export type Parts = (string | number)[];
@@ -26,12 +30,12 @@ export interface Layout extends Rows {
 }
 
 export function layoutOf(
-  { shape, rowCount, removed, pairs, starts, members }: Rows,
+  { aggregator, rowCount, removed, pairs, starts, members }: Rows,
   hasCreated: boolean,
   exemplarNameOf: LabelNamer | undefined,
 ): Layout {
   return {
-    shape,
+    aggregator,
     rowCount,
     removed,
     pairs,
@@ -39,20 +43,20 @@ export function layoutOf(
     members,
     hasCreated,
     exemplarNameOf,
-    partsPerRow: (linesPerRow(shape) + (hasCreated ? 1 : 0)) * PARTS_PER_LINE,
-    fill: hasCreated ? fillWithStartTimes : fillOf(shape),
+    partsPerRow: (linesPerRow(aggregator) + (hasCreated ? 1 : 0)) * PARTS_PER_LINE,
+    fill: hasCreated ? fillWithStartTimes : fillOf(aggregator),
   };
 }
 
 /** Not counting a `_created` line. */
-export function linesPerRow({ kind, width, bounds }: store.Shape): number {
+export function linesPerRow({ kind, width, bounds }: Aggregator): number {
   return width === 1 ? 1 : bounds.length + (kind === 'summary' ? 2 : 3);
 }
 
 /** A sum or a start time that is not known has no line, but a layout has the same in every row. */
 export function hasEveryNumber(series: store.Series, hasCreated: boolean): boolean {
   const { values, startTimes, rowCount } = series;
-  const { width } = series.shape;
+  const { width } = series.aggregator;
   if (width === 1 && !hasCreated) return true;
   for (let row = 0; row < rowCount; row++) {
     const isLacking =
@@ -62,7 +66,7 @@ export function hasEveryNumber(series: store.Series, hasCreated: boolean): boole
   return true;
 }
 
-function fillOf({ kind, width }: store.Shape): Fill {
+function fillOf({ kind, width }: Aggregator): Fill {
   if (width === 1) return fillScalars;
   return kind === 'summary' ? fillSummaries : fillHistograms;
 }
@@ -80,7 +84,7 @@ const fillScalars: Fill = (parts, first, series, partsPerRow) => {
 
 const fillHistograms: Fill = (parts, first, series, partsPerRow) => {
   const { values, rowCount } = series;
-  const { width } = series.shape;
+  const { width } = series.aggregator;
   const isWhole = series.size === rowCount;
   for (let row = 0, start = first; row < rowCount; row++) {
     if (!isWhole && isRemoved(series, row)) continue;
@@ -101,7 +105,7 @@ const fillHistograms: Fill = (parts, first, series, partsPerRow) => {
 
 const fillSummaries: Fill = (parts, first, series, partsPerRow) => {
   const { values, rowCount } = series;
-  const { width } = series.shape;
+  const { width } = series.aggregator;
   for (let row = 0, place = first; row < rowCount; row++) {
     if (isRemoved(series, row)) continue;
     const at = row * width;
@@ -116,7 +120,7 @@ const fillSummaries: Fill = (parts, first, series, partsPerRow) => {
 };
 
 const fillWithStartTimes: Fill = (parts, first, series, partsPerRow) => {
-  fillOf(series.shape)(parts, first, series, partsPerRow);
+  fillOf(series.aggregator)(parts, first, series, partsPerRow);
   for (let row = 0, place = first - PARTS_PER_LINE; row < series.rowCount; row++)
     if (!isRemoved(series, row)) parts[(place += partsPerRow)] = series.startTimes[row]! / 1000;
   return hasEveryNumber(series, true);

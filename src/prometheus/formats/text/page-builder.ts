@@ -96,27 +96,27 @@ export class PageBuilder {
   private addLines(entry: Entry, group: SeriesGroup, { createdName }: LineOptions): number {
     const { parts } = this;
     const { name } = entry;
-    const { shape } = group.series;
+    const { aggregator } = group.series;
     const isQuoted = metricToken(name) !== name;
     const endings = this.endingsOf(group, isQuoted, name.length);
     if (endings === undefined) return -1;
 
     // The only line of a metric needs no string of its own.
-    const isLone = shape.width === 1 && endings.length === 1 && !isQuoted;
+    const isLone = aggregator.width === 1 && endings.length === 1 && !isQuoted;
     if (isLone) parts.push('\n');
     const place = parts.length + PARTS_PER_LINE - 1;
     const starts =
-      shape.width === 1
+      aggregator.width === 1
         ? [isLone ? name : lineStart(name, isQuoted)]
         : [lineStart(`${name}_sum`, isQuoted), lineStart(`${name}_count`, isQuoted)];
     if (createdName !== undefined) starts.push(lineStart(createdName, isQuoted));
-    if (shape.width === 1) {
+    if (aggregator.width === 1) {
       for (let row = 0; row < endings.length; row++) pushLines(parts, starts, endings[row]!);
       return place;
     }
 
-    const start = lineStart(shape.kind === 'summary' ? name : `${name}_bucket`, isQuoted);
-    const closings = boundClosings(shape, entry.untranslated);
+    const start = lineStart(aggregator.kind === 'summary' ? name : `${name}_bucket`, isQuoted);
+    const closings = boundClosings(aggregator, entry.untranslated);
     for (let row = 0; row < endings.length; row++) {
       const ending = endings[row]!;
       const labels = ending === NO_LABELS ? '{' : `${ending.slice(0, -CLOSING.length)},`;
@@ -135,7 +135,7 @@ export class PageBuilder {
   ): string[] | undefined {
     const { series } = group;
     const constants = group.constant.map(labelToken);
-    const lines = linesPerRow(series.shape);
+    const lines = linesPerRow(series.aggregator);
     const tokens: string[] = [];
     const endings: string[] = [];
     for (let row = 0; row < series.rowCount; row++) {

@@ -140,6 +140,6 @@ export class PageCache {
   }
 }
 
-function linesIn({ size, shape }: Series): number {
-  return size * linesPerRow(shape);
+function linesIn({ size, aggregator }: Series): number {
+  return size * linesPerRow(aggregator);
 }

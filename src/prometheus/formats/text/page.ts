@@ -62,7 +62,7 @@ export class Page {
     layouts.forEach(({ exemplarNameOf, partsPerRow }, stream) => {
       const { series } = metrics[sources[stream]!]!;
       if (exemplarNameOf === undefined || series.exemplars === undefined) return;
-      const { width, bounds } = series.shape;
+      const { width, bounds } = series.aggregator;
       for (let row = 0, place = places[stream]!; row < series.rowCount; row++) {
         if (isRemoved(series, row)) continue;
         const exemplars = exemplarsOfRow(series, row);

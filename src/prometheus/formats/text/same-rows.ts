@@ -1,7 +1,10 @@
-import { isRemoved, sameBounds, type Series } from '../../../store/series';
+import { isRemoved, type Series } from '../../../store/series';
 
 /** The columns that decide a stream's lines, but for their numbers. */
-export type Rows = Pick<Series, 'shape' | 'rowCount' | 'removed' | 'pairs' | 'starts' | 'members'>;
+export type Rows = Pick<
+  Series,
+  'aggregator' | 'rowCount' | 'removed' | 'pairs' | 'starts' | 'members'
+>;
 
 /** The quick test. A table only ever appends, so two copies with as many rows have the same rows. */
 export function isSameTable(a: Rows, b: Rows): boolean {
@@ -11,7 +14,7 @@ export function isSameTable(a: Rows, b: Rows): boolean {
     a.starts === b.starts &&
     a.removed === b.removed &&
     a.rowCount === b.rowCount &&
-    (a.shape === b.shape || (a.shape.width === 1 && b.shape.width === 1))
+    a.aggregator === b.aggregator
   );
 }
 
@@ -19,7 +22,7 @@ export function isSameTable(a: Rows, b: Rows): boolean {
 export function sameRows(a: Rows, b: Rows): boolean {
   return (
     a.rowCount === b.rowCount &&
-    sameBounds(a.shape, b.shape) &&
+    a.aggregator.hasSameBounds(b.aggregator) &&
     (a.removed === b.removed || sameRemovals(a, b)) &&
     ((a.pairs === b.pairs && a.members === b.members && a.starts === b.starts) || samePairs(a, b))
   );

@@ -5,11 +5,13 @@ import type { Family, SeriesGroup } from '../../families/family';
 import { type PairBytes, type RowWriter, writeRows } from '../row-labels';
 import type { LineOptions } from './dialect';
 
+import * as histogram from '../../../store/aggregators/histogram';
+import { FIRST_QUANTILE } from '../../../store/aggregators/summary';
 import * as layout from '../../../store/series';
 import * as syntax from './text-syntax';
 
 // Local constants, because V8 folds these into the loops and cannot fold imports.
-const { FIRST_BUCKET, FIRST_QUANTILE, SUMMARY_COUNT } = layout;
+const { FIRST_BUCKET } = histogram;
 const { writeNumber } = syntax;
 
 const NEWLINE = 10;
@@ -131,12 +133,12 @@ export class DistributionRows extends TextRows {
 
   constructor({ name, untranslated }: Family, ...rest: RowsArguments) {
     super(...rest);
-    const { shape } = this.series;
-    this.isSummary = shape.kind === 'summary';
+    const { aggregator } = this.series;
+    this.isSummary = aggregator.kind === 'summary';
     this.main = this.opening(this.isSummary ? name : `${name}_bucket`);
     this.sum = this.opening(`${name}_sum`);
     this.count = this.opening(`${name}_count`);
-    this.closings = syntax.boundClosings(shape, untranslated).map((text) => this.piece(text));
+    this.closings = syntax.boundClosings(aggregator, untranslated).map((text) => this.piece(text));
   }
 
   /** Long labels times many buckets can make a single row larger than any buffer should be. */
@@ -168,11 +170,11 @@ export class DistributionRows extends TextRows {
   /** Writes a range of a row's buckets or quantiles. Takes and gives the count so far. */
   private writeMainLines(row: number, from: number, to: number, below: number): number {
     const { out, scratch, closings, isSummary } = this;
-    const { values, shape } = this.series;
+    const { values, aggregator } = this.series;
     const exemplars = this.hasExemplars
-      ? layout.latestByBucket(layout.exemplarsOfRow(this.series, row), shape.bounds)
+      ? layout.latestByBucket(layout.exemplarsOfRow(this.series, row), aggregator.bounds)
       : undefined;
-    const first = row * shape.width + (isSummary ? FIRST_QUANTILE : FIRST_BUCKET);
+    const first = row * aggregator.width + (isSummary ? FIRST_QUANTILE : FIRST_BUCKET);
     const headFrom = out.length;
     let headTo = headFrom;
     let value = below;
@@ -194,20 +196,11 @@ export class DistributionRows extends TextRows {
   }
 
   private writeLastLines(row: number): void {
-    const { options } = this;
-    const { values, shape } = this.series;
-    const at = row * shape.width;
-    const sum = values[at]!;
+    const { options, series } = this;
+    const { values, aggregator } = series;
+    const sum = values[row * aggregator.width]!;
     if (options.sum && !Number.isNaN(sum)) this.writeLine(this.sum, row, sum);
-    if (options.count) this.writeLine(this.count, row, this.countAt(at));
+    if (options.count) this.writeLine(this.count, row, aggregator.valueOrCount(series, row));
     this.writeCreated(row);
-  }
-
-  private countAt(at: number): number {
-    const { values, shape } = this.series;
-    if (this.isSummary) return values[at + SUMMARY_COUNT]!;
-    let count = 0;
-    for (let i = FIRST_BUCKET; i < shape.width; i++) count += values[at + i]!;
-    return count;
   }
 }

@@ -1,5 +1,6 @@
 // The tokens that Prometheus text and OpenMetrics share.
-import { sameBounds, type SampledMeasurement, type Shape } from '../../../store/series';
+import type { Aggregator } from '../../../store/aggregators/aggregator';
+import type { SampledMeasurement } from '../../../store/series';
 import type { ByteBuffer } from '../../../support/byte-buffer';
 import { LABEL_NAME, METRIC_NAME } from '../../naming/escaping';
 import { exemplarLabels, hasTime, type Label, type LabelNamer } from '../../naming/labels';
@@ -58,26 +59,25 @@ function canonicalBound(bound: number): string {
   return Number.isInteger(bound) ? `${bound}.0` : String(bound);
 }
 
-let lastClosings: { shape: Shape; untranslated: boolean; texts: readonly string[] } | undefined;
+let lastClosings:
+  { aggregator: Aggregator; untranslated: boolean; texts: readonly string[] } | undefined;
 
 /**
  * `le="…"} ` for each bucket, or the like for each quantile. Most of a service's histograms have
  * the same bounds, so the last result is remembered.
  */
-export function boundClosings(shape: Shape, untranslated: boolean): readonly string[] {
+export function boundClosings(aggregator: Aggregator, untranslated: boolean): readonly string[] {
   const last = lastClosings;
   if (
     last?.untranslated === untranslated &&
-    last.shape.kind === shape.kind &&
-    sameBounds(last.shape, shape)
+    last.aggregator.kind === aggregator.kind &&
+    last.aggregator.hasSameBounds(aggregator)
   )
     return last.texts;
-  const bounds = shape.bounds.map(untranslated ? String : canonicalBound);
-  const texts =
-    shape.kind === 'summary'
-      ? bounds.map((bound) => `quantile="${bound}"} `)
-      : [...bounds, '+Inf'].map((bound) => `le="${bound}"} `);
-  lastClosings = { shape, untranslated, texts };
+  const bounds = aggregator.bounds.map(untranslated ? String : canonicalBound);
+  if (aggregator.type === 'histogram') bounds.push('+Inf');
+  const texts = bounds.map((bound) => `${aggregator.boundLabel}="${bound}"} `);
+  lastClosings = { aggregator, untranslated, texts };
   return texts;
 }
 

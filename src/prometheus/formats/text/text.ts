@@ -61,7 +61,7 @@ export class TextEncoder implements Encoder {
       out.writeText(`${header.join('').slice(1)}\n`);
       for (const group of groups) {
         const pairs = yield* this.pairs.bytesOf(group);
-        const Rows = group.series.shape.width === 1 ? ScalarRows : DistributionRows;
+        const Rows = group.series.aggregator.width === 1 ? ScalarRows : DistributionRows;
         yield* new Rows(family, out, scratch, group, pairs, lines).writeAll();
       }
     }

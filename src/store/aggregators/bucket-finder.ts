@@ -1,4 +1,16 @@
-/** Finds the explicit bucket of a finite value, without the branches that random values defeat. */
+/** The bucket `(lower, upper]` of a value; `bounds.length` for the one that ends at infinity. */
+export function bucketOf(bounds: ArrayLike<number>, value: number): number {
+  let low = 0;
+  let high = bounds.length;
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (value <= bounds[middle]!) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}
+
+/** `bucketOf` for recording: it takes finite values, and has none of the branches that random values defeat. */
 export class BucketFinder {
   /** The bounds, padded with infinity to one less than a power of two. */
   private readonly bounds: Float64Array;

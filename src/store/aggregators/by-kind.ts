@@ -1,0 +1,27 @@
+import type { Aggregator, Kind } from './aggregator';
+import { ExplicitHistogram, ExponentialHistogram } from './histogram';
+import { COUNTER, GAUGE, UP_DOWN } from './scalar';
+import { Summary } from './summary';
+
+/** The aggregator of rows that come from outside: a file, a producer or a prom-client registry. */
+export function aggregatorOf(
+  kind: Kind,
+  bounds: readonly number[] = [],
+  maxSize?: number,
+  maxScale?: number,
+): Aggregator {
+  switch (kind) {
+    case 'counter':
+      return COUNTER;
+    case 'updown':
+      return UP_DOWN;
+    case 'gauge':
+      return GAUGE;
+    case 'histogram':
+      return new ExplicitHistogram(bounds);
+    case 'exponential':
+      return new ExponentialHistogram(maxSize, maxScale);
+    case 'summary':
+      return new Summary(bounds);
+  }
+}
