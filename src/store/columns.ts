@@ -1,11 +1,11 @@
 type Column = Int32Array | Float64Array | Uint8Array;
 
 /** Gives `column` itself if it has `length` elements, else a longer copy padded with zeros. */
-export function withRoom<Kind extends Column>(column: Kind, length: number): Kind {
+export function ensureCapacity<Kind extends Column>(column: Kind, length: number): Kind {
   return length <= column.length ? column : grown(column, length);
 }
 
-/** Apart from `withRoom`, so that V8 inlines the usual case. */
+/** Apart from `ensureCapacity`, so that V8 inlines the usual case. */
 function grown<Kind extends Column>(column: Kind, length: number): Kind {
   const Constructor = column.constructor as new (length: number) => Kind;
   const current = column.length;

@@ -1,4 +1,4 @@
-import { withRoom } from './columns';
+import { ensureCapacity } from './columns';
 import { isRemoved, pairsOfRow } from './series';
 import { extentOf, type SeriesTable } from './series-table';
 import type { Task } from '../support/task';
@@ -19,8 +19,8 @@ export function isMostlyRemoved({ index, size, labelBytes, removedBytes }: Serie
  */
 export function* compacted(table: SeriesTable): Task<SeriesTable> {
   const compact = table.blank();
-  const { rows, members } = extentOf(table.index);
-  compact.reserve({ rows: table.size, members: Math.ceil((members * table.size) / rows) });
+  const { rows, pairIds } = extentOf(table.index);
+  compact.reserve({ rows: table.size, pairIds: Math.ceil((pairIds * table.size) / rows) });
   /** A series that is removed and made again meanwhile has two rows; the later one counts. */
   const sourceRows: number[] = [];
   for (let row = 0; row < table.index.rowCount; row++) {
@@ -41,7 +41,7 @@ function copyRow(source: SeriesTable, sourceRow: number, target: SeriesTable, ro
   target.startTimes[row] = source.startTimes[sourceRow]!;
   if (target.lastSeen.length > 0) target.lastSeen[row] = source.lastSeen[sourceRow]!;
   if (sourceRow < source.drift.length) {
-    target.drift = withRoom(target.drift, row + 1);
+    target.drift = ensureCapacity(target.drift, row + 1);
     target.drift[row] = source.drift[sourceRow]!;
   }
   // A copy, because a snapshot may still be reading the old table.

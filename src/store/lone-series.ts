@@ -66,7 +66,7 @@ export class LoneSeries {
       pairs,
       pairCount: pairs.keys.length,
       starts: index.starts,
-      members: index.members,
+      pairIds: index.pairIds,
       values: rowCount === 0 ? NO_NUMBERS : copyOfNumbers(values, base, aggregator.width),
       residuals: NO_NUMBERS,
       startTimes: this.startTimes,

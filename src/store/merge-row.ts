@@ -1,4 +1,4 @@
-import { withRoom } from './columns';
+import { ensureCapacity } from './columns';
 import { exemplarsOfRow, type Series } from './series';
 import type { SeriesTable } from './series-table';
 
@@ -46,7 +46,7 @@ function addExactly(target: SeriesTable, row: number, source: Series, sourceRow:
   if (sourceRow < source.residuals.length) error += source.residuals[sourceRow]!;
   if (row < target.residuals.length) error += target.residuals[row]!;
   else if (error === 0) return;
-  else target.residuals = withRoom(target.residuals, row + 1);
+  else target.residuals = ensureCapacity(target.residuals, row + 1);
   const rounded = sum + error;
   target.values[at] = rounded;
   target.residuals[row] = error - (rounded - sum);

@@ -1,5 +1,5 @@
 import type { AttributeValue, Pair } from '../data/attributes';
-import { withRoom } from './columns';
+import { ensureCapacity } from './columns';
 import { ABSENT } from './lookup/series-index';
 import { pairsOfRow, type Series } from './series';
 import type { SeriesTable } from './series-table';
@@ -50,14 +50,14 @@ export class RowMapper {
 
   /** Fills `ids`. Gives false if the target lacks a pair and `intern` is off. */
   private mapRow(row: number, intern: boolean): boolean {
-    const { starts, members, pairCount } = this.source;
+    const { starts, pairIds, pairCount } = this.source;
     this.count = 0;
     if (this.relabeling.row !== undefined) {
       const pairs = this.relabeling.row(pairsOfRow(this.source, row));
       return pairs.every((pair) => this.push(this.lookUp(pair, intern)));
     }
     for (let at = starts[row]!; at < starts[row + 1]!; at++) {
-      if (!this.push(this.mapPair(members[at]!, intern))) return false;
+      if (!this.push(this.mapPair(pairIds[at]!, intern))) return false;
     }
     for (let i = 0; i < this.extra.length; i++) {
       if (!this.push(this.mapPair(pairCount + i, intern))) return false;
@@ -91,7 +91,7 @@ export class RowMapper {
   private push(mapped: number): boolean {
     if (mapped === UNKNOWN) return false;
     if (mapped !== DROPPED) {
-      if (this.count === this.ids.length) this.ids = withRoom(this.ids, this.count + 1);
+      if (this.count === this.ids.length) this.ids = ensureCapacity(this.ids, this.count + 1);
       this.ids[this.count++] = mapped - 1;
     }
     return true;

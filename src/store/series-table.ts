@@ -1,7 +1,7 @@
 import { type KeyFilter, OVERFLOW_PAIRS, type Pair } from '../data/attributes';
 import { inBatches, type Task } from '../support/task';
 import type { Aggregator } from './aggregators/aggregator';
-import { copyOfNumbers, NO_FLAGS, NO_NUMBERS, withRoom } from './columns';
+import { copyOfNumbers, NO_FLAGS, NO_NUMBERS, ensureCapacity } from './columns';
 import { type ExponentialCounts, NO_EXPONENTIALS } from './aggregators/exponential-counts';
 import { NO_ID, SeriesIndex } from './lookup/series-index';
 import type { ExemplarSlots, Series } from './series';
@@ -12,11 +12,11 @@ const COPY_BATCH = 16_384;
 /** How much a table holds: its rows, and the attributes in all of them. */
 export interface Extent {
   readonly rows: number;
-  readonly members: number;
+  readonly pairIds: number;
 }
 
 export function extentOf({ rowCount, starts }: Pick<Series, 'rowCount' | 'starts'>): Extent {
-  return { rows: rowCount, members: starts[rowCount]! };
+  return { rows: rowCount, pairIds: starts[rowCount]! };
 }
 
 /** The most that is copied without a yield. */
@@ -67,10 +67,10 @@ export class SeriesTable {
   }
 
   /** Spares a table that is still empty the copying of growing step by step. */
-  reserve({ rows, members }: Extent): void {
-    this.index.reserve(rows, members);
-    this.values = withRoom(this.values, rows * this.aggregator.width);
-    this.startTimes = withRoom(this.startTimes, rows);
+  reserve({ rows, pairIds }: Extent): void {
+    this.index.reserve(rows, pairIds);
+    this.values = ensureCapacity(this.values, rows * this.aggregator.width);
+    this.startTimes = ensureCapacity(this.startTimes, rows);
   }
 
   get isOverBudget(): boolean {
@@ -129,10 +129,10 @@ export class SeriesTable {
     this.size++;
     this.labelBytes += this.index.bytesOfRow(row);
     if (at + aggregator.width > this.values.length)
-      this.values = withRoom(this.values, at + aggregator.width);
-    if (row >= this.startTimes.length) this.startTimes = withRoom(this.startTimes, row + 1);
+      this.values = ensureCapacity(this.values, at + aggregator.width);
+    if (row >= this.startTimes.length) this.startTimes = ensureCapacity(this.startTimes, row + 1);
     this.startTimes[row] = startTime;
-    if (this.options.expires) this.lastSeen = withRoom(this.lastSeen, row + 1);
+    if (this.options.expires) this.lastSeen = ensureCapacity(this.lastSeen, row + 1);
     aggregator.start(this.values, at);
     const exponential = aggregator.newExponential();
     if (exponential !== undefined) this.exponentials.push(exponential);
@@ -142,7 +142,7 @@ export class SeriesTable {
   /** Takes a row out. Its memory stays until the rest are folded into a new table. */
   removeRow(row: number): void {
     this.index.unlink(row);
-    this.removed = withRoom(this.removed, row + 1);
+    this.removed = ensureCapacity(this.removed, row + 1);
     this.removed[row] = 1;
     this.exemplars?.delete(row);
     this.size--;
@@ -216,7 +216,7 @@ export class SeriesTable {
     residuals: Float64Array,
     exponentials: readonly ExponentialCounts[],
   ): Series {
-    const { rowCount, pairs, starts, members } = this.index;
+    const { rowCount, pairs, starts, pairIds } = this.index;
     const { aggregator, size, startTimes, lastSeen, exemplars } = this;
     const pairCount = pairs.keys.length;
     return {
@@ -227,7 +227,7 @@ export class SeriesTable {
       pairs,
       pairCount,
       starts,
-      members,
+      pairIds,
       values,
       residuals,
       startTimes,

@@ -29,9 +29,9 @@ export interface Series extends Rows {
   /** May since have grown past `pairCount`. */
   readonly pairs: PairDictionary;
   readonly pairCount: number;
-  /** Row `r` has the pair ids from `members[starts[r]]` up to `members[starts[r + 1]]`. */
+  /** Row `r` has the pair ids from `pairIds[starts[r]]` up to `pairIds[starts[r + 1]]`. */
   readonly starts: Int32Array;
-  readonly members: Int32Array;
+  readonly pairIds: Int32Array;
 
   /** What rounding has cut from each row's first number. May be shorter than `rowCount`. */
   readonly residuals: Float64Array;
@@ -54,13 +54,13 @@ export function eachRow(series: Series, visit: (row: number) => void): Task {
 }
 
 export function pairsOfRow(
-  series: Pick<Series, 'pairs' | 'starts' | 'members'>,
+  series: Pick<Series, 'pairs' | 'starts' | 'pairIds'>,
   row: number,
 ): Pair[] {
-  const { pairs, starts, members } = series;
+  const { pairs, starts, pairIds } = series;
   const result: Pair[] = [];
   for (let at = starts[row]!; at < starts[row + 1]!; at++) {
-    result.push([pairs.keys[members[at]!]!, pairs.values[members[at]!]!]);
+    result.push([pairs.keys[pairIds[at]!]!, pairs.values[pairIds[at]!]!]);
   }
   return result;
 }

@@ -115,10 +115,10 @@ function* oldestUnused(
 }
 
 /** Of a range of rows. Stored values are text. */
-function labelBytes({ pairs, starts, members }: Series, from: number, to: number): number {
+function labelBytes({ pairs, starts, pairIds }: Series, from: number, to: number): number {
   let bytes = 0;
   for (let at = starts[from]!; at < starts[to]!; at++)
-    bytes += pairs.keys[members[at]!]!.length + (pairs.values[members[at]!] as string).length;
+    bytes += pairs.keys[pairIds[at]!]!.length + (pairs.values[pairIds[at]!] as string).length;
   return bytes;
 }
 

@@ -130,7 +130,7 @@ function* encodeSeries(frames: FrameWriter, series: Series): Task {
     labelText(pairs.values[pair] as AttributeValue),
   ]);
   yield* frames.column(series.starts, rowCount + 1);
-  yield* frames.column(series.members, series.starts[rowCount]!);
+  yield* frames.column(series.pairIds, series.starts[rowCount]!);
   yield* frames.column(series.values, rowCount * aggregator.width);
   for (const column of [series.removed, series.residuals, series.startTimes, series.lastSeen])
     yield* frames.column(column, rowCount);
@@ -160,7 +160,7 @@ function* decodeSeries(frames: FrameReader): Task<Series> {
   yield* frames.list(pairCount, (item) => pairs.appendUnindexed(...(item as TextPair)));
   const columns = {
     starts: frames.column(Int32Array),
-    members: frames.column(Int32Array),
+    pairIds: frames.column(Int32Array),
     values: frames.column(Float64Array),
     removed: frames.column(Uint8Array),
     residuals: frames.column(Float64Array),

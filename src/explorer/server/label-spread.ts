@@ -31,11 +31,11 @@ export function* labelSpreads(groups: readonly SeriesGroup[]): Task<LabelSpread[
   };
 
   for (const { series, nameOf, constant } of groups) {
-    const { pairs, pairCount, starts, members } = series;
+    const { pairs, pairCount, starts, pairIds } = series;
     // The dictionary also holds the pairs of series that have gone.
     const isUsed = new Uint8Array(pairCount);
     yield* eachRow(series, (row) => {
-      for (let at = starts[row]!; at < starts[row + 1]!; at++) isUsed[members[at]!] = 1;
+      for (let at = starts[row]!; at < starts[row + 1]!; at++) isUsed[pairIds[at]!] = 1;
     });
     yield* inBatches(pairCount, (from, to) => {
       for (let pair = from; pair < to; pair++)

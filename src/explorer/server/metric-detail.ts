@@ -75,7 +75,7 @@ function* rowFilter(
 ): Task<(row: number) => boolean> {
   const has = (value: string): boolean => value.toLowerCase().includes(text);
   if (text === '' || constant.some(([, value]) => has(value))) return () => true;
-  const { pairs, pairCount, starts, members } = series;
+  const { pairs, pairCount, starts, pairIds } = series;
   const isMatch = new Uint8Array(pairCount);
   yield* inBatches(pairCount, (from, to) => {
     for (let pair = from; pair < to; pair++)
@@ -83,7 +83,7 @@ function* rowFilter(
   });
   return (row) => {
     for (let at = starts[row]!; at < starts[row + 1]!; at++)
-      if (isMatch[members[at]!] === 1) return true;
+      if (isMatch[pairIds[at]!] === 1) return true;
     return false;
   };
 }

@@ -68,11 +68,11 @@ export function* requestsOf(metrics: readonly MetricSnapshot[]): Task<Requests> 
 function* busiestRoutes(streams: readonly Series[]): Task<Set<string>> {
   const best = new Best<[route: string, count: number]>(MAX_ROUTES, (a, b) => a[1] > b[1]);
   for (const series of streams) {
-    const { pairs, pairCount, starts, members } = series;
+    const { pairs, pairCount, starts, pairIds } = series;
     const counts = new Float64Array(pairCount);
     yield* eachRow(series, (row) => {
       const count = valueOf(series, row);
-      for (let at = starts[row]!; at < starts[row + 1]!; at++) counts[members[at]!]! += count;
+      for (let at = starts[row]!; at < starts[row + 1]!; at++) counts[pairIds[at]!]! += count;
     });
     yield* inBatches(pairCount, (from, to) => {
       for (let pair = from; pair < to; pair++)

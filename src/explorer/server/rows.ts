@@ -3,9 +3,9 @@ import { labelText } from '../../data/attributes';
 import type { Series } from '../../store/series';
 
 /** The text of a row's attribute, or '' if it has none. */
-export function attributeOf({ pairs, starts, members }: Series, row: number, key: string): string {
+export function attributeOf({ pairs, starts, pairIds }: Series, row: number, key: string): string {
   for (let at = starts[row]!; at < starts[row + 1]!; at++) {
-    const pair = members[at]!;
+    const pair = pairIds[at]!;
     if (pairs.keys[pair] === key) return labelText(pairs.values[pair]!);
   }
   return '';

@@ -101,7 +101,7 @@ function* rowsOfNames(names: readonly string[]): Task<MetricSnapshot> {
     }
   });
   pairs.mayRenderAlike = false;
-  const rows = { rowCount: size, size, pairs, pairCount: size, starts: ids, members: ids };
+  const rows = { rowCount: size, size, pairs, pairCount: size, starts: ids, pairIds: ids };
   return { ...empty, series: { ...empty.series, ...rows } };
 }
 

@@ -1,5 +1,5 @@
 import { type AttributeValue, labelText } from '../../data/attributes';
-import { NO_INTEGERS, withRoom } from '../../store/columns';
+import { NO_INTEGERS, ensureCapacity } from '../../store/columns';
 import type { PairDictionary } from '../../store/lookup/pair-dictionary';
 import { isRemoved, type Series } from '../../store/series';
 import type { Task } from '../../support/task';
@@ -26,7 +26,7 @@ export class PairBytes {
   longest = 0;
 
   /** Appends the labels of a row. */
-  writeRow(out: ByteBuffer, { starts, members }: Series, row: number): void {
+  writeRow(out: ByteBuffer, { starts, pairIds }: Series, row: number): void {
     const first = starts[row]!;
     const end = starts[row + 1]!;
     out.reserve((end - first) * this.longest);
@@ -35,7 +35,7 @@ export class PairBytes {
     const target = out.view;
     let at = out.length;
     for (let i = first; i < end; i++) {
-      const pair = members[i]!;
+      const pair = pairIds[i]!;
       at = copyBytes(source, offsets[pair]!, offsets[pair + 1]!, target, at);
     }
     out.length = at;
@@ -57,7 +57,7 @@ export class PairCache {
     const encodeBatch = (): void => {
       const end = Math.min(pairCount, known.count + BATCH_PAIRS);
       const endLength = known.buffer.length + BATCH_BYTES;
-      known.offsets = withRoom(known.offsets, pairCount + 1);
+      known.offsets = ensureCapacity(known.offsets, pairCount + 1);
       for (
         let pair = known.count;
         pair < end && known.buffer.length < endLength;

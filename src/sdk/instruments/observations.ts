@@ -1,6 +1,6 @@
 import type { Pair } from '../../data/attributes';
 import { GAUGE } from '../../store/aggregators/scalar';
-import { NO_NUMBERS, withRoom } from '../../store/columns';
+import { NO_NUMBERS, ensureCapacity } from '../../store/columns';
 import { fold } from '../../store/fold';
 import type { Series } from '../../store/series';
 import { type Extent, extentOf, SeriesTable } from '../../store/series-table';
@@ -72,7 +72,7 @@ export class Observations {
   private replay(row: number, value: number): boolean {
     // A getter among the attributes may itself have observed.
     if (row < 0 || row > this.count || this.table !== undefined) return false;
-    if (row === this.values.length) this.values = withRoom(this.values, row + 1);
+    if (row === this.values.length) this.values = ensureCapacity(this.values, row + 1);
     this.values[row] = value;
     if (row === this.count) this.count++;
     return true;

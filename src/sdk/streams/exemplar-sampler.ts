@@ -2,7 +2,7 @@ import type { Context, Span } from '@opentelemetry/api';
 import type { Pair } from '../../data/attributes';
 import { copyAttributes, forKeeping } from '../../data/copy-attributes';
 import { copyOfText } from '../../data/text';
-import { NO_NUMBERS, withRoom } from '../../store/columns';
+import { NO_NUMBERS, ensureCapacity } from '../../store/columns';
 import { pairsWithin } from '../../store/label-bytes';
 import { type ExemplarSlots, pairsOfRow, type SampledMeasurement } from '../../store/series';
 import type { SeriesTable } from '../../store/series-table';
@@ -87,7 +87,8 @@ export class ExemplarSampler {
 
   private drawSlot({ aggregator }: SeriesTable, row: number): number {
     const size = aggregator.reservoirSize;
-    if (row >= this.offersByRow.length) this.offersByRow = withRoom(this.offersByRow, row + 1);
+    if (row >= this.offersByRow.length)
+      this.offersByRow = ensureCapacity(this.offersByRow, row + 1);
     const earlier = this.offersByRow[row]!++;
     const slot = earlier < size ? earlier : Math.floor(Math.random() * (earlier + 1));
     return slot < size ? slot : -1;

@@ -1,5 +1,5 @@
 import { performance } from 'node:perf_hooks';
-import { withRoom } from '../../store/columns';
+import { ensureCapacity } from '../../store/columns';
 import type { SeriesTable } from '../../store/series-table';
 
 /** In `lastSeen`: measured since the last collection, which will write the time. */
@@ -37,7 +37,7 @@ export class Expiry {
     this.holdsLevels = true;
     const level = table.values[row]!;
     if (Number.isInteger(step) && Number.isInteger(level)) return;
-    table.drift = withRoom(table.drift, row + 1);
+    table.drift = ensureCapacity(table.drift, row + 1);
     table.drift[row]! += (Math.abs(step) + Math.abs(level)) * Number.EPSILON;
   }
 

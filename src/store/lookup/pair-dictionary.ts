@@ -1,6 +1,6 @@
 import type { AttributeValue } from '../../data/attributes';
 import { sharedText } from '../../data/text';
-import { NO_INTEGERS, withRoom } from '../columns';
+import { NO_INTEGERS, ensureCapacity } from '../columns';
 import { isPlainText, labelBytes, valueBytes } from '../label-bytes';
 import { KeyColumn } from './key-column';
 
@@ -68,8 +68,8 @@ export class PairDictionary {
     this.values.push(value);
     column.add(id, this.values);
     if (id === this.codes.length) {
-      this.codes = withRoom(this.codes, id + 1);
-      this.sizes = withRoom(this.sizes, id + 1);
+      this.codes = ensureCapacity(this.codes, id + 1);
+      this.sizes = ensureCapacity(this.sizes, id + 1);
     }
     this.codes[id] = this.newCode(column);
     const isPlain = typeof value === 'string' && isPlainText(value);

@@ -1,6 +1,6 @@
 import { type Attributes, type KeyFilter, MAX_ATTRIBUTES, type Pair } from '../../data/attributes';
 import { isAttributeObject, needsNoCheck } from '../../data/copy-attributes';
-import { NO_INTEGERS, withRoom } from '../columns';
+import { NO_INTEGERS, ensureCapacity } from '../columns';
 import { CodeTable } from './code-table';
 import { KeyColumn } from './key-column';
 import { PairDictionary } from './pair-dictionary';
@@ -41,14 +41,14 @@ const UNKNOWN_KEY = new KeyColumn(NO_KEY, 'unknown');
 
 /**
  * Maps attribute sets to row numbers, through the sets' codes (see
- * {@link PairDictionary}). Rows are only appended, so snapshots share `starts` and `members`.
+ * {@link PairDictionary}). Rows are only appended, so snapshots share `starts` and `pairIds`.
  */
 export class SeriesIndex extends CodeTable {
   readonly pairs = new PairDictionary();
 
-  /** Row `r` has the pair ids from `members[starts[r]]` up to `members[starts[r + 1]]`. */
+  /** Row `r` has the pair ids from `pairIds[starts[r]]` up to `pairIds[starts[r + 1]]`. */
   starts: Int32Array = NO_STARTS;
-  members = NO_INTEGERS;
+  pairIds = NO_INTEGERS;
 
   /** The row that has no attributes, which is found without a search. */
   private bareRow = ABSENT;
@@ -111,7 +111,7 @@ export class SeriesIndex extends CodeTable {
 
   /** Finds the row of checked attributes. */
   findPairs(pairs: readonly Pair[]): number {
-    checkedIds = withRoom(checkedIds, pairs.length);
+    checkedIds = ensureCapacity(checkedIds, pairs.length);
     for (let i = 0; i < pairs.length; i++) {
       const id = this.pairs.find(pairs[i]![0], pairs[i]![1]);
       if (id === undefined) return ABSENT;
@@ -122,7 +122,7 @@ export class SeriesIndex extends CodeTable {
 
   /** Gives the ids of checked attributes, in an array that the next lookup overwrites. */
   internPairs(pairs: readonly Pair[]): Int32Array {
-    checkedIds = withRoom(checkedIds, pairs.length);
+    checkedIds = ensureCapacity(checkedIds, pairs.length);
     for (let i = 0; i < pairs.length; i++)
       checkedIds[i] = this.pairs.intern(pairs[i]![0], pairs[i]![1]);
     return checkedIds;
@@ -130,9 +130,9 @@ export class SeriesIndex extends CodeTable {
 
   /** The size of a row's labels in a text scrape. */
   bytesOfRow(row: number): number {
-    const { starts, members, pairs } = this;
+    const { starts, pairIds, pairs } = this;
     let bytes = 0;
-    for (let at = starts[row]!; at < starts[row + 1]!; at++) bytes += pairs.sizes[members[at]!]!;
+    for (let at = starts[row]!; at < starts[row + 1]!; at++) bytes += pairs.sizes[pairIds[at]!]!;
     return bytes;
   }
 
@@ -142,9 +142,9 @@ export class SeriesIndex extends CodeTable {
   }
 
   /** Makes room for rows that are known to be coming, in an index that has none yet. */
-  reserve(rows: number, members: number): void {
+  reserve(rows: number, pairIds: number): void {
     this.reserveRows(rows);
-    this.members = withRoom(this.members, members);
+    this.pairIds = ensureCapacity(this.pairIds, pairIds);
     this.fitSlots(rows, 0);
   }
 
@@ -153,9 +153,10 @@ export class SeriesIndex extends CodeTable {
     const row = this.rowCount++;
     const start = this.starts[row]!;
     if (row >= this.rowCodes.length) this.reserveRows(row + 1);
-    if (start + count > this.members.length) this.members = withRoom(this.members, start + count);
+    if (start + count > this.pairIds.length)
+      this.pairIds = ensureCapacity(this.pairIds, start + count);
     this.starts[row + 1] = start + count;
-    for (let i = 0; i < count; i++) this.members[start + i] = ids[i]!;
+    for (let i = 0; i < count; i++) this.pairIds[start + i] = ids[i]!;
 
     if (count === 0) this.bareRow = row;
     this.rowCodes[row] = this.codeOf(ids, count);
@@ -226,8 +227,8 @@ export class SeriesIndex extends CodeTable {
   }
 
   private reserveRows(rows: number): void {
-    this.rowCodes = withRoom(this.rowCodes, rows);
-    this.starts = withRoom(this.starts, this.rowCodes.length + 1);
+    this.rowCodes = ensureCapacity(this.rowCodes, rows);
+    this.starts = ensureCapacity(this.starts, this.rowCodes.length + 1);
   }
 
   private codeOf(ids: Int32Array, count: number): number {
@@ -246,16 +247,16 @@ export class SeriesIndex extends CodeTable {
   }
 
   private rowEquals(row: number, ids: Int32Array, count: number): boolean {
-    const { members, starts } = this;
+    const { pairIds, starts } = this;
     const start = starts[row]!;
     const end = starts[row + 1]!;
     if (end - start !== count) return false;
     for (let i = 0; i < count; i++) {
       const id = ids[i];
-      if (members[start + i] === id) continue;
+      if (pairIds[start + i] === id) continue;
       // The keys came in another order than when the row was made.
       let other = start;
-      while (other < end && members[other] !== id) other++;
+      while (other < end && pairIds[other] !== id) other++;
       if (other === end) return false;
     }
     return true;

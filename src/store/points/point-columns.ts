@@ -5,7 +5,7 @@ import type { Exemplar, ExponentialHistogram, Histogram } from '../../data/metri
 import type { Aggregator } from '../aggregators/aggregator';
 import { FIRST_BUCKET } from '../aggregators/histogram';
 import { GAUGE } from '../aggregators/scalar';
-import { withRoom } from '../columns';
+import { ensureCapacity } from '../columns';
 import { BucketRun, ExponentialCounts } from '../aggregators/exponential-counts';
 import type { ExemplarSlots, Series } from '../series';
 import { SeriesTable } from '../series-table';
@@ -61,9 +61,9 @@ export class PointColumns {
     const { aggregator } = this;
     const { width } = aggregator;
     if (row >= this.hasPoint.length) {
-      this.hasPoint = withRoom(this.hasPoint, row + 1);
-      this.values = withRoom(this.values, this.hasPoint.length * width);
-      this.startTimes = withRoom(this.startTimes, this.hasPoint.length);
+      this.hasPoint = ensureCapacity(this.hasPoint, row + 1);
+      this.values = ensureCapacity(this.values, this.hasPoint.length * width);
+      this.startTimes = ensureCapacity(this.startTimes, this.hasPoint.length);
     }
     this.size++;
     this.hasPoint[row] = 1;

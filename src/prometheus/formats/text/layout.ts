@@ -30,7 +30,7 @@ export interface Layout extends Rows {
 }
 
 export function layoutOf(
-  { aggregator, rowCount, removed, pairs, starts, members }: Rows,
+  { aggregator, rowCount, removed, pairs, starts, pairIds }: Rows,
   hasCreated: boolean,
   exemplarNameOf: LabelNamer | undefined,
 ): Layout {
@@ -40,7 +40,7 @@ export function layoutOf(
     removed,
     pairs,
     starts,
-    members,
+    pairIds,
     hasCreated,
     exemplarNameOf,
     partsPerRow: (linesPerRow(aggregator) + (hasCreated ? 1 : 0)) * PARTS_PER_LINE,

@@ -182,10 +182,10 @@ function pushLines(parts: Parts, starts: readonly string[], ending: string): voi
 
 /** `known` has the tokens that earlier rows have needed, by pair. */
 function tokensOfRow({ series, nameOf }: SeriesGroup, row: number, known: string[]): string[] {
-  const { starts, members, pairs } = series;
+  const { starts, pairIds, pairs } = series;
   const tokens: string[] = [];
   for (let at = starts[row]!; at < starts[row + 1]!; at++) {
-    const pair = members[at]!;
+    const pair = pairIds[at]!;
     tokens.push(
       (known[pair] ??= labelToken([
         nameOf(pairs.keys[pair]!),
