@@ -1,92 +1,176 @@
+import { type AttributeValue, identityText } from '../data/attributes';
+import type { Resource } from '../data/metric-data';
+import type { Collection, CollectRequest, SnapshotSource } from '../sdk/collection/source';
+import type { MetricSnapshot } from '../store/snapshot';
 import type { ByteBuffer } from '../support/byte-buffer';
+import type { Diagnostics } from '../support/diagnostics';
 import type { Task } from '../support/task';
-import type { Exposition } from './families/exposition';
+import { Catalog } from './families/catalog';
 import type { Family } from './families/family';
-import { type ContentOptions, SectionPlanner } from './families/section-planner';
-import type { Encoder } from './formats/encoder';
-import { DEFAULT_FORMAT, type Format } from './formats/negotiation';
+import { type Labeling, Section } from './families/section';
+import { healthMetrics, sizeMetrics, targetInfo } from './families/self-metrics';
+import { DEFAULT_FORMAT, type ExpositionFormat } from './formats/negotiation';
 import { ProtobufEncoder } from './formats/protobuf/protobuf';
 import { openMetrics } from './formats/text/open-metrics';
 import { prometheusText } from './formats/text/prometheus-text';
 import { TextEncoder } from './formats/text/text';
 import type { Escaping } from './naming/escaping';
+import { checkedPairs } from './naming/labels';
 import { Naming, type NamingOptions } from './naming/naming';
 
-export interface RenderOptions extends NamingOptions, ContentOptions {
+/** What one scrape shows. Self metrics are asked for last, so that they count its problems. */
+export interface Exposition extends Required<Collection> {
+  readonly diagnostics: Diagnostics;
+}
+
+/** Collects from `source`, and adds this process's self metrics unless it brings its own. */
+export async function expositionOf(
+  source: SnapshotSource,
+  request: CollectRequest,
+  lastScrapeSeconds: () => number,
+): Promise<Exposition> {
+  const { resource, metrics, selfMetrics } = await source.collect(request);
+  const { diagnostics } = source;
+  return {
+    resource,
+    metrics,
+    selfMetrics: selfMetrics ?? (() => healthMetrics(diagnostics, lastScrapeSeconds())),
+    diagnostics,
+  };
+}
+
+export interface RenderOptions extends NamingOptions {
+  readonly withoutScopeInfo?: boolean;
+  readonly withoutTargetInfo?: boolean;
+  readonly withoutSelfMetrics?: boolean;
+  readonly withResourceConstantLabels?: RegExp;
   readonly withCreatedTimestamps?: boolean;
 }
 
-/** What is kept between scrapes in one format. */
-interface Kept {
-  readonly planner: SectionPlanner;
-  readonly encoder: Encoder;
+/** The names and labels that hold under one escaping scheme, until the resource changes. */
+interface NameCache extends Labeling {
+  readonly resourceIdentity: string;
+  /** `target_info`, or nothing. */
+  readonly resourceMetrics: readonly MetricSnapshot[];
+  catalog?: Catalog;
+  selfCatalog?: Catalog;
+}
+
+/** What is cached between scrapes in one format. Scrapes that overlap share it. */
+interface FormatCache {
+  readonly writer: TextEncoder | ProtobufEncoder;
+  names?: NameCache;
   /** The number of the last scrape that used it. */
   usedAt: number;
 }
 
-/** Each format has its own copy of the encoded labels, so only those in steady use are kept. */
-const MAX_KEPT_FORMATS = 3;
+/** Each format has its own copy of the encoded labels, so only those in steady use are cached. */
+const MAX_CACHED_FORMATS = 3;
 const MAX_IDLE_SCRAPES = 16;
 
-/** Turns snapshots into bytes, and keeps the names and encoded labels from scrape to scrape. */
+/** Turns snapshots into bytes, and caches the names and encoded labels from scrape to scrape. */
 export class Renderer {
   /** What the last scraper that named a format asked for. Curl, a browser and `text()` name none. */
   scraperEscaping: Escaping | undefined = undefined;
 
   /** The most recently used comes last. */
-  private readonly keptByFormat = new Map<string, Kept>();
+  private readonly caches = new Map<string, FormatCache>();
   private scrapes = 0;
 
   constructor(private readonly options: RenderOptions) {}
 
-  /** The caller may take what is in `out` at any yield. */
-  *render(exposition: Exposition, format: Format, out: ByteBuffer): Task {
-    const { planner, encoder } = this.keptFor(format);
+  /** The caller may take what is in `out` at any yield. Text then ends with a whole line. */
+  *render(exposition: Exposition, format: ExpositionFormat, out: ByteBuffer): Task {
+    const { resource, diagnostics } = exposition;
+    const cache = this.cacheOf(format);
     if (format !== DEFAULT_FORMAT) this.scraperEscaping = format.escaping;
-    yield* planner.each(exposition, 'scrape', (section) =>
-      encoder.write(section, out, exposition.diagnostics),
+    const names = (cache.names = yield* this.namesOf(resource, format.escaping, cache.names));
+    yield* this.eachSection(exposition, names, 'report', (section) =>
+      cache.writer.write(section, out, diagnostics),
     );
     if (format.syntax === 'openmetrics') out.writeText('# EOF\n');
   }
 
   /**
    * The families that a scrape would show, in its order, with `target_info` and self metrics.
-   * Keeps nothing, and counts no error.
+   * Caches nothing, and counts no error.
    */
   *families(exposition: Exposition, escaping: Escaping): Task<Family[]> {
-    const families: Family[] = [];
-    yield* this.newPlanner(escaping).each(exposition, 'look', function* (section) {
+    const all: Family[] = [];
+    const names = yield* this.namesOf(exposition.resource, escaping);
+    yield* this.eachSection(exposition, names, 'notice', function* (section) {
       for (let position = 0; position < section.catalog.size; position++) {
-        families.push(yield* section.family(section.catalog.entryAt(position)));
+        all.push(yield* section.family(section.catalog.entryAt(position)));
         yield;
       }
     });
-    return families;
+    return all;
   }
 
-  private keptFor({ syntax, escaping }: Format): Kept {
-    const { keptByFormat } = this;
-    const key = `${syntax} ${escaping}`;
-    const kept = keptByFormat.get(key) ?? {
-      planner: this.newPlanner(escaping),
-      encoder: this.newEncoder(syntax),
-      usedAt: 0,
+  /** Visits the application's metrics, then the self metrics, which describe them. */
+  private *eachSection(
+    exposition: Exposition,
+    names: NameCache,
+    conflictLevel: 'report' | 'notice',
+    visit: (section: Section) => Task,
+  ): Task {
+    const { diagnostics } = exposition;
+    const onConflict = (problem: string): void => diagnostics[conflictLevel]('conflict', problem);
+    const listOf = (catalog: Catalog, metrics: readonly MetricSnapshot[]): Section => {
+      catalog.losses.forEach(onConflict);
+      for (const warning of catalog.remarks.splice(0)) diagnostics.notice('conflict', warning);
+      return new Section(catalog, metrics, names, onConflict);
     };
-    kept.usedAt = ++this.scrapes;
-    keptByFormat.delete(key);
-    keptByFormat.set(key, kept);
-    keptByFormat.forEach(({ usedAt }, other) => {
-      if (keptByFormat.size > MAX_KEPT_FORMATS || this.scrapes - usedAt > MAX_IDLE_SCRAPES)
-        keptByFormat.delete(other);
+
+    const metrics = names.resourceMetrics.concat(exposition.metrics);
+    const catalog = (names.catalog = yield* Catalog.of(metrics, names.naming, names.catalog));
+    const section = listOf(catalog, metrics);
+    yield* visit(section);
+    if (this.options.withoutSelfMetrics) return;
+
+    const sizes = yield* sizeMetrics(catalog, section.measure());
+    const own = sizes.concat(yield* exposition.selfMetrics());
+    names.selfCatalog = yield* Catalog.of(own, names.naming, names.selfCatalog, catalog);
+    yield* visit(listOf(names.selfCatalog, own));
+  }
+
+  /** Returns `last` if it was made for the same resource. */
+  private *namesOf(
+    { attributes }: Resource,
+    escaping: Escaping,
+    last?: NameCache,
+  ): Task<NameCache> {
+    const resourceIdentity = identityText(attributes as AttributeValue);
+    if (last?.resourceIdentity === resourceIdentity) return last;
+    const { withoutScopeInfo, withoutTargetInfo, withResourceConstantLabels } = this.options;
+    const pairs = checkedPairs(attributes);
+    return {
+      resourceIdentity,
+      naming: last?.naming ?? new Naming(this.options, escaping),
+      withScope: !withoutScopeInfo,
+      // `search`, unlike `test`, keeps no state in a global pattern.
+      resourcePairs: withResourceConstantLabels
+        ? pairs.filter(([key]) => key.search(withResourceConstantLabels) >= 0)
+        : [],
+      resourceMetrics: withoutTargetInfo || pairs.length === 0 ? [] : [yield* targetInfo(pairs)],
+    };
+  }
+
+  private cacheOf({ syntax, escaping }: ExpositionFormat): FormatCache {
+    const { caches } = this;
+    const key = `${syntax} ${escaping}`;
+    const cache = caches.get(key) ?? { writer: this.newWriter(syntax), usedAt: 0 };
+    cache.usedAt = ++this.scrapes;
+    caches.delete(key);
+    caches.set(key, cache);
+    caches.forEach(({ usedAt }, other) => {
+      if (caches.size > MAX_CACHED_FORMATS || this.scrapes - usedAt > MAX_IDLE_SCRAPES)
+        caches.delete(other);
     });
-    return kept;
+    return cache;
   }
 
-  private newPlanner(escaping: Escaping): SectionPlanner {
-    return new SectionPlanner(this.options, new Naming(this.options, escaping));
-  }
-
-  private newEncoder(syntax: Format['syntax']): Encoder {
+  private newWriter(syntax: ExpositionFormat['syntax']): FormatCache['writer'] {
     if (syntax === 'protobuf') return new ProtobufEncoder();
     const withCreated = this.options.withCreatedTimestamps ?? false;
     return new TextEncoder(syntax === 'text' ? prometheusText : openMetrics(withCreated));

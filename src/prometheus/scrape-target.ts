@@ -8,9 +8,8 @@ import type { Task } from '../support/task';
 import { Endpoint, type ScrapeSource } from './endpoint/endpoint';
 import { listen, type Listener, type ListenOptions, type MetricsServer } from './endpoint/listen';
 import type { PrometheusExporterOptions } from './exporter-options';
-import { type Exposition, expositionOf } from './families/exposition';
 import { healthMetrics } from './families/self-metrics';
-import { Renderer } from './renderer';
+import { type Exposition, expositionOf, Renderer } from './renderer';
 
 type Stop = (options: TimeoutOptions | undefined) => Promise<void>;
 

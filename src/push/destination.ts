@@ -1,4 +1,4 @@
-import type { Format } from '../prometheus/formats/negotiation';
+import type { ExpositionFormat } from '../prometheus/formats/negotiation';
 import type { Encoder } from '../support/chunks';
 import type { Deadline } from '../support/deadline';
 
@@ -15,7 +15,7 @@ export interface Delivery {
 export interface Destination {
   /** Names a delivery in errors, so it holds no secret. */
   readonly subject: string;
-  readonly format: Format;
+  readonly format: ExpositionFormat;
   /** Whether the receiver has a metric of this name itself. */
   isTakenName(name: string): boolean;
   /** Whether the receiver would overwrite a label of this name. */

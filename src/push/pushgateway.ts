@@ -1,5 +1,9 @@
 import type { Agent, OutgoingHttpHeaders } from 'node:http';
-import { DEFAULT_FORMAT, type Format, negotiateFormat } from '../prometheus/formats/negotiation';
+import {
+  DEFAULT_FORMAT,
+  type ExpositionFormat,
+  negotiateFormat,
+} from '../prometheus/formats/negotiation';
 import type { Encoder } from '../support/chunks';
 import { Deadline, TimeoutError } from '../support/deadline';
 import { codeOf } from '../support/diagnostics';
@@ -43,7 +47,7 @@ interface Failure {
 /** One group on a Pushgateway. */
 export class Pushgateway implements Destination {
   readonly subject: string;
-  readonly format: Format;
+  readonly format: ExpositionFormat;
   private readonly address: GroupAddress;
   private readonly agent: Agent | undefined;
   private readonly method: string;

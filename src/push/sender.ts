@@ -1,7 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import type { TimeoutOptions } from '../data/metric-data';
-import { expositionOf } from '../prometheus/families/exposition';
-import { Renderer } from '../prometheus/renderer';
+import { expositionOf, Renderer } from '../prometheus/renderer';
 import { withoutTracing } from '../sdk/api-globals';
 import { Collector } from '../sdk/collection/collector';
 import type { MetricReader } from '../sdk/readers/metric-reader';

@@ -8,7 +8,7 @@ import { NodeExchange } from './node-exchange';
 import { announceOwnRequest, type OwnRequestKind } from './request-watchers';
 
 /** What answers the requests: the scrape endpoint, or the explorer. */
-export interface Responder {
+export interface ExchangeHandler {
   /** Default: `'scrape'`. */
   readonly kind?: OwnRequestKind;
   /** May throw, but never rejects. */
@@ -41,7 +41,7 @@ const ANSWERED_FIRST = 'the framework answered before the handler could';
  * throws nothing into the server but Next.js's own signals.
  */
 export function serveAny(
-  responder: Responder,
+  handler: ExchangeHandler,
   first: unknown,
   second: unknown,
 ): Promise<Response> | undefined {
@@ -50,7 +50,7 @@ export function serveAny(
     const pair = takeOver(first as Given, second as Given);
     const request = pair?.[0] ?? webRequestIn(first as Given);
     if (request === undefined) {
-      reportMisuse(responder, UNKNOWN_ARGUMENTS);
+      reportMisuse(handler, UNKNOWN_ARGUMENTS);
       return failure();
     }
     if (pair === undefined) {
@@ -58,14 +58,14 @@ export function serveAny(
     } else {
       const response = pair[1] as ServerResponse;
       exchange = new NodeExchange(request as IncomingMessage, response);
-      failOtherAnswers(responder, exchange, response);
+      failOtherAnswers(handler, exchange, response);
     }
-    announceOwnRequest(request, responder.kind ?? 'scrape');
-    void responder.serve(exchange);
+    announceOwnRequest(request, handler.kind ?? 'scrape');
+    void handler.serve(exchange);
   } catch (error) {
     // While it prerenders, Next.js throws from a request's fields to learn that a route is dynamic.
     if (isObject(error) && ('digest' in error || '$$typeof' in error)) throw error;
-    responder.report(`${subjectOf(responder)} failed`, error);
+    handler.report(`${subjectOf(handler)} failed`, error);
     if (exchange === undefined) return failure('The request could not be read');
     answerFailure(exchange, 'The request could not be served');
   }
@@ -79,14 +79,14 @@ export function failure(reason = 'The handler was called wrongly'): Promise<Resp
   return exchange.response;
 }
 
-function subjectOf({ kind }: Responder): string {
+function subjectOf({ kind }: ExchangeHandler): string {
   return kind === 'explorer' ? 'a request to the explorer' : 'a scrape';
 }
 
-function reportMisuse(responder: Responder, reason: string): void {
-  const member = responder.kind === 'explorer' ? 'explorer' : 'handler';
-  responder.report(
-    `${subjectOf(responder)} failed: ${reason}; on a framework, mount createMetrics().${member} of meterline/fastify, meterline/koa or meterline/hono`,
+function reportMisuse(handler: ExchangeHandler, reason: string): void {
+  const member = handler.kind === 'explorer' ? 'explorer' : 'handler';
+  handler.report(
+    `${subjectOf(handler)} failed: ${reason}; on a framework, mount createMetrics().${member} of meterline/fastify, meterline/koa or meterline/hono`,
   );
 }
 
@@ -117,14 +117,14 @@ function isNodeResponse(candidate: Given): boolean {
  * sends its own: an empty success, or 404. Any other status, such as a timeout's, is meant.
  */
 function failOtherAnswers(
-  responder: Responder,
+  handler: ExchangeHandler,
   exchange: NodeExchange,
   response: ServerResponse,
 ): void {
   const writeHead = Reflect.get(response, 'writeHead') as (...all: unknown[]) => ServerResponse;
   response.writeHead = (status: number, ...rest: unknown[]): ServerResponse => {
     const isMistaken = !exchange.isAnswering && (status < 300 || status === 404);
-    if (isMistaken) reportMisuse(responder, ANSWERED_FIRST);
+    if (isMistaken) reportMisuse(handler, ANSWERED_FIRST);
     return writeHead.call(response, isMistaken ? 500 : status, ...rest);
   };
 }

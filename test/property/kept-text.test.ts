@@ -2,9 +2,8 @@
 // scrapes, it must write the bytes that a renderer without a past would write.
 import fc from 'fast-check';
 import { AggregationType, createAllowListAttributesProcessor, DataPointType } from 'meterline';
-import type { Exposition } from '../../src/prometheus/families/exposition';
 import { negotiateFormat } from '../../src/prometheus/formats/negotiation';
-import { Renderer } from '../../src/prometheus/renderer';
+import { type Exposition, Renderer } from '../../src/prometheus/renderer';
 import { ScrapeTarget } from '../../src/prometheus/scrape-target';
 import { ByteBuffer } from '../../src/support/byte-buffer';
 import { Deadline } from '../../src/support/deadline';

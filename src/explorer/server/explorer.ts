@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { PrometheusExporter } from '../../prometheus/exporter';
 import { ScrapeTarget } from '../../prometheus/scrape-target';
-import { failure, type Responder, serveAny } from '../../transport/any-server';
+import { type ExchangeHandler, failure, serveAny } from '../../transport/any-server';
 import type { Site } from './site';
 
 /** Serves the explorer's page and its data from one URL, whatever the path. Both are bound. */
@@ -23,7 +23,7 @@ export function createExplorer(exporter: PrometheusExporter): Explorer {
       "createExplorer: exporter must be meterline's PrometheusExporter or ClusterExporter",
     );
   let site: Site | undefined;
-  const responder: Responder = {
+  const responder: ExchangeHandler = {
     kind: 'explorer',
     serve(exchange) {
       // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded only when wanted

@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
-import type { Exposition } from '../../prometheus/families/exposition';
 import type { Family } from '../../prometheus/families/family';
+import type { Exposition } from '../../prometheus/renderer';
 import type { ScrapeTarget } from '../../prometheus/scrape-target';
 import type { Repeated } from '../../sdk/collection/collector';
 import { eachRow, type Series } from '../../store/series';

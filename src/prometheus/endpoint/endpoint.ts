@@ -6,11 +6,15 @@ import { Deadline } from '../../support/deadline';
 import type { Diagnostics } from '../../support/diagnostics';
 import { gzipped } from '../../support/gzip';
 import type { Cancellation } from '../../support/time-slice';
-import type { Responder } from '../../transport/any-server';
+import type { ExchangeHandler } from '../../transport/any-server';
 import { answerFailure, type Exchange, refuse } from '../../transport/exchange';
-import type { Exposition } from '../families/exposition';
-import { acceptsGzip, DEFAULT_FORMAT, type Format, negotiateFormat } from '../formats/negotiation';
-import type { Renderer } from '../renderer';
+import {
+  acceptsGzip,
+  DEFAULT_FORMAT,
+  type ExpositionFormat,
+  negotiateFormat,
+} from '../formats/negotiation';
+import type { Exposition, Renderer } from '../renderer';
 import { RunningScrape } from './running-scrape';
 import { hurryWhenBusy, lessMargin, scraperTimeoutMillis } from './scraper-timeout';
 import { Transfer } from './transfer';
@@ -32,7 +36,7 @@ const DEFAULT_TIMEOUT_MILLIS = 10_000;
 const DEFAULT_MAX_CONCURRENT_SCRAPES = 16;
 
 /** The one scrape implementation behind every way of serving. */
-export class Endpoint implements Responder {
+export class Endpoint implements ExchangeHandler {
   lastScrapeSeconds = 0;
   /** How long the last scrape took once it had collected; at least, if it was broken off. */
   private lastSendMillis: number | undefined;
@@ -164,7 +168,7 @@ export class Endpoint implements Responder {
 
   /** `asked` is the scraper's timeout in milliseconds, if it named one. */
   private async collect(
-    format: Format,
+    format: ExpositionFormat,
     asked?: number,
     signal?: Cancellation,
     isUnref = false,

@@ -25,7 +25,7 @@ const COMPARE_BATCH = 512;
 
 /**
  * Which metrics make which families, so that no name comes twice. It depends on no row and no
- * value, so it serves one scrape after another for as long as it {@link fits}.
+ * value, so it serves one scrape after another until the metrics change.
  */
 export class Catalog {
   // By position. Columns, because an object for each family would be most of what a metric costs.
@@ -58,12 +58,15 @@ export class Catalog {
     );
   }
 
-  /** Earlier metrics win a clash. */
-  static *settle(
+  /** Returns `cached` if it still matches, else a new one. Earlier metrics win a conflict. */
+  static *of(
     metrics: readonly MetricSnapshot[],
     naming: Naming,
+    cached: Catalog | undefined,
     before?: Catalog,
   ): Task<Catalog> {
+    if (cached !== undefined && cached.before === before && (yield* cached.fits(metrics)))
+      return cached;
     const catalog = new Catalog(metrics, before);
     const owners: Owners = new Map();
     for (const name of before?.selfNames ?? []) owners.set(name, EARLIER);
@@ -90,7 +93,7 @@ export class Catalog {
   }
 
   /** Whether settling `metrics` would give this catalog again. */
-  *fits(metrics: readonly MetricSnapshot[]): Task<boolean> {
+  private *fits(metrics: readonly MetricSnapshot[]): Task<boolean> {
     if (metrics.length !== this.infos.length) return false;
     for (let from = 0; from < metrics.length; from += COMPARE_BATCH) {
       if (from > 0) yield;

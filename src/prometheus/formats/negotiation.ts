@@ -1,13 +1,13 @@
 import { type Escaping, ESCAPINGS } from '../naming/escaping';
 
-export interface Format {
+export interface ExpositionFormat {
   readonly syntax: 'text' | 'openmetrics' | 'protobuf';
   readonly escaping: Escaping;
   readonly contentType: string;
 }
 
 interface Offer {
-  readonly syntax: Format['syntax'];
+  readonly syntax: ExpositionFormat['syntax'];
   readonly type: string;
   /** Matches a request that names this version or none. */
   readonly version?: string;
@@ -36,7 +36,7 @@ const OFFERS: readonly Offer[] = [
 ];
 
 /** Text 0.0.4 with underscores. */
-export const DEFAULT_FORMAT: Format = formatOf(OFFERS[0]!, 'underscores');
+export const DEFAULT_FORMAT: ExpositionFormat = formatOf(OFFERS[0]!, 'underscores');
 
 /** No scraper sends more; the cap keeps the work on a hostile header small. */
 const MAX_ENTRIES = 32;
@@ -46,7 +46,7 @@ const MAX_ENTRIES = 32;
  * fit: here `escaping` is an instruction, not part of the type, and a wildcard, which one
  * Prometheus release sent with q=2, only ever means the default.
  */
-export const negotiateFormat = rememberingLast((accept): Format => {
+export const negotiateFormat = rememberingLast((accept): ExpositionFormat => {
   let best = { format: DEFAULT_FORMAT, quality: 0 };
   for (const { name, parameters, quality } of parseEntries(accept)) {
     const offer = OFFERS.find((one) => one.type === name && fits(one, parameters));
@@ -96,7 +96,10 @@ function fits({ version, required = {} }: Offer, parameters: ReadonlyMap<string,
 }
 
 /** Built from the offer alone, so that nothing of a request is echoed. */
-function formatOf({ syntax, type, version, required }: Offer, escaping: Escaping): Format {
+function formatOf(
+  { syntax, type, version, required }: Offer,
+  escaping: Escaping,
+): ExpositionFormat {
   // The types from before escaping name it only when it is not the default.
   const namesEscaping = version === '1.0.0' || escaping !== 'underscores';
   const parameters = {

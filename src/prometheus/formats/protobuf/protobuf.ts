@@ -5,7 +5,6 @@ import type { Family, FamilyType } from '../../families/family';
 import { counterBase, declarableUnit } from '../../naming/naming';
 import type { Section } from '../../families/section';
 import { withClassicBuckets } from '../classic-buckets';
-import type { Encoder } from '../encoder';
 import { PairCache, writeRows } from '../row-labels';
 import { ProtobufRows, writeLabelPair } from './protobuf-rows';
 import { writeString, writeUnsigned, writeVarint } from './protobuf-wire';
@@ -26,7 +25,7 @@ const MAX_BUFFERED_BYTES = 4 * 1024 * 1024;
 const COPY_BYTES = 64 * 1024;
 
 /** Writes length-delimited `MetricFamily` messages. */
-export class ProtobufEncoder implements Encoder {
+export class ProtobufEncoder {
   private readonly pairs = new PairCache(writeLabelPair);
 
   *write(section: Section, out: ByteBuffer, diagnostics: Diagnostics): Task {

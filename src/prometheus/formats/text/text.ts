@@ -4,7 +4,6 @@ import type { Catalog } from '../../families/catalog';
 import type { Family } from '../../families/family';
 import type { Section } from '../../families/section';
 import { withClassicBuckets } from '../classic-buckets';
-import type { Encoder } from '../encoder';
 import { PairCache } from '../row-labels';
 import type { Block, Dialect } from './dialect';
 import { PageCache } from './page-cache';
@@ -16,7 +15,7 @@ import { writeTextLabel } from './text-syntax';
  * give the same bytes. A large family is copied together from its encoded labels, which is fastest
  * once V8 has compiled the loop. Small ones never get that far, so their text is kept, in pages.
  */
-export class TextEncoder implements Encoder {
+export class TextEncoder {
   private readonly pairs = new PairCache(writeTextLabel);
   private readonly pagesByCatalog = new WeakMap<Catalog, PageCache>();
   /** The newest catalog of the application's metrics. */
