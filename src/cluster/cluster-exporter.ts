@@ -3,6 +3,7 @@ import { PrometheusExporter } from '../prometheus/exporter';
 import { EXPORTER_RULES, rejectServerOptions } from '../prometheus/exporter-options';
 import { ScrapeTarget } from '../prometheus/scrape-target';
 import { checkOptions, pickOptions } from '../support/options';
+import { RemovedTotalsSweeper } from '../sdk/streams/sweeper';
 import { Cluster } from './cluster';
 import { CLUSTER_RULES, type ClusterExporterOptions } from './cluster-options';
 import { Directory } from './storage/directory';
@@ -28,7 +29,7 @@ export class ClusterExporter extends PrometheusExporter {
     super(pickOptions(options, EXPORTER_RULES));
     this.#options = { ...options };
     this.#directory = new Directory(options.directory);
-    ScrapeTarget.of(this)!.collector.keepsRemovedTotals = true;
+    ScrapeTarget.of(this)!.collector.sweeper = new RemovedTotalsSweeper();
   }
 
   /** Called by the provider. Joins the directory; nothing it opens keeps the process alive. */

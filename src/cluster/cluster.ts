@@ -1,8 +1,6 @@
 import type { Collection, CollectRequest, SnapshotSource } from '../sdk/collection/source';
-import { keepTotalsShownBy } from '../sdk/streams/removed-totals';
 import { GAUGE } from '../store/aggregators/scalar';
-import { fromSamples } from '../store/points/from-points';
-import { type MetricSnapshot, untranslatedInfo } from '../store/snapshot';
+import { fromSamples, type MetricSnapshot, untranslatedInfo } from '../store/snapshot';
 import { Deadline } from '../support/deadline';
 import { type Diagnostics, uncounted } from '../support/diagnostics';
 import type { Task } from '../support/task';
@@ -60,10 +58,10 @@ export class Cluster implements SnapshotSource {
       archiver: this.archiver,
     });
     const shown = new ShownSeries(directory, this.rules, diagnostics);
-    keepTotalsShownBy(diagnostics, {
+    source.collector.sweeper!.finder = {
       find: (info, aggregator, table) => shown.find(info, aggregator, table),
       sweepSoon: () => void Promise.resolve().then(() => this.member.saveInBackground()),
-    });
+    };
   }
 
   async collect(request: CollectRequest): Promise<Collection> {

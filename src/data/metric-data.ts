@@ -162,3 +162,24 @@ export interface MetricProducer {
   /** Gives the current metrics. The reader uses its provider's resource, not the result's. */
   collect(options?: TimeoutOptions): Promise<CollectionResult>;
 }
+
+// Checks of the values in these shapes, which may come from code without types.
+
+export function textOf(value: unknown): string {
+  return typeof value === 'string' ? value : '';
+}
+
+export function isCount(value: number): boolean {
+  return Number.isSafeInteger(value) && value >= 0;
+}
+
+export function areBounds(bounds: readonly number[]): boolean {
+  if (!Array.isArray(bounds)) return false;
+  for (let i = 0; i < bounds.length; i++)
+    if (!Number.isFinite(bounds[i]) || (i > 0 && bounds[i] <= bounds[i - 1])) return false;
+  return true;
+}
+
+// The API's enum by its fixed values, since loading that package costs more than loading ours.
+export const INT = 0 as ValueType.INT;
+export const DOUBLE = 1 as ValueType.DOUBLE;

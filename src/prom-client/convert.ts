@@ -1,5 +1,5 @@
 import type { Pair } from '../data/attributes';
-import { isCount, textOf } from '../data/checks';
+import { isCount, textOf } from '../data/metric-data';
 import { SCOPE, START_TIME } from '../process/origin';
 import type { Kind } from '../store/aggregators/aggregator';
 import { aggregatorOf } from '../store/aggregators/by-kind';

@@ -4,12 +4,12 @@ import {
   checkOptions,
   isObject,
   oneOf,
+  parsedUrl,
   required,
   type Rule,
   type Rules,
   withMethods,
 } from '../support/options';
-import { parsedUrl } from '../support/parsed-url';
 import { JOB_RULES, type JobExporterOptions } from './job-options';
 
 /** Options of {@link PushgatewayExporter}. */

@@ -1,4 +1,5 @@
 import type { MeterProvider as ApiMeterProvider } from '@opentelemetry/api';
+import { collectionChecks } from '../sdk/collection/collection-checks';
 import { diagnosticsOf } from '../sdk/meter-provider';
 import { Diagnostics } from '../support/diagnostics';
 import { Environment } from '../support/environment';
@@ -6,6 +7,7 @@ import { checkOptions, required, withMethods } from '../support/options';
 import { type Watched, WATCHERS } from '../transport/request-watchers';
 import { VERSION } from '../version';
 import { Boundary, ROUTE_FAILED } from './boundary';
+import { noticeDoubleCounting } from './double-counting';
 import type { Framework } from './framework';
 import { Hooks } from './hooks';
 import { type Arrival, RequestInstruments, STANDARD_METHODS } from './instruments';
@@ -41,6 +43,7 @@ export class RequestRecorder<Request, Response> implements Recording<Request, Re
     );
     checkOptions('httpMetrics', options, REQUEST_RULES);
     const diagnostics = (this.diagnostics = diagnosticsOf(provider) ?? new Diagnostics());
+    collectionChecks.add(noticeDoubleCounting);
     this.boundary = new Boundary(diagnostics);
     this.hooks = new Hooks({ ...options }, this.boundary);
     this.countsScrapes = options.countScrapes === true;

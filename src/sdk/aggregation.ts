@@ -1,5 +1,4 @@
-import { areBounds } from '../data/checks';
-import { InstrumentType } from '../data/metric-data';
+import { areBounds, InstrumentType } from '../data/metric-data';
 import type { Aggregator } from '../store/aggregators/aggregator';
 import { ExplicitHistogram, ExponentialHistogram } from '../store/aggregators/histogram';
 import { COUNTER, GAUGE, UP_DOWN } from '../store/aggregators/scalar';

@@ -1,5 +1,4 @@
-import { textOf } from '../data/checks';
-import type { InstrumentationScope, InstrumentType } from '../data/metric-data';
+import { type InstrumentationScope, type InstrumentType, textOf } from '../data/metric-data';
 import type { Diagnostics } from '../support/diagnostics';
 import { type InstrumentDescriptor, isObservable } from './descriptor';
 import { Allowance, MAX_INSTRUMENTS } from './instruments/allowance';

@@ -1,5 +1,5 @@
 import { OVERFLOW_KEY } from '../data/attributes';
-import { textOf } from '../data/checks';
+import { textOf } from '../data/metric-data';
 import { TextMap } from '../data/text';
 import { Allowance, MAX_INSTRUMENTS, MAX_METERS } from './instruments/allowance';
 import type { Meter, MeterOptions } from './instruments/types';

@@ -1,6 +1,7 @@
 import type { Pair } from '../data/attributes';
 import {
   AggregationTemporality,
+  DOUBLE,
   type InstrumentationScope,
   type InstrumentType,
   type MetricDescriptor,
@@ -8,8 +9,10 @@ import {
   type Resource,
 } from '../data/metric-data';
 import type { Series } from './series';
-import { DOUBLE } from '../data/value-type';
 import { VERSION } from '../version';
+import type { Aggregator } from './aggregators/aggregator';
+import { SeriesTable } from './series-table';
+import { inBatches, type Task } from '../support/task';
 
 /** What stays the same about a metric from one collection to the next. */
 export interface MetricInfo {
@@ -99,3 +102,20 @@ export function untranslatedInfo(
 
 /** One series of a counter or gauge, for building a small snapshot by hand. */
 export type Sample = readonly [pairs: readonly Pair[], value: number];
+
+/** A snapshot of a counter or gauge with the given series. */
+export function* fromSamples(
+  info: MetricInfo,
+  aggregator: Aggregator,
+  samples: readonly Sample[],
+  startTime = 0,
+): Task<MetricSnapshot> {
+  const table = new SeriesTable(aggregator);
+  yield* inBatches(samples.length, (from, to) => {
+    for (const [pairs, value] of samples.slice(from, to)) {
+      const row = table.rowOf(pairs, startTime);
+      table.values[row] = value;
+    }
+  });
+  return { info, series: table.view(), overflowed: 0 };
+}

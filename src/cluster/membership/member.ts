@@ -1,5 +1,4 @@
 import type { Collected, Collector } from '../../sdk/collection/collector';
-import { sweepRemovedTotals } from '../../sdk/streams/removed-totals';
 import type { MetricSnapshot, Snapshot } from '../../store/snapshot';
 import { Deadline, MAX_TIMER_MILLIS } from '../../support/deadline';
 import { backgroundRunner, type IoRunner } from '../../support/io-task';
@@ -104,7 +103,7 @@ export class Member implements Responder {
   async leave(deadline: Deadline): Promise<void> {
     for (const timer of this.timers) timer.cancel();
     await this.attempt('saving the last snapshot', async () => {
-      await runBlocking(sweepRemovedTotals(this.collector.diagnostics));
+      await runBlocking(this.collector.sweeper!.sweep());
       await this.collector.collectColumns(deadline, this.hasUnseenSeries);
       // Saves that others ask for end here, so nothing newer than the last can have been shown.
       this.isLeaving = true;
@@ -152,7 +151,7 @@ export class Member implements Responder {
 
   private collectAndSave(read: () => Promise<Collected>): Promise<boolean> {
     return this.attempt('saving a snapshot', async () => {
-      await runBlocking(sweepRemovedTotals(this.collector.diagnostics));
+      await runBlocking(this.collector.sweeper!.sweep());
       await this.save(await this.collect(read), 'snap');
     });
   }
@@ -170,7 +169,7 @@ export class Member implements Responder {
     this.isSavingInBackground = true;
     await this.attempt('saving a snapshot', async () => {
       await this.joinInBackground();
-      await this.runInBackground(sweepRemovedTotals(this.collector.diagnostics));
+      await this.runInBackground(this.collector.sweeper!.sweep());
       if (this.isLeaving) return;
       const snapshot = await (this.isPeekWaiting
         ? this.collect(() => this.collector.peek(new Deadline(TIMER_CALLBACK_MILLIS, false)))

@@ -3,7 +3,7 @@
 // but for a new optional field of a header, which earlier releases pass over.
 import { type AttributeValue, labelText } from '../../data/attributes';
 import { attributesOf } from '../../data/resource';
-import { DOUBLE } from '../../data/value-type';
+import { DOUBLE } from '../../data/metric-data';
 import { checkedPairs } from '../../prometheus/naming/labels';
 import type { Kind } from '../../store/aggregators/aggregator';
 import { aggregatorOf } from '../../store/aggregators/by-kind';

@@ -12,9 +12,9 @@ import {
   anInteger,
   checkOptions,
   isObject,
+  parsedUrl,
   type Rules,
 } from '../../support/options';
-import { parsedUrl } from '../../support/parsed-url';
 import { type Exchange, refuse } from '../../transport/exchange';
 import { NodeExchange } from '../../transport/node-exchange';
 import type { Endpoint } from './endpoint';

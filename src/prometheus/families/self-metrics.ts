@@ -3,8 +3,12 @@
 import type { Pair } from '../../data/attributes';
 import { COUNTER, GAUGE } from '../../store/aggregators/scalar';
 import { PairDictionary } from '../../store/lookup/pair-dictionary';
-import { fromSamples } from '../../store/points/from-points';
-import { type MetricSnapshot, type Sample, untranslatedInfo } from '../../store/snapshot';
+import {
+  fromSamples,
+  type MetricSnapshot,
+  type Sample,
+  untranslatedInfo,
+} from '../../store/snapshot';
 import type { Diagnostics } from '../../support/diagnostics';
 import { inBatches, type Task } from '../../support/task';
 import type { FamilyType } from './family';

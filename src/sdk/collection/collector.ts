@@ -16,7 +16,8 @@ import { runSliced } from '../../support/time-slice';
 import { type AggregationOption, DEFAULT_AGGREGATION } from '../aggregation';
 import { attachLateMeters } from '../late/late-meter';
 import { DEFAULT_CARDINALITY_LIMIT } from '../streams/reader-preferences';
-import { noticeDoubleCounting } from './double-counting';
+import type { RemovedTotalsSweeper } from '../streams/sweeper';
+import { collectionChecks } from './collection-checks';
 import { ForeignProvider, tellDiagOrConsole } from './foreign-provider';
 import { DEFAULT_COLLECT_TIMEOUT_MILLIS, Pipeline } from './pipeline';
 import {
@@ -85,7 +86,7 @@ export function collectOptionsFor(deadline: Deadline): TimeoutOptions {
  */
 export class Collector implements SnapshotSource {
   /** Set before there is a provider, by an owner that needs `MetricSnapshot.removedTotals`. */
-  keepsRemovedTotals = false;
+  sweeper: RemovedTotalsSweeper | undefined;
   /** Set before there is a provider, by an owner that writes Prometheus's formats. */
   showsLabels = false;
   readonly scrapes = new ScrapeHistory();
@@ -142,7 +143,7 @@ export class Collector implements SnapshotSource {
     } else {
       const provider = (this.provider = new ForeignProvider(producer, this.diagnostics));
       // Whoever keeps totals beyond their series also saves them at exit.
-      if (this.keepsRemovedTotals) this.stops.push(provider.readBeforeExit());
+      if (this.sweeper) this.stops.push(provider.readBeforeExit());
     }
     if (!this.isDisabled) this.stops.push(...this.producers.flatMap((one) => one.start() ?? []));
   }
@@ -279,7 +280,7 @@ export class Collector implements SnapshotSource {
       this.producers.flatMap((one, i) =>
         one.isReadOnly === isReadOnly ? (this.lastRun?.results[i]?.items ?? []) : [],
       );
-    const live = this.keepsRemovedTotals ? [] : itemsWhere(true);
+    const live = this.sweeper ? [] : itemsWhere(true);
     const liveNames = new Set(live.map(({ info }) => info.descriptor.name));
     return itemsWhere(false).filter(({ info }) => !liveNames.has(info.descriptor.name));
   }
@@ -292,7 +293,7 @@ export class Collector implements SnapshotSource {
     );
     const snapshot = await round.columns();
     if (startedAt > (this.lastRun?.startedAt ?? -1)) this.lastRun = { startedAt, results };
-    noticeDoubleCounting(snapshot.metrics, this.diagnostics);
+    for (const check of collectionChecks) check(snapshot.metrics, this.diagnostics);
     return { startedAt, snapshot, produced: withoutNeedlessFallbacks(items), errors };
   }
 
@@ -304,7 +305,7 @@ export class Collector implements SnapshotSource {
       producer.points(deadline, this.diagnostics),
     );
     const { resource, scopeMetrics } = await round.points();
-    noticeDoubleCounting(scopeMetrics, this.diagnostics);
+    for (const check of collectionChecks) check(scopeMetrics, this.diagnostics);
     const produced = await runSliced(toProducedPoints(items));
     return { resourceMetrics: { resource, scopeMetrics: [...scopeMetrics, ...produced] }, errors };
   }

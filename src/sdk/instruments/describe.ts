@@ -1,8 +1,6 @@
-import { areBounds, textOf } from '../../data/checks';
+import { areBounds, DOUBLE, type InstrumentType, INT, textOf } from '../../data/metric-data';
 import type { ProblemListener } from '../../data/copy-attributes';
-import type { InstrumentType } from '../../data/metric-data';
 import { sharedText } from '../../data/text';
-import { DOUBLE, INT } from '../../data/value-type';
 import { aString, listOf } from '../../support/options';
 import { someBounds } from '../aggregation';
 import {

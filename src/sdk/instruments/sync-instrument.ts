@@ -6,9 +6,8 @@ import {
   isAttributeObject,
   NOT_AN_OBJECT,
 } from '../../data/copy-attributes';
-import { InstrumentType } from '../../data/metric-data';
+import { InstrumentType, INT } from '../../data/metric-data';
 import { attributesOf } from '../../data/resource';
-import { INT } from '../../data/value-type';
 import type { Diagnostics } from '../../support/diagnostics';
 import { DEFAULT_BOUNDS } from '../aggregation';
 import type { InstrumentDescriptor } from '../descriptor';

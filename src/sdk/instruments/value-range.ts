@@ -1,5 +1,4 @@
-import { InstrumentType } from '../../data/metric-data';
-import { INT } from '../../data/value-type';
+import { InstrumentType, INT } from '../../data/metric-data';
 import type { Aggregator } from '../../store/aggregators/aggregator';
 import { GAUGE } from '../../store/aggregators/scalar';
 import type { Diagnostics } from '../../support/diagnostics';

@@ -15,7 +15,7 @@ export function preferencesOf(reader: IMetricReader): ReaderPreferences {
         selected === DEFAULT_CARDINALITY_LIMIT && !collector?.hasCardinalityLimit(type);
       return isUnset ? fallback : selected;
     },
-    keepsRemovedTotals: collector?.keepsRemovedTotals ?? false,
+    sweeper: collector?.sweeper,
     showsLabels: collector?.showsLabels ?? false,
   };
 }

@@ -61,7 +61,7 @@ function levelRulesOf(rules: StreamRules): StreamRules {
       aggregator: GAUGE,
       isDelta: false,
       expires: false,
-      keepsRemovedTotals: false,
+      sweeper: undefined,
       // The stream that is shown meets the same problems, and reports them.
       diagnostics: new Diagnostics(() => undefined),
     });

@@ -1,5 +1,6 @@
 import type { AggregationTemporality, InstrumentType } from '../../data/metric-data';
 import type { AggregationOption } from '../aggregation';
+import type { RemovedTotalsSweeper } from './sweeper';
 
 export const DEFAULT_CARDINALITY_LIMIT = 2000;
 
@@ -10,7 +11,7 @@ export interface ReaderPreferences {
   /** `fallback` is the provider's limit. */
   cardinalityLimit(type: InstrumentType, fallback: number): number;
   /** Asks for `MetricSnapshot.removedTotals`. */
-  readonly keepsRemovedTotals: boolean;
+  readonly sweeper: RemovedTotalsSweeper | undefined;
   /** Whether attributes end up as Prometheus labels, which are only text. */
   readonly showsLabels: boolean;
 }

@@ -1,16 +1,14 @@
 import { labelText } from '../../data/attributes';
-import type { Aggregator } from '../../store/aggregators/aggregator';
 import { GAUGE } from '../../store/aggregators/scalar';
 import { fold, matchRows } from '../../store/fold';
 import { mergeRow } from '../../store/merge-row';
 import type { Relabeling } from '../../store/row-mapper';
 import { pairsOfRow, type Series } from '../../store/series';
 import { SeriesTable } from '../../store/series-table';
-import type { MetricInfo } from '../../store/snapshot';
-import type { Diagnostics } from '../../support/diagnostics';
 import type { IoTask } from '../../support/io-task';
 import { runNow, type Task } from '../../support/task';
 import type { StreamPlan } from './stream';
+import type { RemovedTotalsSweeper } from './sweeper';
 
 /** Bounds the memory of streams whose own limit is very high or absent. */
 const MAX_GENERATION = 100_000;
@@ -29,34 +27,6 @@ const NONE_REMOVED = new Uint8Array(0);
 
 const AS_TEXT: Relabeling = { pair: (key, value) => [key, labelText(value)] };
 
-export interface ShownSeriesFinder {
-  /**
-   * Adds to `shown` the series of a metric that a cluster shows, with attribute values as label
-   * text. Gives false if it could not find them all.
-   */
-  find(info: MetricInfo, aggregator: Aggregator, shown: SeriesTable): IoTask<boolean>;
-  /** Asks for `sweepRemovedTotals`. Called within a recording call, so it must only schedule it. */
-  sweepSoon(): void;
-}
-
-/** Both by provider, for which its diagnostics stand. */
-const finders = new WeakMap<Diagnostics, ShownSeriesFinder[]>();
-const unswept = new WeakMap<Diagnostics, Set<RemovedTotals>>();
-
-/** Keeps a provider's streams from forgetting the totals of the series that `finder` gives. */
-export function keepTotalsShownBy(provider: Diagnostics, finder: ShownSeriesFinder): void {
-  finders.set(provider, [...(finders.get(provider) ?? []), finder]);
-  if (!unswept.has(provider)) unswept.set(provider, new Set());
-}
-
-/**
- * Forgets a provider's older totals that nobody shows. To be run before each collection, since
- * finding them reads files, which neither recording nor collecting may do.
- */
-export function* sweepRemovedTotals(provider: Diagnostics): IoTask {
-  for (const totals of [...(unswept.get(provider) ?? [])]) yield* totals.sweep();
-}
-
 /**
  * The last totals of series that have left a stream, for a reader that adds this process to others
  * and must not let the sum fall. The latest are all kept, and older ones while anyone shows them.
@@ -73,11 +43,15 @@ export class RemovedTotals {
   private wantsShown = false;
   private shown: SeriesTable | undefined;
 
-  private constructor(private readonly plan: StreamPlan) {}
+  private constructor(
+    private readonly plan: StreamPlan,
+    private readonly sweeper: RemovedTotalsSweeper,
+  ) {}
 
   /** Gives `undefined` unless the reader asked for this and the stream holds totals. */
   static for(plan: StreamPlan): RemovedTotals | undefined {
-    return plan.keepsRemovedTotals && plan.aggregator.isTotal ? new RemovedTotals(plan) : undefined;
+    const { sweeper, aggregator } = plan;
+    return sweeper && aggregator.isTotal ? new RemovedTotals(plan, sweeper) : undefined;
   }
 
   add(series: Series, row: number): void {
@@ -107,18 +81,17 @@ export class RemovedTotals {
 
   /** Removals, and other sweeps, may go on meanwhile. */
   *sweep(): IoTask {
-    const { info, aggregator, diagnostics } = this.plan;
+    const { info, aggregator } = this.plan;
+    const { finder, unswept } = this.sweeper;
     const shown = new SeriesTable(GAUGE);
-    let isComplete = true;
-    for (const finder of finders.get(diagnostics) ?? [])
-      isComplete = (yield* finder.find(info, aggregator, shown)) && isComplete;
+    const isComplete = finder === undefined || (yield* finder.find(info, aggregator, shown));
     if (this.wantsShown) this.shown = shown;
     this.wantsShown = false;
     if (!isComplete && !this.hasOutrunSweeps) return;
     // A burst of removals could overtake every sliced attempt, and then nothing would be forgotten.
     if (!(yield* this.keepOnly(shown))) runNow(this.keepOnly(shown));
     this.hasOutrunSweeps = false;
-    if (this.generations.length <= 2 && !this.wantsShown) unswept.get(diagnostics)?.delete(this);
+    if (this.generations.length <= 2 && !this.wantsShown) unswept.delete(this);
   }
 
   /**
@@ -128,7 +101,7 @@ export class RemovedTotals {
   *shownRows(series: Series): Task<Uint8Array> {
     const { shown } = this;
     this.wantsShown = true;
-    unswept.get(this.plan.diagnostics)?.add(this);
+    this.sweeper.unswept.add(this);
     if (shown !== undefined) return yield* rowsIn(shown, series);
     return new Uint8Array(series.rowCount).fill(1);
   }
@@ -136,9 +109,8 @@ export class RemovedTotals {
   private limitGenerations(): void {
     const { diagnostics } = this.plan;
     const { length } = this.generations;
-    if (length > 1) unswept.get(diagnostics)?.add(this);
-    if (length >= MANY_GENERATIONS)
-      for (const finder of finders.get(diagnostics) ?? []) finder.sweepSoon();
+    if (length > 1) this.sweeper.unswept.add(this);
+    if (length >= MANY_GENERATIONS) this.sweeper.finder?.sweepSoon();
     if (length < MAX_GENERATIONS) return;
     const saved = new SeriesTable(GAUGE);
     for (const series of this.saved) runNow(fold(series, saved, { relabeling: AS_TEXT }));

@@ -164,7 +164,7 @@ export class StreamPlanner {
       isDelta,
       expires: info.ttlMillis !== Infinity && !isDelta,
       exemplarFilter: this.settings.exemplarFilter,
-      keepsRemovedTotals: this.reader.keepsRemovedTotals,
+      sweeper: this.reader.sweeper,
       joinsLookalikes:
         this.reader.showsLabels &&
         (aggregator === GAUGE || type === InstrumentType.OBSERVABLE_COUNTER),

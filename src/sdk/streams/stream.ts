@@ -8,6 +8,7 @@ import type { Diagnostics } from '../../support/diagnostics';
 import type { AttributeFilter } from '../attributes-processor';
 import { type Range, rangeOf } from '../instruments/value-range';
 import type { ExemplarFilter } from './exemplar-sampler';
+import type { RemovedTotalsSweeper } from './sweeper';
 
 /** What views, the reader and the provider have decided about a stream, but for its names. */
 export interface StreamChoices {
@@ -19,8 +20,8 @@ export interface StreamChoices {
   readonly isDelta: boolean;
   readonly expires: boolean;
   readonly exemplarFilter: ExemplarFilter;
-  /** Whether the totals of series that leave the stream are kept in `removedTotals`. */
-  readonly keepsRemovedTotals: boolean;
+  /** Set if the totals of series that leave the stream are kept in `removedTotals`. */
+  readonly sweeper: RemovedTotalsSweeper | undefined;
   /** See `spelledAsKnown`. */
   readonly joinsLookalikes: boolean;
   readonly diagnostics: Diagnostics;
@@ -61,7 +62,7 @@ export class StreamRules {
     this.addsDirectly = isPlain && (isSum || (isGauge && !this.keepsLevelsApart));
     this.plainHistogram =
       isPlain && aggregator instanceof ExplicitHistogram ? aggregator : undefined;
-    const needsTable = isDelta || filter.keepsKey !== undefined || choices.keepsRemovedTotals;
+    const needsTable = isDelta || filter.keepsKey !== undefined || choices.sweeper !== undefined;
     this.lone =
       isPlain && !needsTable && LoneSeries.suits(aggregator)
         ? new LoneSeries(aggregator)

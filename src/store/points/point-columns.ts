@@ -1,7 +1,11 @@
 import { OVERFLOW_PAIRS } from '../../data/attributes';
-import { textOf } from '../../data/checks';
+import {
+  type Exemplar,
+  type ExponentialHistogram,
+  type Histogram,
+  textOf,
+} from '../../data/metric-data';
 import { copyAttributes, type ProblemListener } from '../../data/copy-attributes';
-import type { Exemplar, ExponentialHistogram, Histogram } from '../../data/metric-data';
 import type { Aggregator } from '../aggregators/aggregator';
 import { FIRST_BUCKET } from '../aggregators/histogram';
 import { GAUGE } from '../aggregators/scalar';

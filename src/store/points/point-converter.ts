@@ -1,5 +1,3 @@
-import { textOf } from '../../data/checks';
-import { copyAttributes, type ProblemListener } from '../../data/copy-attributes';
 import {
   AggregationTemporality,
   DataPointType,
@@ -7,7 +5,9 @@ import {
   type MetricData,
   type MetricDescriptor,
   type ScopeMetrics,
+  textOf,
 } from '../../data/metric-data';
+import { copyAttributes, type ProblemListener } from '../../data/copy-attributes';
 import { attributesOf } from '../../data/resource';
 import type { Reporter } from '../../support/diagnostics';
 import type { Task } from '../../support/task';

@@ -1,11 +1,12 @@
 // Points may come from code without types, so nothing about them is taken on trust.
 import type { HrTime } from '@opentelemetry/api';
-import { areBounds, isCount } from '../../data/checks';
 import {
+  areBounds,
   type DataPoint,
   DataPointType,
   type ExponentialHistogram,
   type Histogram,
+  isCount,
   type MetricData,
 } from '../../data/metric-data';
 import type { Aggregator, Kind } from '../aggregators/aggregator';

@@ -3,15 +3,16 @@ import {
   type CollectionResult,
   type DataPoint,
   DataPointType,
+  DOUBLE,
   type Exemplar,
   type ExponentialHistogram,
   type Histogram,
   type InstrumentationScope,
+  INT,
   type MetricData,
   type ScopeMetrics,
 } from '../../data/metric-data';
 import { attributesOf, FixedResource } from '../../data/resource';
-import { DOUBLE, INT } from '../../data/value-type';
 import { inBatches, type Task } from '../../support/task';
 import { runSliced } from '../../support/time-slice';
 import type { BucketRun } from '../aggregators/exponential-counts';

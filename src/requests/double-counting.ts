@@ -1,12 +1,12 @@
-import type { ScopeMetrics } from '../../data/metric-data';
-import type { MetricSnapshot } from '../../store/snapshot';
-import type { Diagnostics } from '../../support/diagnostics';
+import type { ScopeMetrics } from '../data/metric-data';
+import type { MetricSnapshot } from '../store/snapshot';
+import type { Diagnostics } from '../support/diagnostics';
 
 const NAMES = ['http.server.request.duration', 'http.server.active_requests'];
 
 const isOurs = (scope: string): boolean => scope.startsWith('meterline/');
 
-/** Tells the user, once for each scope, if it counts requests beside our middleware. */
+/** A `CollectionCheck`. Warns once of each scope that counts requests beside our middleware. */
 export function noticeDoubleCounting(
   collected: readonly MetricSnapshot[] | readonly ScopeMetrics[],
   diagnostics: Diagnostics,
