@@ -1,3 +1,4 @@
+import { GAUGE } from './aggregators/scalar';
 import { mergeRow } from './merge-row';
 import { type Relabeling, RowMapper } from './row-mapper';
 import { isRemoved, type Series } from './series';
@@ -16,6 +17,8 @@ export interface FoldOptions {
   readonly onFolded?: (row: number, targetRow: number) => void;
   /** Joins two values of a gauge. Default: the later one. */
   readonly combine?: (current: number, incoming: number) => number;
+  /** Called once, at the end, if a gauge's value was overwritten for lack of `combine`. */
+  readonly onGaugeOverwritten?: () => void;
 }
 
 /** Merges every row of `source` into `target`. Gives the number of rows that had no room. */
@@ -30,6 +33,7 @@ export function* fold(
     !only && !options.relabeling && source.size === source.rowCount && source.size <= limit;
   if (takesEveryRow && target.index.rowCount === 0) target.reserve(extentOf(source));
   let excess = 0;
+  let hasOverwritten = false;
   yield* inBatches(source.rowCount, (from, to) => {
     for (let row = from; row < to; row++) {
       if (isRemoved(source, row) || only?.(row) === false) continue;
@@ -46,11 +50,13 @@ export function* fold(
       if (combine !== undefined && targetRow < rowsBefore) {
         target.values[targetRow] = combine(target.values[targetRow]!, source.values[row]!);
       } else {
+        hasOverwritten ||= targetRow < rowsBefore && source.aggregator === GAUGE;
         mergeRow(target, targetRow, source, row);
       }
       onFolded?.(row, targetRow);
     }
   });
+  if (hasOverwritten) options.onGaugeOverwritten?.();
   return excess;
 }
 

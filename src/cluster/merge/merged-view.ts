@@ -96,12 +96,12 @@ export class MergedView {
     }
     group.overflowed += metric.overflowed;
     for (const series of metric.removedTotals ?? []) group.dormant.push([series]);
-    const sizeIfDistinct = group.table.size + metric.series.size;
-    yield* fold(metric.series, group.table, options);
-    // Files hold values as text, so series that look alike become one here.
-    const isGauge = metric.series.aggregator === GAUGE && options.combine === undefined;
-    if (isGauge && group.table.size < sizeIfDistinct)
-      this.reporter.report('conflict', lossIn(metric.info.descriptor.name, HIDDEN_GAUGE));
+    yield* fold(metric.series, group.table, {
+      ...options,
+      // Files hold values as text, so series that look alike become one here.
+      onGaugeOverwritten: () =>
+        this.reporter.report('conflict', lossIn(metric.info.descriptor.name, HIDDEN_GAUGE)),
+    });
     yield;
     return group;
   }

@@ -1,5 +1,4 @@
 import { byKey, labelText, type Pair } from '../../data/attributes';
-import { GAUGE } from '../../store/aggregators/scalar';
 import { fold, foldIntoExisting } from '../../store/fold';
 import type { Relabeling } from '../../store/row-mapper';
 import { SeriesTable } from '../../store/series-table';
@@ -54,9 +53,11 @@ export function* mergedGroups(
     if (unplaced !== undefined && unplaced.size < series.size) onLoss(OTHER_BOUNDS);
     let own = tables.find((table) => table.aggregator.hasSameBounds(series.aggregator));
     if (own === undefined) tables.push((own = new SeriesTable(series.aggregator)));
-    const sizeIfDistinct = own.size + series.size;
-    yield* fold(series, own, { relabeling, only: (row) => unplaced?.has(row) ?? true });
-    if (series.aggregator === GAUGE && own.size < sizeIfDistinct) onLoss(HIDDEN_GAUGE);
+    yield* fold(series, own, {
+      relabeling,
+      only: (row) => unplaced?.has(row) ?? true,
+      onGaugeOverwritten: () => onLoss(HIDDEN_GAUGE),
+    });
   }
   const { exemplarNameOf } = candidates[0]!;
   return tables.map((table) => ({
