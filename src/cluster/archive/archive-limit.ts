@@ -1,5 +1,6 @@
 import { GAUGE } from '../../store/aggregators/scalar';
 import { fold, matchRows } from '../../store/fold';
+import { BYTES_PER_SERIES } from '../../store/label-bytes';
 import { mergeRow } from '../../store/merge-row';
 import type { Series } from '../../store/series';
 import { SeriesTable } from '../../store/series-table';
@@ -10,8 +11,7 @@ import { archivedAt, isShown } from './ages';
 /** The most series that a metric has room for, unless the members' own limit is near or above it. */
 const MAX_ROOM = 100_000;
 
-/** A metric's labels may take this much for each series of its room, and at least the minimum. */
-const BYTES_PER_SERIES = 4096;
+/** A metric's labels may take `BYTES_PER_SERIES` for each series of its limit, and at least this. */
 const MIN_BYTES = 32 * 2 ** 20;
 
 interface Context {
@@ -45,11 +45,9 @@ export function* fitted(
   const room = Math.max(least, Math.min(wanted, Math.max(MAX_ROOM, 2 * info.limit)));
 
   const all = table.view();
-  let bytes = 0;
-  yield* inBatches(all.rowCount, (from, to) => (bytes += labelBytes(all, from, to)));
   const excess = {
     series: sizeWithoutOverflow(table) - room,
-    bytes: bytes - Math.max(MIN_BYTES, room * BYTES_PER_SERIES),
+    bytes: table.labelBytes - Math.max(MIN_BYTES, room * BYTES_PER_SERIES),
   };
   let kept = table;
   let hasFolded = false;
@@ -90,8 +88,7 @@ function* oldestUnused(
     yield* matchRows(series, table, (row, found) => shows(row) && pinned.add(found));
 
   // Rows that were archived together share a time, so there are few times to sort.
-  const all = table.view();
-  const { rowCount, lastSeen } = all;
+  const { rowCount, lastSeen } = table.view();
   const rowsByTime = new Map<number, number[]>();
   yield* inBatches(rowCount, (from, to) => {
     for (let row = from; row < to; row++) {
@@ -107,19 +104,11 @@ function* oldestUnused(
     for (const row of rowsByTime.get(time)!.reverse()) {
       if (oldest.size >= excess.series && bytes >= excess.bytes) return oldest;
       oldest.add(row);
-      bytes += labelBytes(all, row, row + 1);
+      bytes += table.index.bytesOfRow(row);
       yield;
     }
   }
   return oldest;
-}
-
-/** Of a range of rows. Stored values are text. */
-function labelBytes({ pairs, starts, pairIds }: Series, from: number, to: number): number {
-  let bytes = 0;
-  for (let at = starts[from]!; at < starts[to]!; at++)
-    bytes += pairs.keys[pairIds[at]!]!.length + (pairs.values[pairIds[at]!] as string).length;
-  return bytes;
 }
 
 function sizeWithoutOverflow(table: SeriesTable): number {

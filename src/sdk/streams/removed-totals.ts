@@ -1,6 +1,7 @@
 import { labelText } from '../../data/attributes';
 import { GAUGE } from '../../store/aggregators/scalar';
 import { fold, matchRows } from '../../store/fold';
+import { BYTES_PER_SERIES, labelBytes } from '../../store/label-bytes';
 import { mergeRow } from '../../store/merge-row';
 import type { Relabeling } from '../../store/row-mapper';
 import { pairsOfRow, type Series } from '../../store/series';
@@ -13,9 +14,6 @@ import type { RemovedTotalsSweeper } from './sweeper';
 /** Bounds the memory of streams whose own limit is very high or absent. */
 const MAX_GENERATION = 100_000;
 const MIN_GENERATION = 2000;
-
-/** A generation also ends when its labels take this much for each series it could have. */
-const BYTES_PER_SERIES = 4096;
 
 /** With this many generations, a sweep is asked for ahead of the next save. */
 const MANY_GENERATIONS = 4;
@@ -56,6 +54,7 @@ export class RemovedTotals {
 
   add(series: Series, row: number): void {
     const capacity = Math.min(Math.max(this.plan.info.limit, MIN_GENERATION), MAX_GENERATION);
+    // A generation also ends when its labels take the budget of all the series it could have.
     const isFull = this.recentBytes > capacity * BYTES_PER_SERIES;
     if (this.recent !== undefined && (isFull || this.recent.size > capacity)) {
       this.generations = [...this.generations, this.recent.view()];
@@ -68,7 +67,7 @@ export class RemovedTotals {
     const { size } = recent;
     mergeRow(recent, recent.rowOf(pairs, series.startTimes[row]!), series, row);
     if (recent.size === size) return;
-    for (const [key, value] of pairs) this.recentBytes += key.length + labelText(value).length;
+    for (const [key, value] of pairs) this.recentBytes += labelBytes(key, value);
   }
 
   /** Not interruptible: it must be of the same instant as `live`, the stream's own series. */
