@@ -1,12 +1,13 @@
 // Installs the package outside the checkout, as users do, and uses every entry in every way.
 const assert = require('node:assert');
 const { execFileSync } = require('node:child_process');
-const { cpSync, existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } = require('node:fs');
+const { cpSync, existsSync, mkdtempSync, rmSync, writeFileSync } = require('node:fs');
 const { tmpdir } = require('node:os');
 const path = require('node:path');
 const { pathToFileURL } = require('node:url');
 const { buildSync } = require('esbuild');
 const manifest = require('../package.json');
+const { codeBlocks } = require('./code-blocks');
 const { environmentOf, installTool } = require('./tools');
 
 const root = path.join(__dirname, '..');
@@ -63,8 +64,7 @@ function useEveryEntry({ folder, run }) {
 }
 
 function snippetOf(page, marker) {
-  const text = readFileSync(path.join(root, page), 'utf8');
-  return [...text.matchAll(/^```ts\n(.*?)^```/gms)].find(([, code]) => code.includes(marker))[1];
+  return codeBlocks(page, 'ts').find(({ code }) => code.includes(marker)).code;
 }
 
 /** Runs an app whose `server` is about to listen, sends it one request, and gives a scrape. */

@@ -1,21 +1,15 @@
 // Follows the walk-through and the production page, with the code and configuration that they show.
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { temporaryFolder } from './support/cleanup';
 import { freePort, request } from './support/http';
 import { judgedTest } from './support/judges';
-import { ROOT } from './support/processes';
 import { startPrometheus } from './support/prometheus';
-import { startSnippet } from './support/snippets';
+import { snippetsOf, startSnippet } from './support/snippets';
 import { eventually } from './support/waiting';
 
 const WALK_THROUGH = 'docs/getting-started.md';
 const PRODUCTION = 'docs/production.md';
-
-function blocksOf(page: string, language: string) {
-  const blocks = readFileSync(join(ROOT, page), 'utf8').matchAll(/^```(\w+)\n(.*?)^```/gms);
-  return [...blocks].filter(([, one]) => one === language).map(([, , text]) => text);
-}
 
 async function startService(page: string, marker: string, { replace = {}, env = {} } = {}) {
   const port = await freePort();
@@ -31,7 +25,7 @@ async function startService(page: string, marker: string, { replace = {}, env = 
 judgedTest('the walk-through ends in its graphs and a firing alert', async () => {
   const { origin } = await startService(WALK_THROUGH, 'createMetrics');
   const order = (product: string) => request(`${origin}/orders/${product}`, { method: 'POST' });
-  const [config, alerts] = blocksOf(WALK_THROUGH, 'yaml');
+  const [config, alerts] = snippetsOf(WALK_THROUGH, ['yaml']);
   const folder = temporaryFolder();
   writeFileSync(join(folder, 'alerts.yml'), alerts.replace('for: 15s', 'for: 1s'));
   const prometheus = await startPrometheus(
@@ -39,7 +33,7 @@ judgedTest('the walk-through ends in its graphs and a firing alert', async () =>
     { folder },
   );
 
-  const queries = blocksOf(WALK_THROUGH, 'promql');
+  const queries = snippetsOf(WALK_THROUGH, ['promql']);
   expect(queries).toHaveLength(2);
   await eventually(async () => {
     await order('tea');

@@ -1,6 +1,7 @@
 // Compiles users' code against the built package's declarations.
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { codeBlocks } from '../scripts/code-blocks';
 import { runTool } from './support/judges';
 import { ROOT } from './support/processes';
 
@@ -38,8 +39,8 @@ test('every snippet in the docs compiles', () => {
   rmSync(folder, { recursive: true, force: true });
   mkdirSync(folder, { recursive: true });
   const files = PAGES.flatMap((page) =>
-    [...read(page).matchAll(/^```(ts|js)\n(.*?)^```/gms)].flatMap(([, language, code], i) => {
-      if (NEEDS_SDK_3.test(code)) return [];
+    codeBlocks(page, 'ts', 'js').flatMap(({ language, code, title }, i) => {
+      if (title !== undefined || NEEDS_SDK_3.test(code)) return [];
       const file = join(folder, `${page.replace(/\W/g, '-')}-${i + 1}.m${language}`);
       writeFileSync(file, code);
       return file;

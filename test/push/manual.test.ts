@@ -1,11 +1,10 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { temporaryFolder } from '../support/cleanup';
 import { judgedTest, runTool } from '../support/judges';
-import { ROOT } from '../support/processes';
 import { startPushgateway } from '../support/receivers';
 import { totalOf } from '../support/samples';
-import { startSnippet } from '../support/snippets';
+import { snippetsOf, startSnippet } from '../support/snippets';
 
 const PAGE = 'docs/jobs.md';
 const LAST_SUCCESS = 'backup_last_success_timestamp_seconds';
@@ -30,7 +29,7 @@ judgedTest("the manual's job keeps its last success through a failed run", async
 
 judgedTest("the manual's alerts fire for a job that is overdue or unknown", () => {
   const cwd = temporaryFolder();
-  const [, rules] = /^```yaml\n(.*?)^```/ms.exec(readFileSync(join(ROOT, PAGE), 'utf8'))!;
+  const [rules] = snippetsOf(PAGE, ['yaml']);
   const firing = (alertname: string, eval_time: string, exp_alerts: object[]) => ({
     alertname,
     eval_time,

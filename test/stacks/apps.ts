@@ -1,26 +1,26 @@
 // Puts an application together from a folder here and the manual's own blocks.
-import { cpSync, mkdirSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { codeBlocks } from '../../scripts/code-blocks';
 import { runTool } from '../support/judges';
-import { ROOT } from '../support/processes';
 
 export const INSTALLED = process.env.METERLINE_STACKS!;
 
-const PAGE = readFileSync(join(ROOT, 'docs', 'nest-and-next.md'), 'utf8');
-
 /** The titled blocks under each of the headings, as files. */
 function filesUnder(headings: string[]) {
-  const sections = PAGE.split(/^#+ /m).filter((text) => headings.includes(text.split('\n')[0]));
-  expect(sections).toHaveLength(headings.length);
-  return [...sections.join('').matchAll(/^```ts title="(.*?)"\n(.*?)^```/gms)];
+  const files = codeBlocks('docs/nest-and-next.md', 'ts').filter(
+    ({ heading, title }) => title !== undefined && headings.includes(heading),
+  );
+  expect(new Set(files.map(({ heading }) => heading)).size).toBe(headings.length);
+  return files;
 }
 
 export function assemble(base: string, headings: string[]) {
   const folder = mkdtempSync(join(INSTALLED, `${base}-`));
   cpSync(join(__dirname, base), folder, { recursive: true });
-  for (const [, name, code] of filesUnder(headings)) {
-    mkdirSync(dirname(join(folder, name)), { recursive: true });
-    writeFileSync(join(folder, name), code);
+  for (const { title, code } of filesUnder(headings)) {
+    mkdirSync(dirname(join(folder, title!)), { recursive: true });
+    writeFileSync(join(folder, title!), code);
   }
   return folder;
 }

@@ -1,13 +1,15 @@
 // Runs the manual's code blocks as a reader would paste them.
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { codeBlocks } from '../../scripts/code-blocks';
 import { onCleanup } from './cleanup';
 import { ROOT, startExample } from './processes';
 
-/** The TypeScript and JavaScript blocks of a page, in order. */
-export function snippetsOf(page: string): string[] {
-  const text = readFileSync(join(ROOT, page), 'utf8');
-  return [...text.matchAll(/^```(?:ts|js)\n(.*?)^```/gms)].map(([, code]) => code);
+/** The code of a page's blocks that stand alone, in order. Default: TypeScript and JavaScript. */
+export function snippetsOf(page: string, languages = ['ts', 'js']): string[] {
+  return codeBlocks(page, ...languages)
+    .filter(({ title }) => title === undefined)
+    .map(({ code }) => code);
 }
 
 /** The one block that holds `marker`. Each key of `replace` must occur in it. */
