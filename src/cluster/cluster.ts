@@ -1,3 +1,14 @@
+// How a dead member's totals survive:
+// 1. Each member saves its cumulative totals to a file of its own: for each scrape, on a timer, and
+//    as it exits (membership/member.ts). A scrape shows only what is in files, so a crash loses
+//    nothing that Prometheus has seen.
+// 2. A member is dead once its socket refuses connections (membership/peers.ts), or, if it has no
+//    socket, by its files (membership/failure-detector.ts). It has "departed" once it is dead or
+//    has saved its last snapshot. Its file stays, and scrapes go on adding it (merge/merged-view.ts).
+// 3. The next member to scrape or join adds the dead member's totals to the archive, and only then
+//    deletes its files (archive/archiver.ts).
+// 4. The archive lists the members that it includes, and readers skip their files
+//    (storage/reader.ts). So each total counts exactly once at every step.
 import type { Collection, CollectRequest, SnapshotSource } from '../sdk/collection/source';
 import { GAUGE } from '../store/aggregators/scalar';
 import { fromSamples, type MetricSnapshot, untranslatedInfo } from '../store/snapshot';
@@ -6,16 +17,16 @@ import { type Diagnostics, uncounted } from '../support/diagnostics';
 import type { Task } from '../support/task';
 import { Archiver } from './archive/archiver';
 import type { ClusterExporterOptions } from './cluster-options';
-import { Departures } from './membership/departures';
+import { FailureDetector } from './membership/failure-detector';
 import { Member, type MemberSource } from './membership/member';
 import { type Liveness, Peers } from './membership/peers';
 import { MergeRules } from './merge/merge-rules';
 import { commonResource, MergedView } from './merge/merged-view';
 import { ShownSeries } from './merge/shown-series';
 import { type Directory, newMemberId } from './storage/directory';
-import { Reader, type State } from './storage/reader';
+import { runBlocking, runInWideSlices } from './storage/files';
+import { DirectoryReader, type DirectoryState } from './storage/reader';
 import type { MemberRecord } from './storage/records';
-import { runBlocking, runExtra } from './storage/run-extra';
 
 const MEMBERS = untranslatedInfo(
   'meterline_cluster_members',
@@ -34,8 +45,8 @@ export class Cluster implements SnapshotSource {
   private readonly id = newMemberId();
   private readonly peers = new Peers();
   private readonly rules: MergeRules;
-  private readonly reader: Reader;
-  private readonly departures: Departures;
+  private readonly reader: DirectoryReader;
+  private readonly failureDetector: FailureDetector;
   private readonly archiver: Archiver;
   private readonly member: Member;
 
@@ -47,14 +58,14 @@ export class Cluster implements SnapshotSource {
     const { id } = this;
     const diagnostics = (this.diagnostics = source.collector.diagnostics);
     this.rules = new MergeRules(options);
-    this.reader = new Reader(directory, diagnostics);
-    this.departures = new Departures(directory, id);
+    this.reader = new DirectoryReader(directory, diagnostics);
+    this.failureDetector = new FailureDetector(directory, id);
     this.archiver = new Archiver(directory, id, this.reader, this.rules, diagnostics);
     this.member = new Member(source, {
       directory,
       id,
       saveIntervalMillis: options.saveIntervalMillis ?? DEFAULT_SAVE_INTERVAL_MILLIS,
-      departures: this.departures,
+      failureDetector: this.failureDetector,
       archiver: this.archiver,
     });
     const shown = new ShownSeries(directory, this.rules, diagnostics);
@@ -67,7 +78,7 @@ export class Cluster implements SnapshotSource {
   async collect(request: CollectRequest): Promise<Collection> {
     const { collector } = this.source;
     collector.throwUnlessOpen();
-    return collector.untilClosed(request.deadline, () => this.merge(request));
+    return collector.untilClosed(request.deadline, () => this.scrape(request));
   }
 
   async leave(timeoutMillis = Infinity): Promise<void> {
@@ -76,26 +87,32 @@ export class Cluster implements SnapshotSource {
   }
 
   /** Shows only what is on disk, this member included, so that a crash cannot take it back. */
-  private async merge(request: CollectRequest): Promise<Collection> {
+  private async scrape(request: CollectRequest): Promise<Collection> {
     const { signal, isPeek = false } = request;
-    const livenessById = await this.askEveryone(request);
+
+    // Have every member save, and find out which are dead.
+    const livenessById = await this.askAllToSave(request);
     const dead = new Set(
       [...livenessById].filter(([, liveness]) => liveness === 'dead').map(([id]) => id),
     );
     signal?.throwIfAborted();
+
+    // Read the members' files and the archive, and add them up.
     const state = await runBlocking(this.reader.read());
-    const hasLeft = (id: string): boolean =>
+    const hasDeparted = (id: string): boolean =>
       dead.has(id) || state.listing.members.get(id)?.has('last') === true;
     const recordsWhere = (left: boolean): MemberRecord[] =>
-      [...state.records].filter(([id]) => hasLeft(id) === left).map(([, record]) => record);
-
+      [...state.records].filter(([id]) => hasDeparted(id) === left).map(([, record]) => record);
     const present = recordsWhere(false);
+    const departed = recordsWhere(true);
     const view = new MergedView(
       this.rules,
       isPeek ? uncounted(this.diagnostics) : this.diagnostics,
     );
-    const merged = await runExtra(view.merge(present, recordsWhere(true), state.archive), signal);
-    await this.archiver.tidy(state, dead, !isPeek);
+    const merged = await runInWideSlices(view.merge(present, departed, state.archive), signal);
+
+    // Move the dead members' totals to the archive, where later scrapes find them.
+    await this.archiver.archiveAfterScrape(state, dead, !isPeek);
     return {
       resource: commonResource(present),
       metrics: merged.filter(({ origin }) => origin !== 'health'),
@@ -104,33 +121,43 @@ export class Cluster implements SnapshotSource {
           merged.filter(({ origin }) => origin === 'health'),
           state,
           livenessById,
-          hasLeft,
+          hasDeparted,
         ),
     };
   }
 
-  private async askEveryone({
+  private async askAllToSave({
     deadline,
     isPeek = false,
     isPrometheus = false,
   }: CollectRequest): Promise<Map<string, Liveness>> {
     await this.member.ensureJoined();
-    const isMarked = isPeek ? this.source.collector.scrapes.isScrapedHere : isPrometheus;
-    const request = { millis: deadline.remainingMillis * CALLBACK_SHARE, isPeek, isMarked };
+    const isPrometheusScraping = isPeek
+      ? this.source.collector.scrapes.isScrapedHere
+      : isPrometheus;
+    const request = {
+      millis: deadline.remainingMillis * CALLBACK_SHARE,
+      isPeek,
+      isPrometheusScraping,
+    };
     const listing = await runBlocking(this.directory.list());
     const livenessById = new Map<string, Liveness>();
-    const asking = [...listing.members].map(async ([id, endings]) => {
+    const asking = [...listing.members].map(async ([id, extensions]) => {
       if (id === this.id) return;
-      if (endings.has('sock')) {
+      if (extensions.has('sock')) {
         const socketPath = this.directory.fileOf(id, 'sock');
         livenessById.set(id, await this.peers.ask(socketPath, request, deadline));
-      } else if (endings.has('snap')) livenessById.set(id, 'stale');
+      } else if (extensions.has('snap')) livenessById.set(id, 'stale');
     });
-    const ownSave = this.member.refresh(new Deadline(request.millis), isPeek, isMarked);
+    const ownSave = this.member.saveOnRequest(
+      new Deadline(request.millis),
+      isPeek,
+      isPrometheusScraping,
+    );
     const saved = await deadline.race(ownSave, 'saving').catch(() => false);
-    if (!saved && !isPeek) this.member.noteUnseen();
+    if (!saved && !isPeek) this.member.noteUnscraped();
     await Promise.all(asking);
-    for (const id of await runBlocking(this.departures.abandoned(listing)))
+    for (const id of await runBlocking(this.failureDetector.deadWithoutSocket(listing)))
       livenessById.set(id, 'dead');
     return livenessById.set(this.id, saved ? 'live' : 'stale');
   }
@@ -138,12 +165,12 @@ export class Cluster implements SnapshotSource {
 
 function* withMemberCounts(
   health: readonly MetricSnapshot[],
-  { records, listing, archive }: State,
+  { records, listing, archive }: DirectoryState,
   livenessById: ReadonlyMap<string, Liveness>,
-  hasLeft: (id: string) => boolean,
+  hasDeparted: (id: string) => boolean,
 ): Task<MetricSnapshot[]> {
   const isPresent = (id: string): boolean =>
-    listing.members.has(id) && !hasLeft(id) && !archive.header.absorbed.includes(id);
+    listing.members.has(id) && !hasDeparted(id) && !archive.header.absorbed.includes(id);
   const ids = [...new Set([...livenessById.keys(), ...records.keys()])].filter(isPresent);
   const stale = ids.filter((id) => livenessById.get(id) === 'stale' || !records.has(id)).length;
   const counts = yield* fromSamples(MEMBERS, GAUGE, [

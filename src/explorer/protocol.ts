@@ -1,7 +1,7 @@
 // What the page asks and the service answers. Both come from one build, so it is not versioned.
 
-/** The query parameter that holds a poll's `Question`, as JSON. Without it, the page is served. */
-export const QUESTION_PARAMETER = 'meterline';
+/** The query parameter that holds a poll's `PollQuery`, as JSON. Without it, the page is served. */
+export const QUERY_PARAMETER = 'meterline';
 
 export const METRICS_PER_PAGE = 50;
 
@@ -10,7 +10,7 @@ export const SORT_KEYS = ['own', 'name', 'type', 'series'] as const;
 
 export type SortKey = (typeof SORT_KEYS)[number];
 
-export interface Question {
+export interface PollQuery {
   /** Words that a listed metric must all have in its name, type or description. */
   readonly search: string;
   readonly sort: SortKey;
@@ -32,7 +32,7 @@ export interface Distribution {
 }
 
 /** Which series a total adds up. Two totals give a rate only if the later has all of the earlier's. */
-export interface Makeup {
+export interface SeriesSet {
   readonly series: number;
   /** The earliest start time and the sum of all, in whole seconds. 0 stands for "not known". */
   readonly firstStart: number;
@@ -41,7 +41,7 @@ export interface Makeup {
 
 /** One series, or several added up. */
 export interface Total {
-  readonly makeup: Makeup;
+  readonly seriesSet: SeriesSet;
   /** A counter's or gauge's value; the number of observations of a histogram or summary. */
   readonly value: JsonNumber;
   /** The sum of the observations. */
@@ -50,7 +50,7 @@ export interface Total {
 }
 
 export interface Traffic {
-  readonly makeup: Makeup;
+  readonly seriesSet: SeriesSet;
   readonly requests: number;
   readonly errors: number;
   /** In seconds, without streamed responses. */
@@ -156,7 +156,7 @@ export interface LastScrape {
   readonly hasProcesses: boolean;
 }
 
-/** The part of an answer that does not depend on the question. */
+/** The part of an answer that does not depend on the query. */
 export interface Overview {
   /** When the metrics were read, in milliseconds since the epoch. */
   readonly time: number;
@@ -168,7 +168,7 @@ export interface Overview {
   readonly lastScrape?: LastScrape;
 }
 
-export interface Answer extends Overview {
+export interface PollResponse extends Overview {
   readonly list: MetricList;
   /** Absent if no metric was asked for, or none has that name. */
   readonly detail?: MetricDetail;

@@ -29,10 +29,15 @@ export class EventLoopLag {
 
   write(out: FamilyWriter): void {
     const now = performance.now();
-    const { min, max, mean, stddev, p50, p90, p99 } = this.window.statistics(now);
+    const statistics = this.window.statistics(now);
+    const { min, max, mean, stddev, p50, p90, p99 } = statistics;
     // A collection may come between a block and the timer that will record it.
     const current = Math.max(this.latest, this.overdueAt(now));
-    const gauge = (suffix: string, help: string, millis: number): void =>
+    const gauge = (
+      suffix: '' | `_${keyof typeof statistics}`,
+      help: string,
+      millis: number,
+    ): void =>
       out.gauge(`nodejs_eventloop_lag${suffix}_seconds`, help, Math.round(millis * 1000) / 1e6);
     gauge('', 'Lag of event loop in seconds.', current);
     gauge('_min', 'The minimum recorded event loop delay.', min);

@@ -3,9 +3,9 @@ import type { Aggregator } from '../store/aggregators/aggregator';
 import { COUNTER, GAUGE } from '../store/aggregators/scalar';
 import { SeriesTable } from '../store/series-table';
 import { type MetricInfo, type MetricSnapshot, untranslatedInfo } from '../store/snapshot';
-import { SCOPE, START_TIME } from './origin';
+import { type ProcessFamily, SCOPE, START_TIME } from './families';
 
-interface KeptFamily {
+interface CachedFamily {
   readonly info: MetricInfo;
   /** Holds the rows' labels. Their numbers belong to each snapshot. */
   readonly table: SeriesTable;
@@ -13,42 +13,52 @@ interface KeptFamily {
 }
 
 /**
- * Makes snapshots of readings. Infos and rows are kept from one collection to the next, since the
+ * Makes snapshots of readings. Infos and rows are cached from one collection to the next, since the
  * renderer's caches go by their identity.
  */
 export class FamilyWriter {
-  private readonly kept = new Map<string, KeptFamily>();
+  private readonly cache = new Map<string, CachedFamily>();
   private written: MetricSnapshot[] = [];
 
   constructor(private readonly prefix: string) {}
 
-  counter(name: string, help: string, value: number): void {
+  counter(name: ProcessFamily, help: string, value: number): void {
     this.single(this.family(name, help, COUNTER), value, []);
   }
 
   /** Leaves out a value that is not known. `pairs` must be the same at each call. */
-  gauge(name: string, help: string, value: number | undefined, pairs: readonly Pair[] = []): void {
+  gauge(
+    name: ProcessFamily,
+    help: string,
+    value: number | undefined,
+    pairs: readonly Pair[] = [],
+  ): void {
     if (value !== undefined) this.single(this.family(name, help, GAUGE), value, pairs);
   }
 
   /** One series for each value of the label `key`. One that was given before is at 0 if not now. */
-  gauges(name: string, help: string, key: string, byLabel: ReadonlyMap<string, number>): void {
+  gauges(
+    name: ProcessFamily,
+    help: string,
+    key: string,
+    byLabel: ReadonlyMap<string, number>,
+  ): void {
     const family = this.family(name, help, GAUGE);
-    const values = roomFor(family, key, byLabel);
+    const values = zeroedValues(family, key, byLabel);
     byLabel.forEach((value, label) => (values[family.rowsByLabel.get(label)!] = value));
     this.write(family, values);
   }
 
   /** Like `gauges`, with a whole row for each value of the label. */
   histograms(
-    name: string,
+    name: ProcessFamily,
     help: string,
     key: string,
     aggregator: Aggregator,
     byLabel: ReadonlyMap<string, Float64Array>,
   ): void {
     const family = this.family(name, help, aggregator);
-    const values = roomFor(family, key, byLabel);
+    const values = zeroedValues(family, key, byLabel);
     byLabel.forEach((row, label) =>
       values.set(row, family.rowsByLabel.get(label)! * aggregator.width),
     );
@@ -62,31 +72,31 @@ export class FamilyWriter {
     return written;
   }
 
-  private family(name: string, help: string, aggregator: Aggregator): KeptFamily {
-    let family = this.kept.get(name);
+  private family(name: ProcessFamily, help: string, aggregator: Aggregator): CachedFamily {
+    let family = this.cache.get(name);
     if (family === undefined) {
       const info = { ...untranslatedInfo(this.prefix + name, help, SCOPE), isFallback: true };
       family = { info, table: new SeriesTable(aggregator), rowsByLabel: new Map() };
-      this.kept.set(name, family);
+      this.cache.set(name, family);
     }
     return family;
   }
 
-  private single(family: KeptFamily, value: number, pairs: readonly Pair[]): void {
+  private single(family: CachedFamily, value: number, pairs: readonly Pair[]): void {
     if (family.table.size === 0) family.table.rowOf(pairs, START_TIME);
     const values = new Float64Array(1);
     values[0] = value;
     this.write(family, values);
   }
 
-  private write({ info, table }: KeptFamily, values: Float64Array): void {
+  private write({ info, table }: CachedFamily, values: Float64Array): void {
     this.written.push({ info, series: table.view(values), overflowed: 0 });
   }
 }
 
-/** Adds the rows that are missing, and gives zeros for all rows. */
-function roomFor(
-  { table, rowsByLabel }: KeptFamily,
+/** Adds the rows that are missing, and returns zeros for all rows. */
+function zeroedValues(
+  { table, rowsByLabel }: CachedFamily,
   key: string,
   byLabel: ReadonlyMap<string, unknown>,
 ): Float64Array {

@@ -17,7 +17,7 @@ export class Observers {
   private lease: Timer | undefined;
   private leasedAt: number | undefined;
 
-  /** For a reader that will tell of its shutdown, by calling the result once. */
+  /** For a reader that will report its shutdown, by calling the result once. */
   hold(): () => void {
     this.holders++;
     this.start();
@@ -29,7 +29,7 @@ export class Observers {
   /**
    * For a reader that will not, such as the official SDK's: it counts as gone when it has not come
    * back for ten minutes, or for three times as long as it last stayed away. Such a reader
-   * does not tell whether its provider is disabled either, so the variable is read here.
+   * does not say whether its provider is disabled either, so the variable is read here.
    */
   renewLease(): void {
     if (this.holders > 0 || isSdkDisabled()) return;

@@ -2,8 +2,8 @@
 // they never wait for a disk, whereas the thread pool may be full.
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { codeOf } from '../support/diagnostics';
+import { START_TIME } from './families';
 import type { FamilyWriter } from './family-writer';
-import { START_TIME } from './origin';
 
 const IS_LINUX = process.platform === 'linux';
 

@@ -66,7 +66,7 @@ export function writeVersion(out: FamilyWriter): void {
 
 function writeCounts(
   out: FamilyWriter,
-  noun: string,
+  noun: 'resources' | 'handles' | 'requests',
   help: string,
   types: readonly string[] | undefined,
 ): void {
@@ -83,7 +83,7 @@ function classOf(item: unknown): string {
 
 function writeSpaces(
   out: FamilyWriter,
-  word: string,
+  word: 'total' | 'used' | 'available',
   spaces: readonly HeapSpaceInfo[],
   field: Exclude<keyof HeapSpaceInfo, 'space_name'>,
 ): void {

@@ -1,6 +1,6 @@
 import type { Pair } from '../data/attributes';
 import { isCount, textOf } from '../data/metric-data';
-import { SCOPE, START_TIME } from '../process/origin';
+import { SCOPE, START_TIME } from '../process/families';
 import type { Kind } from '../store/aggregators/aggregator';
 import { aggregatorOf } from '../store/aggregators/by-kind';
 import { FIRST_BUCKET } from '../store/aggregators/histogram';
@@ -13,7 +13,7 @@ import { inBatches, type Task } from '../support/task';
 type Labels = Readonly<Record<string, unknown>>;
 
 /** One line of prom-client's output. */
-interface Line {
+interface PromClientSample {
   readonly value: unknown;
   readonly labels?: Labels;
   readonly metricName?: string;
@@ -24,12 +24,12 @@ interface Line {
   } | null;
 }
 
-/** What a prom-client metric's `get()` gives. */
-export interface Reading {
+/** What a prom-client metric's `get()` returns. */
+export interface PromClientValues {
   readonly name: string;
   readonly help?: string;
   readonly type: string;
-  readonly values?: readonly Line[];
+  readonly values?: readonly PromClientSample[];
 }
 
 export interface RegistrySettings {
@@ -39,10 +39,13 @@ export interface RegistrySettings {
 }
 
 /** Turns a metric's lines back into rows. Names and labels stay as prom-client shows them. */
-export function* toSnapshot(reading: Reading, settings: RegistrySettings): Task<MetricSnapshot> {
+export function* toSnapshot(
+  metric: PromClientValues,
+  settings: RegistrySettings,
+): Task<MetricSnapshot> {
   const kind =
-    (['counter', 'histogram', 'summary'] as const).find((type) => type === reading.type) ?? 'gauge';
-  const lines = reading.values ?? [];
+    (['counter', 'histogram', 'summary'] as const).find((type) => type === metric.type) ?? 'gauge';
+  const lines = metric.values ?? [];
   const boundLabel = kind === 'histogram' ? 'le' : kind === 'summary' ? 'quantile' : '';
   const bounds = new Set<number>();
   if (boundLabel !== '') {
@@ -68,7 +71,7 @@ export function* toSnapshot(reading: Reading, settings: RegistrySettings): Task<
       const column = columnOf(
         kind,
         table.aggregator.bounds,
-        line.metricName?.slice(reading.name.length),
+        line.metricName?.slice(metric.name.length),
         line.labels?.[boundLabel],
       );
       if (column >= 0) table.values[row * table.aggregator.width + column] = value;
@@ -76,14 +79,14 @@ export function* toSnapshot(reading: Reading, settings: RegistrySettings): Task<
     }
   });
   if (boundLabel !== '')
-    yield* inBatches(table.index.rowCount, (from, to) => settleCounts(table, from, to));
+    yield* inBatches(table.index.rowCount, (from, to) => toPerBucketCounts(table, from, to));
 
   const name =
     kind === 'counter' && settings.isOpenMetrics
-      ? `${reading.name.replace(/_total$/, '')}_total`
-      : reading.name;
+      ? `${metric.name.replace(/_total$/, '')}_total`
+      : metric.name;
   return {
-    info: untranslatedInfo(textOf(name), textOf(reading.help), SCOPE),
+    info: untranslatedInfo(textOf(name), textOf(metric.help), SCOPE),
     series: table.view(),
     overflowed: 0,
   };
@@ -110,7 +113,7 @@ function columnOf(
 }
 
 /** Turns cumulative bucket counts into counts per bucket, and makes sure all are whole numbers. */
-function settleCounts({ aggregator, values }: SeriesTable, from: number, to: number): void {
+function toPerBucketCounts({ aggregator, values }: SeriesTable, from: number, to: number): void {
   for (let at = from * aggregator.width; at < to * aggregator.width; at += aggregator.width) {
     if (aggregator.kind === 'summary') {
       if (!isCount(values[at + SUMMARY_COUNT]!)) values[at + SUMMARY_COUNT] = 0;
@@ -125,7 +128,7 @@ function settleCounts({ aggregator, values }: SeriesTable, from: number, to: num
   }
 }
 
-function addExemplar(table: SeriesTable, row: number, { exemplar }: Line): void {
+function addExemplar(table: SeriesTable, row: number, { exemplar }: PromClientSample): void {
   if (typeof exemplar?.value !== 'number' || !Number.isFinite(exemplar.value)) return;
   const sampled: SampledMeasurement = {
     value: exemplar.value,

@@ -1,5 +1,5 @@
 import type { CollectionResult, MetricProducer, TimeoutOptions } from '../data/metric-data';
-import { markDefaultMetrics } from '../process/family-names';
+import { markDefaultMetrics } from '../process/families';
 import { type Produced, toCollectionResult } from '../store/points/to-points';
 import { type MetricSnapshot, PRODUCE_SNAPSHOTS, type SnapshotProducer } from '../store/snapshot';
 import { CircuitBreaker } from '../support/circuit-breaker';
@@ -8,7 +8,7 @@ import { checkOptions, required, withMethods } from '../support/options';
 import { Serial } from '../support/promises';
 import type { Task } from '../support/task';
 import { runSliced } from '../support/time-slice';
-import { type Reading, toSnapshot } from './convert';
+import { type PromClientValues, toSnapshot } from './convert';
 
 /** A registry of prom-client, `@prometheus-io/client` or a fork of either. */
 export interface PromClientRegistry {
@@ -18,9 +18,9 @@ export interface PromClientRegistry {
   readonly contentType?: string;
 }
 
-interface Metric {
+interface PromClientMetric {
   readonly name: string;
-  get(): Reading | Promise<Reading>;
+  get(): PromClientValues | Promise<PromClientValues>;
 }
 
 /** One for each registry, so that a reader that is given it twice counts it once. */
@@ -47,12 +47,12 @@ export function promClientProducer(registry: PromClientRegistry): MetricProducer
 }
 
 class RegistryProducer implements SnapshotProducer {
-  private readonly breakers = new WeakMap<Metric, CircuitBreaker>();
+  private readonly breakers = new WeakMap<PromClientMetric, CircuitBreaker>();
   private readonly conversions = new Serial();
   private hasBeenRead = false;
 
   constructor(
-    // No public method gives the default labels without also collecting every metric at once.
+    // No public method returns the default labels without also collecting every metric at once.
     private readonly registry: PromClientRegistry & {
       readonly _defaultLabels?: Record<string, unknown>;
     },
@@ -72,7 +72,7 @@ class RegistryProducer implements SnapshotProducer {
     return { metrics, errors };
   }
 
-  /** Told at the first reading only, since it would be the same at each. */
+  /** Reported at the first collection only, since it would be the same at each. */
   private misuses(): Error[] {
     const { registry } = this;
     if (!('clusterMetrics' in registry) || registry.getMetricsAsArray().length > 0) return [];
@@ -88,7 +88,7 @@ class RegistryProducer implements SnapshotProducer {
     errors: unknown[],
   ): Task<Promise<MetricSnapshot | undefined>[]> {
     const snapshots: Promise<MetricSnapshot | undefined>[] = [];
-    for (const metric of this.registry.getMetricsAsArray() as Metric[]) {
+    for (const metric of this.registry.getMetricsAsArray() as PromClientMetric[]) {
       snapshots.push(
         this.read(metric, deadline).catch((error: unknown) => void errors.push(error)),
       );
@@ -97,19 +97,19 @@ class RegistryProducer implements SnapshotProducer {
     return snapshots;
   }
 
-  private async read(metric: Metric, deadline: Deadline): Promise<MetricSnapshot> {
+  private async read(metric: PromClientMetric, deadline: Deadline): Promise<MetricSnapshot> {
     let breaker = this.breakers.get(metric);
     if (breaker === undefined)
       this.breakers.set(
         metric,
         (breaker = new CircuitBreaker(`prom-client metric "${metric.name}"`)),
       );
-    const reading = await breaker.run(() => metric.get(), deadline);
+    const values = await breaker.run(() => metric.get(), deadline);
     const settings = {
       defaultLabels: this.registry._defaultLabels ?? {},
       isOpenMetrics: this.registry.contentType?.startsWith('application/openmetrics-text') ?? false,
     };
     // One at a time, since each conversion that is under way takes a step in every turn.
-    return this.conversions.run(() => runSliced(toSnapshot(reading, settings)));
+    return this.conversions.run(() => runSliced(toSnapshot(values, settings)));
   }
 }

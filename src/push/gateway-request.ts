@@ -4,7 +4,7 @@ import { chunksOf, type Encoder } from '../support/chunks';
 /** As much of an answer as is read. A gateway's reason comes first. */
 const MAX_ANSWER_LENGTH = 16 * 1024;
 
-export interface Answer {
+export interface GatewayResponse {
   readonly status: number;
   readonly text: string;
   readonly retryAfter: string | undefined;
@@ -13,7 +13,7 @@ export interface Answer {
 /** One HTTP request, whose body is encoded as fast as it is taken. It follows no redirect. */
 export class GatewayRequest {
   /** Rejects if the connection fails before there is a status, or before a success can be true. */
-  readonly answer: Promise<Answer>;
+  readonly answer: Promise<GatewayResponse>;
   private readonly request: ClientRequest;
 
   constructor(url: URL, options: RequestOptions, body: Encoder | undefined) {
@@ -43,10 +43,10 @@ export class GatewayRequest {
     this.request.destroy();
   }
 
-  private async exchange(body: Encoder | undefined): Promise<Answer> {
+  private async exchange(body: Encoder | undefined): Promise<GatewayResponse> {
     const { request } = this;
     const written = this.write(body).catch((error: Error) => request.destroy(error));
-    const answer = await new Promise<Answer>((resolve, reject) => {
+    const answer = await new Promise<GatewayResponse>((resolve, reject) => {
       request.on('error', reject).on('response', (response) => resolve(read(response)));
     });
     // A refusal may come before the body is through, which then nobody reads.
@@ -75,7 +75,7 @@ export class GatewayRequest {
 }
 
 /** Never rejects: the status stands, even if the rest is cut off. */
-function read(response: IncomingMessage): Promise<Answer> {
+function read(response: IncomingMessage): Promise<GatewayResponse> {
   return new Promise((resolve) => {
     let text = '';
     const finish = (): void =>

@@ -2,10 +2,9 @@ import type { TimeoutOptions } from '../data/metric-data';
 import { withoutTracing } from '../sdk/api-globals';
 import { MetricReader, READER_RULES } from '../sdk/readers/metric-reader';
 import { pickOptions } from '../support/options';
-import type { Delivery } from './destination';
+import { type Delivery, DeliveryQueue } from './delivery-queue';
 import { Pushgateway } from './pushgateway';
 import { checkPushgatewayOptions, type PushgatewayExporterOptions } from './pushgateway-options';
-import { Sender } from './sender';
 
 /**
  * Pushes to a Prometheus Pushgateway, on `forceFlush` and `shutdown`. They resolve once the gateway
@@ -13,7 +12,7 @@ import { Sender } from './sender';
  */
 export class PushgatewayExporter extends MetricReader {
   readonly #gateway: Pushgateway;
-  readonly #sender: Sender;
+  readonly #queue: DeliveryQueue;
   readonly #deletesOnShutdown: boolean;
 
   /** Opens no socket. Throws a TypeError that names any invalid option. */
@@ -21,23 +20,23 @@ export class PushgatewayExporter extends MetricReader {
     checkPushgatewayOptions(options);
     super(pickOptions(options, READER_RULES));
     this.#gateway = new Pushgateway(options);
-    this.#sender = new Sender(this, { ...options }, this.#gateway);
+    this.#queue = new DeliveryQueue(this, { ...options }, this.#gateway);
     this.#deletesOnShutdown = options.deleteOnShutdown ?? false;
   }
 
   /** Once shutdown has begun, this shares its result. */
   override forceFlush(options?: TimeoutOptions): Promise<void> {
-    return this.#sender.stopped ?? super.forceFlush(options);
+    return this.#queue.stopped ?? super.forceFlush(options);
   }
 
   /** Starts the timer, if there is to be one. */
   protected override onInitialized(): void {
-    this.#sender.start();
+    this.#queue.start();
   }
 
   /** Pushes, after any push that is under way. */
   protected onForceFlush(options: TimeoutOptions): Promise<void> {
-    return this.#sender.flush(options);
+    return this.#queue.flush(options);
   }
 
   /** Pushes one last time, or deletes the group. */
@@ -46,9 +45,9 @@ export class PushgatewayExporter extends MetricReader {
     const deleteGroup = (delivery: Delivery): Promise<void> =>
       withoutTracing(() => gateway.delete(delivery));
     try {
-      await this.#sender.stop(options, this.#deletesOnShutdown ? deleteGroup : undefined);
+      await this.#queue.stop(options, this.#deletesOnShutdown ? deleteGroup : undefined);
     } finally {
-      gateway.dropStraggler();
+      gateway.abortTimedOutRequest();
     }
   }
 }

@@ -9,8 +9,8 @@ import { Deadline, TimeoutError } from '../support/deadline';
 import { codeOf } from '../support/diagnostics';
 import { gzipped } from '../support/gzip';
 import { after, sleep } from '../support/timers';
-import type { Delivery, Destination } from './destination';
-import { type Answer, GatewayRequest } from './gateway-request';
+import type { Delivery, Destination } from './delivery-queue';
+import { GatewayRequest, type GatewayResponse } from './gateway-request';
 import { GroupAddress } from './group-address';
 import type { PushgatewayExporterOptions } from './pushgateway-options';
 
@@ -22,10 +22,10 @@ const MAX_RETRY_MILLIS = 1000;
 const MAX_REASON_LENGTH = 1000;
 
 /** How long a request that was given up on may yet be answered. */
-const STRAGGLER_MILLIS = 10_000;
+const LATE_RESPONSE_MILLIS = 10_000;
 
-const PASSING_STATUSES = [408, 429, 500, 502, 503, 504];
-const PASSING_CODES = [
+const RETRYABLE_STATUSES = [408, 429, 500, 502, 503, 504];
+const RETRYABLE_CODES = [
   /^E(CONN\w+|PIPE|(HOST|NET)(UNREACH|DOWN)|NETRESET|(SOCKET)?TIMEDOUT)$/,
   // Name lookups, also through `dns.resolve`.
   /^E(AI_AGAIN|NOTFOUND|SERVFAIL|TIMEOUT)$/,
@@ -53,7 +53,7 @@ export class Pushgateway implements Destination {
   private readonly method: string;
   private readonly compresses: boolean;
   /** Sent whole and given up on, so the gateway may yet act on it. */
-  private straggler: GatewayRequest | undefined;
+  private timedOutRequest: GatewayRequest | undefined;
 
   constructor(options: PushgatewayExporterOptions) {
     this.address = new GroupAddress(options);
@@ -78,20 +78,20 @@ export class Pushgateway implements Destination {
       ...(this.compresses && { 'Content-Encoding': 'gzip' }),
     };
     const body = this.compresses ? gzipped(encode) : encode;
-    return this.untilAccepted(this.method, headers, body, delivery);
+    return this.requestWithRetries(this.method, headers, body, delivery);
   }
 
   delete(delivery: Delivery): Promise<void> {
-    return this.untilAccepted('DELETE', {}, undefined, delivery);
+    return this.requestWithRetries('DELETE', {}, undefined, delivery);
   }
 
   /** Stops waiting for an answer that nobody needs any more. */
-  dropStraggler(): void {
-    this.straggler?.abort();
-    this.straggler = undefined;
+  abortTimedOutRequest(): void {
+    this.timedOutRequest?.abort();
+    this.timedOutRequest = undefined;
   }
 
-  private async untilAccepted(
+  private async requestWithRetries(
     method: string,
     bodyHeaders: OutgoingHttpHeaders,
     body: Encoder | undefined,
@@ -102,7 +102,7 @@ export class Pushgateway implements Destination {
     // Without an agent of the user's, no connection outlives its request.
     const closing = agent === undefined && { Connection: 'close' };
     const options = { method, agent, headers: { ...closing, ...address.headers, ...bodyHeaders } };
-    await this.awaitStraggler(deadline);
+    await this.awaitTimedOutRequest(deadline);
 
     for (let backoff = FIRST_RETRY_MILLIS; ; backoff = Math.min(2 * backoff, MAX_RETRY_MILLIS)) {
       if (deadline.remainingMillis === 0) throw new TimeoutError();
@@ -115,12 +115,12 @@ export class Pushgateway implements Destination {
       const wait = Math.max(retryMillis, backoff * (0.5 + Math.random() / 2));
       if (wait >= deadline.remainingMillis)
         throw new Error(`${this.subject} failed: ${reason}`, cause === undefined ? {} : { cause });
-      delivery.setback = reason;
+      delivery.lastFailure = reason;
       await deadline.race(sleep(wait, { holdsProcess: isAwaited }), this.subject);
     }
   }
 
-  /** Gives `undefined` if the gateway accepted, and rejects only at the deadline. */
+  /** Returns `undefined` if the gateway accepted, and rejects only at the deadline. */
   private async outcomeOf(
     request: GatewayRequest,
     deadline: Deadline,
@@ -132,30 +132,30 @@ export class Pushgateway implements Destination {
     } catch (error) {
       if (!(error instanceof TimeoutError)) return connectionFailure(error as Error);
       if (request.isSent) {
-        this.straggler = request;
+        this.timedOutRequest = request;
         request.unref();
-        after(STRAGGLER_MILLIS, () => request.abort());
+        after(LATE_RESPONSE_MILLIS, () => request.abort());
       } else request.abort();
       throw error;
     }
   }
 
   /** Lets an older request land first, if it does so within half of the time. */
-  private async awaitStraggler({ remainingMillis }: Deadline): Promise<void> {
-    if (this.straggler === undefined) return;
-    const patience = new Deadline(remainingMillis / 2, false);
-    await patience.race(this.straggler.answer, this.subject).catch(() => undefined);
-    this.dropStraggler();
+  private async awaitTimedOutRequest({ remainingMillis }: Deadline): Promise<void> {
+    if (this.timedOutRequest === undefined) return;
+    const wait = new Deadline(remainingMillis / 2, false);
+    await wait.race(this.timedOutRequest.answer, this.subject).catch(() => undefined);
+    this.abortTimedOutRequest();
   }
 
-  private refusal({ status, text, retryAfter }: Answer): Failure {
+  private refusal({ status, text, retryAfter }: GatewayResponse): Failure {
     const explanation =
       status < 400
         ? 'redirects are not followed, since they can lead to another group; correct url'
         : this.address.withoutSecrets(text).trim().slice(0, MAX_REASON_LENGTH);
     return {
       reason: explanation === '' ? `status ${status}` : `status ${status}: ${explanation}`,
-      retryMillis: PASSING_STATUSES.includes(status) ? Number(retryAfter) * 1000 || 0 : Infinity,
+      retryMillis: RETRYABLE_STATUSES.includes(status) ? Number(retryAfter) * 1000 || 0 : Infinity,
     };
   }
 }
@@ -166,14 +166,14 @@ function connectionFailure(error: Error): Failure {
   // An agent may name its proxy by a URL that has the password.
   const reason = message.replace(/\/\/[^\s/]*@/g, '//***@');
   const cause = reason === message ? error : undefined;
-  return { reason, retryMillis: isPassing(error) ? 0 : Infinity, cause };
+  return { reason, retryMillis: isRetryable(error) ? 0 : Infinity, cause };
 }
 
-function isPassing(error: Error & { statusCode?: unknown; errors?: unknown }): boolean {
+function isRetryable(error: Error & { statusCode?: unknown; errors?: unknown }): boolean {
   // A proxy's answer to CONNECT.
-  if (typeof error.statusCode === 'number') return PASSING_STATUSES.includes(error.statusCode);
+  if (typeof error.statusCode === 'number') return RETRYABLE_STATUSES.includes(error.statusCode);
   // One for each address of the host.
-  if (Array.isArray(error.errors)) return (error.errors as Error[]).some(isPassing);
+  if (Array.isArray(error.errors)) return (error.errors as Error[]).some(isRetryable);
   const code = codeOf(error) ?? '';
-  return PASSING_CODES.some((codes) => codes.test(code)) || error.message === PROXY_HUNG_UP;
+  return RETRYABLE_CODES.some((codes) => codes.test(code)) || error.message === PROXY_HUNG_UP;
 }

@@ -2,8 +2,8 @@ import { resolve } from 'node:path';
 import type { TimeoutOptions } from '../data/metric-data';
 import { MetricReader, READER_RULES } from '../sdk/readers/metric-reader';
 import { checkOptions, pickOptions, type Rules } from '../support/options';
+import { DeliveryQueue } from './delivery-queue';
 import { JOB_RULES, type JobExporterOptions } from './job-options';
-import { Sender } from './sender';
 import { Textfile } from './textfile';
 
 /** Options of {@link TextfileExporter}. */
@@ -30,14 +30,14 @@ const RULES: Rules<TextfileExporterOptions> = {
  * replaced whole; a write that fails rejects with the cause and leaves the old one.
  */
 export class TextfileExporter extends MetricReader {
-  readonly #sender: Sender;
+  readonly #queue: DeliveryQueue;
 
   /** Touches no file. Throws a TypeError that names any invalid option. */
   constructor(options: TextfileExporterOptions) {
     checkOptions('TextfileExporter', options, RULES);
     super(pickOptions(options, READER_RULES));
     const { path, withoutTargetInfo = true, withoutSelfMetrics = true } = options;
-    this.#sender = new Sender(
+    this.#queue = new DeliveryQueue(
       this,
       { ...options, withoutTargetInfo, withoutSelfMetrics },
       new Textfile(resolve(path)),
@@ -46,21 +46,21 @@ export class TextfileExporter extends MetricReader {
 
   /** Once shutdown has begun, this shares its result. */
   override forceFlush(options?: TimeoutOptions): Promise<void> {
-    return this.#sender.stopped ?? super.forceFlush(options);
+    return this.#queue.stopped ?? super.forceFlush(options);
   }
 
   /** Starts the timer, if there is to be one. */
   protected override onInitialized(): void {
-    this.#sender.start();
+    this.#queue.start();
   }
 
   /** Writes the file. */
   protected onForceFlush(options: TimeoutOptions): Promise<void> {
-    return this.#sender.flush(options);
+    return this.#queue.flush(options);
   }
 
   /** Writes the file one last time. */
   protected onShutdown(options: TimeoutOptions): Promise<void> {
-    return this.#sender.stop(options);
+    return this.#queue.stop(options);
   }
 }

@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import { DEFAULT_FORMAT } from '../prometheus/formats/negotiation';
 import { chunksOf, type Encoder } from '../support/chunks';
 import { TimeoutError } from '../support/deadline';
-import type { Delivery, Destination } from './destination';
+import type { Delivery, Destination } from './delivery-queue';
 
 /** node_exporter seldom runs as the job's user. */
 const READABLE_BY_ALL = 0o644;
@@ -57,7 +57,7 @@ async function writeDurably(path: string, body: AsyncIterable<Buffer>): Promise<
     // The umask has had its say in `open`.
     await file.chmod(READABLE_BY_ALL);
     for await (const chunk of body) await file.writeFile(chunk);
-    // Some file systems tell of a full disk only now, and a crash must not leave an empty file.
+    // Some file systems report a full disk only now, and a crash must not leave an empty file.
     await file.datasync();
   } finally {
     await file.close();

@@ -39,7 +39,7 @@ export interface TestMetrics {
   ) => Promise<HistogramValue | undefined>;
 }
 
-type Value = number | Histogram | ExponentialHistogram;
+type PointValue = number | Histogram | ExponentialHistogram;
 
 /**
  * A provider with a reader, ready for a test.
@@ -65,7 +65,7 @@ export function createTestMetrics(options: MeterProviderOptions = {}): TestMetri
 
 /**
  * Collects, and adds up the series of a counter or gauge that have at least the given attributes.
- * `name` is the instrument's, not Prometheus's. Gives `undefined` if no series matches, and
+ * `name` is the instrument's, not Prometheus's. Returns `undefined` if no series matches, and
  * rejects if a callback failed.
  */
 export async function metricValue(
@@ -104,14 +104,14 @@ async function matchingValues(
   reader: Collectable,
   name: string,
   attributes: Attributes,
-): Promise<Value[]> {
+): Promise<PointValue[]> {
   const wanted = copyAttributes(attributes, (problem) => {
     throw new TypeError(problem);
   });
   const { resourceMetrics, errors } = await reader.collect();
   if (errors.length > 0)
     throw new AggregateError(errors, `the collection had errors: ${errors.map(String).join('; ')}`);
-  const matches = (point: DataPoint<Value>): boolean =>
+  const matches = (point: DataPoint<PointValue>): boolean =>
     wanted!.every(
       ([key, value]) =>
         Object.hasOwn(point.attributes, key) &&
@@ -119,7 +119,7 @@ async function matchingValues(
     );
   return resourceMetrics.scopeMetrics
     .flatMap(({ metrics }) => metrics.find(({ descriptor }) => descriptor.name === name) ?? [])
-    .flatMap(({ dataPoints }): DataPoint<Value>[] => dataPoints)
+    .flatMap(({ dataPoints }): DataPoint<PointValue>[] => dataPoints)
     .filter(matches)
     .map(({ value }) => value);
 }

@@ -1,17 +1,17 @@
 import { createExplorer } from 'meterline/explorer';
-import type { Answer, Question } from '../../src/explorer/protocol';
+import type { PollResponse, PollQuery } from '../../src/explorer/protocol';
 import { onCleanup } from '../support/cleanup';
 
-export const queryFor = (question: Partial<Question> = {}) =>
+export const queryFor = (question: Partial<PollQuery> = {}) =>
   `?meterline=${encodeURIComponent(JSON.stringify(question))}`;
 
 /** Polls a new explorer, which has no earlier reading to share. */
-export async function poll(exporter: any, question?: Partial<Question>): Promise<Answer> {
+export async function poll(exporter: any, question?: Partial<PollQuery>): Promise<PollResponse> {
   const response = await createExplorer(exporter).fetch(
     new Request(`http://localhost/${queryFor(question)}`),
   );
   expect(response.status).toBe(200);
-  return (await response.json()) as Answer;
+  return (await response.json()) as PollResponse;
 }
 
 /** Stops `Date.now`, and gives a function that moves it on. */

@@ -6,17 +6,17 @@ import type { Series } from '../../store/series';
 import { SeriesTable } from '../../store/series-table';
 import { inBatches, type Task } from '../../support/task';
 import type { StoredMetric } from '../storage/records';
-import { archivedAt, isShown } from './ages';
+import { archivedAt, isShown } from './last-seen';
 
-/** The most series that a metric has room for, unless the members' own limit is near or above it. */
-const MAX_ROOM = 100_000;
+/** The highest series limit of an archived metric, unless the members' own limit is near or above it. */
+const MAX_ARCHIVE_LIMIT = 100_000;
 
 /** A metric's labels may take `BYTES_PER_SERIES` for each series of its limit, and at least this. */
 const MIN_BYTES = 32 * 2 ** 20;
 
-interface Context {
-  /** The room that the metric had before. */
-  readonly room: number;
+interface LimitContext {
+  /** The metric's series limit in the previous archive. */
+  readonly previousLimit: number;
   /** The same metric in the members that remain. */
   readonly inUse: readonly Series[];
   /** Other variants in the archive that show as the same series. */
@@ -26,48 +26,51 @@ interface Context {
   readonly now: number;
 }
 
-export interface Fitted {
-  /** Its limit is its room. */
+export interface LimitedMetric {
+  /** Its `info.limit` is the limit that was enforced. */
   readonly metric: StoredMetric;
   /** Whether series that were being shown went into the overflow series. */
   readonly hasFolded: boolean;
 }
 
-/** Keeps an archived metric within its room: the most series that members have held together. */
-export function* fitted(
+/**
+ * Limits an archived metric to the most series that members have held together. Beyond that, the
+ * oldest that no member uses go into the overflow series, or are dropped if they are hidden.
+ */
+export function* enforceSeriesLimit(
   { origin, info, overflowed }: StoredMetric,
   table: SeriesTable,
-  context: Context,
-): Task<Fitted> {
+  context: LimitContext,
+): Task<LimitedMetric> {
   const { now } = context;
-  const least = info.limit === Infinity ? MAX_ROOM : info.limit;
-  const wanted = Math.max(context.room, yield* countHeldTogether(table, context));
-  const room = Math.max(least, Math.min(wanted, Math.max(MAX_ROOM, 2 * info.limit)));
+  const least = info.limit === Infinity ? MAX_ARCHIVE_LIMIT : info.limit;
+  const wanted = Math.max(context.previousLimit, yield* countHeldTogether(table, context));
+  const limit = Math.max(least, Math.min(wanted, Math.max(MAX_ARCHIVE_LIMIT, 2 * info.limit)));
 
   const all = table.view();
   const excess = {
-    series: sizeWithoutOverflow(table) - room,
-    bytes: table.labelBytes - Math.max(MIN_BYTES, room * BYTES_PER_SERIES),
+    series: sizeWithoutOverflow(table) - limit,
+    bytes: table.labelBytes - Math.max(MIN_BYTES, limit * BYTES_PER_SERIES),
   };
-  let kept = table;
+  let limited = table;
   let hasFolded = false;
   if (excess.series > 0 || excess.bytes > 0) {
     const evicted = yield* oldestUnused(table, excess, context);
-    kept = table.blank();
-    yield* fold(all, kept, { only: (row) => !evicted.has(row) });
+    limited = table.blank();
+    yield* fold(all, limited, { only: (row) => !evicted.has(row) });
     for (const row of evicted) {
       if (!isShown(all, row, info.ttlMillis, now)) continue;
-      mergeRow(kept, kept.overflowRow(now), all, row);
+      mergeRow(limited, limited.overflowRow(now), all, row);
       hasFolded = true;
       yield;
     }
   }
-  const metric = { origin, info: { ...info, limit: room }, overflowed, series: kept.view() };
+  const metric = { origin, info: { ...info, limit: limit }, overflowed, series: limited.view() };
   return { metric, hasFolded };
 }
 
 /** The series of the departed, of those who remain, and of those who left during their lives. */
-function* countHeldTogether(table: SeriesTable, { inUse, since, now }: Context): Task<number> {
+function* countHeldTogether(table: SeriesTable, { inUse, since, now }: LimitContext): Task<number> {
   const all = table.view();
   const together = new SeriesTable(GAUGE);
   const isRecent = (time: number): boolean => time > since || time === now;
@@ -80,7 +83,7 @@ function* countHeldTogether(table: SeriesTable, { inUse, since, now }: Context):
 function* oldestUnused(
   table: SeriesTable,
   excess: { readonly series: number; readonly bytes: number },
-  { inUse, siblings }: Context,
+  { inUse, siblings }: LimitContext,
 ): Task<Set<number>> {
   const pinned = new Set([table.findOverflowRow()]);
   for (const series of inUse) yield* matchRows(series, table, (_, found) => pinned.add(found));

@@ -1,6 +1,6 @@
 // Archives without locks, so that no member can hold up or corrupt another by freezing or dying.
 // The archive is replaced only by linking generation n + 1, which one member wins, and a member's
-// files are deleted only once the highest generation lists it as absorbed.
+// files are deleted only once the highest generation lists it in `header.absorbed`.
 import { linkSync } from 'node:fs';
 import { link } from 'node:fs/promises';
 import { codeOf, type Diagnostics } from '../../support/diagnostics';
@@ -9,46 +9,49 @@ import { Serial } from '../../support/promises';
 import { runNow } from '../../support/task';
 import type { MergeRules } from '../merge/merge-rules';
 import { encode } from '../storage/codec';
-import { type Directory, recordEnding } from '../storage/directory';
-import { remove, writeThrough } from '../storage/files';
+import { type Directory, recordExtension } from '../storage/directory';
+import { remove, runBlocking, writeThrough } from '../storage/files';
 import { filePieces } from '../storage/frames';
 import { readClocks } from '../storage/host';
-import type { Reader, State } from '../storage/reader';
+import type { DirectoryReader, DirectoryState } from '../storage/reader';
 import type { ArchiveHeader, MemberRecord } from '../storage/records';
-import { runBlocking } from '../storage/run-extra';
-import { hasUnseenRows } from './ages';
-import { archivedMetrics } from './archive';
+import { hasUnscrapedRows } from './last-seen';
+import { nextArchiveMetrics } from './next-archive';
 
 /** How many departed members may wait to be archived before an exiting process does it. */
 const MAX_WAITING_AT_EXIT = 2;
 
-/** Clears departed members out of the directory. Its methods report failures and do not throw. */
+/** Moves dead members' totals to the archive. Its methods report failures and do not throw. */
 export class Archiver {
-  private readonly tidying = new Serial();
+  private readonly serial = new Serial();
   private isArchiving = false;
 
   constructor(
     private readonly directory: Directory,
     private readonly ownId: string,
-    private readonly reader: Reader,
+    private readonly reader: DirectoryReader,
     private readonly rules: MergeRules,
     private readonly diagnostics: Diagnostics,
   ) {}
 
   /** `dead` must have been found dead before `state` was read. */
-  async tidy(state: State, dead: ReadonlySet<string>, wasScraped: boolean): Promise<void> {
-    // `archive` may be waiting for the thread pool. What it leaves, a later scrape clears away.
+  async archiveAfterScrape(
+    state: DirectoryState,
+    dead: ReadonlySet<string>,
+    wasScraped: boolean,
+  ): Promise<void> {
+    // `archiveOnJoin` may be waiting for the thread pool. What it leaves, a later scrape clears away.
     if (this.isArchiving) return;
-    const task = this.reporting(this.absorb(state, dead, 'arch', wasScraped));
-    await this.tidying.run(() => runBlocking(task));
+    const task = this.reporting(this.archiveThenDelete(state, dead, 'arch', wasScraped));
+    await this.serial.run(() => runBlocking(task));
   }
 
-  /** `tidy` for a member that is joining. */
-  async archive(dead: ReadonlySet<string>, run: IoRunner): Promise<void> {
+  /** Archives those who died before this member joined. */
+  async archiveOnJoin(dead: ReadonlySet<string>, run: IoRunner): Promise<void> {
     if (dead.size === 0 || this.isArchiving) return;
     this.isArchiving = true;
-    const task = this.reporting(this.readAndAbsorb(dead, 'arch'));
-    await this.tidying.run(() => run(task)).finally(() => (this.isArchiving = false));
+    const task = this.reporting(this.readAndArchive(dead, 'arch'));
+    await this.serial.run(() => run(task)).finally(() => (this.isArchiving = false));
   }
 
   /** Deletes the files of those who died before their first save, which needs no reading. */
@@ -58,30 +61,31 @@ export class Archiver {
 
   /** In a crash loop, no process may live long enough to archive in any other way. */
   archiveAtExit(): void {
-    runNow(blocking(this.reporting(this.absorbBacklog())));
+    runNow(blocking(this.reporting(this.archiveBacklog())));
   }
 
   private *removeWithoutRecord(dead: ReadonlySet<string>): IoTask {
-    for (const [id, endings] of (yield* this.directory.list()).members) {
-      if (dead.has(id) && recordEnding(endings) === undefined)
-        yield* this.directory.removeMember(id, endings);
+    for (const [id, extensions] of (yield* this.directory.list()).members) {
+      if (dead.has(id) && recordExtension(extensions) === undefined)
+        yield* this.directory.removeMember(id, extensions);
     }
   }
 
-  private *absorbBacklog(): IoTask {
-    const left = [...(yield* this.directory.list()).members].filter(([, endings]) =>
-      endings.has('last'),
+  private *archiveBacklog(): IoTask {
+    const left = [...(yield* this.directory.list()).members].filter(([, extensions]) =>
+      extensions.has('last'),
     );
     if (left.length > MAX_WAITING_AT_EXIT)
-      yield* this.readAndAbsorb(new Set(left.map(([id]) => id)), 'exit');
+      yield* this.readAndArchive(new Set(left.map(([id]) => id)), 'exit');
   }
 
-  private *readAndAbsorb(dead: ReadonlySet<string>, draft: 'arch' | 'exit'): IoTask {
-    yield* this.absorb(yield* this.reader.read(), dead, draft, false);
+  private *readAndArchive(dead: ReadonlySet<string>, draft: 'arch' | 'exit'): IoTask {
+    yield* this.archiveThenDelete(yield* this.reader.read(), dead, draft, false);
   }
 
-  private *absorb(
-    state: State,
+  /** A crash between the steps loses nothing and counts nothing twice: readers skip `absorbed`. */
+  private *archiveThenDelete(
+    state: DirectoryState,
     dead: ReadonlySet<string>,
     draft: 'arch' | 'exit',
     wasScraped: boolean,
@@ -90,25 +94,30 @@ export class Archiver {
     if (tooNew.has('archive')) return;
     let { absorbed } = archive.header;
     let generation = state.readGeneration;
-    if ([...records.keys()].some((id) => dead.has(id)) || (wasScraped && hasUnseenRows(archive))) {
-      const written = yield* this.writeNext(state, dead, draft, wasScraped);
+
+    // 1. Write the next generation: the old archive plus the dead members' totals.
+    const hasDeadRecords = [...records.keys()].some((id) => dead.has(id));
+    if (hasDeadRecords || (wasScraped && hasUnscrapedRows(archive))) {
+      const written = yield* this.writeNextGeneration(state, dead, draft, wasScraped);
       if (written === undefined) return;
       ({ absorbed } = written);
       generation = listing.generation + 1;
     }
-    for (const [id, endings] of listing.members) {
+
+    // 2. Delete what it replaces: those members' files, and the older generations.
+    for (const [id, extensions] of listing.members) {
       const holdsNothing = dead.has(id) && !records.has(id) && !tooNew.has(id);
-      if (holdsNothing || absorbed.includes(id)) yield* this.directory.removeMember(id, endings);
+      if (holdsNothing || absorbed.includes(id)) yield* this.directory.removeMember(id, extensions);
     }
     for (const older of listing.generations.filter((one) => one < generation))
       yield* remove(this.directory.archiveFile(older));
   }
 
-  /** Gives `undefined` if another member has written a generation since `state` was read. */
-  private *writeNext(
-    { listing, archive, records }: State,
+  /** Returns `undefined` if another member has written a generation since `state` was read. */
+  private *writeNextGeneration(
+    { listing, archive, records }: DirectoryState,
     dead: ReadonlySet<string>,
-    draftEnding: 'arch' | 'exit',
+    draftExtension: 'arch' | 'exit',
     wasScraped: boolean,
   ): IoTask<ArchiveHeader | undefined> {
     if ((yield* this.directory.list()).generation !== listing.generation) return undefined;
@@ -120,7 +129,7 @@ export class Archiver {
       ...[...records.keys()].filter((id) => dead.has(id)),
     ];
     const header = { absorbed, writtenAt: clocks };
-    const results = yield* archivedMetrics(
+    const results = yield* nextArchiveMetrics(
       { archive, departed: recordsWhere(true), remaining: recordsWhere(false), clocks, wasScraped },
       this.rules,
     );
@@ -128,7 +137,7 @@ export class Archiver {
     const pieces = yield* filePieces((frames) => encode(frames, { header, metrics }));
 
     const generation = listing.generation + 1;
-    const draft = this.directory.fileOf(this.ownId, draftEnding);
+    const draft = this.directory.fileOf(this.ownId, draftExtension);
     const path = this.directory.archiveFile(generation);
     try {
       // Exclusive, because a draft left over would be a second name of a real archive.

@@ -6,15 +6,14 @@ import type { Task } from '../../support/task';
 import { every, type Timer } from '../../support/timers';
 import type { Archiver } from '../archive/archiver';
 import type { Directory } from '../storage/directory';
-import { runBlocking } from '../storage/run-extra';
+import { runBlocking } from '../storage/files';
 import { Saver } from '../storage/saver';
-import type { Departures } from './departures';
-import { onExit } from './exit-hooks';
-import type { Responder } from './peers';
-import { Presence } from './presence';
+import type { FailureDetector } from './failure-detector';
+import type { SaveHandler } from './peers';
+import { Registration } from './registration';
 
 /** How soon a deleted directory is noticed. Until all members are back, scrapes show only some. */
-const PRESENCE_CHECK_MILLIS = 1000;
+const REGISTRATION_CHECK_MILLIS = 1000;
 
 /** A larger snapshot is not saved for a peek; the timer's next save peeks instead. */
 const MAX_PEEK_BYTES = 128 * 1024;
@@ -29,7 +28,7 @@ export interface MemberSettings {
   readonly directory: Directory;
   readonly id: string;
   readonly saveIntervalMillis: number;
-  readonly departures: Departures;
+  readonly failureDetector: FailureDetector;
   readonly archiver: Archiver;
 }
 
@@ -40,21 +39,21 @@ class Overtaken extends Error {}
  * This process's life in the directory: it joins, saves when asked and on a timer, and leaves.
  * What a scrape or a shutdown waits for uses blocking calls, and never waits for background work.
  */
-export class Member implements Responder {
+export class Member implements SaveHandler {
   private readonly collector: Collector;
-  private readonly presence: Presence;
+  private readonly registration: Registration;
   private readonly saver: Saver;
   private readonly timers: Timer[];
   private readonly removeExitHook: () => void;
   private readonly runInBackground = backgroundRunner();
   private joining: Promise<void> | undefined;
   private backgroundJoin: { readonly done: Promise<void>; isOvertaken: boolean } | undefined;
-  private hasArrived = false;
+  private hasJoined = false;
   private isSavingInBackground = false;
   private isLeaving = false;
   private isPeekWaiting = false;
-  /** Whether a scrape has started the ages of series without showing them. */
-  private hasUnseenSeries = false;
+  /** Whether a scrape has started the TTL of series without showing them. */
+  private hasUnscrapedSeries = false;
 
   constructor(
     source: MemberSource,
@@ -62,49 +61,53 @@ export class Member implements Responder {
   ) {
     const { directory, id, saveIntervalMillis } = settings;
     this.collector = source.collector;
-    this.presence = new Presence(directory, id, this);
+    this.registration = new Registration(directory, id, this);
     this.saver = new Saver(directory, id, source.health);
-    const checkPresence = (): void => {
+    const checkRegistration = (): void => {
       if (this.backgroundJoin === undefined)
         void this.attempt('joining the directory', () => this.joinInBackground());
     };
     this.timers = [
-      every(PRESENCE_CHECK_MILLIS, checkPresence),
+      every(REGISTRATION_CHECK_MILLIS, checkRegistration),
       every(Math.min(saveIntervalMillis, MAX_TIMER_MILLIS), () => void this.saveInBackground()),
     ];
     this.removeExitHook = onExit(() => this.saveAtExit());
-    checkPresence();
+    checkRegistration();
   }
 
-  /** Tells whether this member has its socket and slot. */
+  /** Returns whether this member has its socket and slot. */
   ensureJoined(): Promise<boolean> {
     return this.attempt('joining the directory', () => this.join());
   }
 
-  /** Collects and saves. Tells whether that worked. */
-  async refresh(deadline: Deadline, isPeek: boolean, isMarked: boolean): Promise<boolean> {
-    if (!isPeek) this.collector.scrapes.noteScrape(isMarked);
-    else if (isMarked) this.collector.scrapes.noteScrapedElsewhere();
+  /** Collects and saves. Returns whether that worked. */
+  async saveOnRequest(
+    deadline: Deadline,
+    isPeek: boolean,
+    isPrometheusScraping: boolean,
+  ): Promise<boolean> {
+    if (!isPeek) this.collector.scrapes.noteScrape(isPrometheusScraping);
+    else if (isPrometheusScraping) this.collector.scrapes.noteScrapedElsewhere();
     if (isPeek && this.saver.savedBytes > MAX_PEEK_BYTES) return (this.isPeekWaiting = true);
     if (isPeek) return this.collectAndSave(() => this.collector.peek(deadline));
-    const mustNotExpire = this.hasUnseenSeries;
-    this.hasUnseenSeries = false;
+    const mustNotExpire = this.hasUnscrapedSeries;
+    this.hasUnscrapedSeries = false;
     const saved = await this.collector.track(
       this.collectAndSave(() => this.collector.collectColumns(deadline, mustNotExpire)),
     );
-    if (!saved) this.noteUnseen();
+    if (!saved) this.noteUnscraped();
     return saved;
   }
 
-  noteUnseen(): void {
-    this.hasUnseenSeries = true;
+  noteUnscraped(): void {
+    this.hasUnscrapedSeries = true;
   }
 
   async leave(deadline: Deadline): Promise<void> {
     for (const timer of this.timers) timer.cancel();
     await this.attempt('saving the last snapshot', async () => {
       await runBlocking(this.collector.sweeper!.sweep());
-      await this.collector.collectColumns(deadline, this.hasUnseenSeries);
+      await this.collector.collectColumns(deadline, this.hasUnscrapedSeries);
       // Saves that others ask for end here, so nothing newer than the last can have been shown.
       this.isLeaving = true;
       await this.save(await this.collector.readRecorded(), 'last');
@@ -112,27 +115,27 @@ export class Member implements Responder {
     this.removeExitHook();
     await this.joining?.catch(() => undefined);
     await this.saver.close();
-    await this.presence.close();
+    await this.registration.close();
   }
 
   /**
    * Makes each kind of file only once those that the dead have left are cleared away, so that the
    * directory stays small however early in its life each process of a crash loop is killed.
    */
-  private async enter(run: IoRunner): Promise<void> {
-    if (this.hasArrived) return this.presence.ensure(run);
-    const { directory, departures, archiver } = this.settings;
+  private async joinWith(run: IoRunner): Promise<void> {
+    if (this.hasJoined) return this.registration.ensure(run);
+    const { directory, failureDetector, archiver } = this.settings;
     await run(directory.ensure());
-    const dead = await departures.findAll(run);
+    const dead = await failureDetector.findDead(run);
     await run(archiver.removeEmpty(dead));
-    await this.presence.ensure(run);
-    await archiver.archive(dead, run);
-    this.hasArrived = true;
+    await this.registration.ensure(run);
+    await archiver.archiveOnJoin(dead, run);
+    this.hasJoined = true;
   }
 
   private join(): Promise<void> {
     if (this.backgroundJoin !== undefined) this.backgroundJoin.isOvertaken = true;
-    return (this.joining ??= this.enter(runBlocking).finally(() => (this.joining = undefined)));
+    return (this.joining ??= this.joinWith(runBlocking).finally(() => (this.joining = undefined)));
   }
 
   private joinInBackground(): Promise<void> {
@@ -141,7 +144,7 @@ export class Member implements Responder {
     const stopIfOvertaken = (): void => {
       if (this.backgroundJoin?.isOvertaken) throw new Overtaken();
     };
-    const done = this.enter((task) => {
+    const done = this.joinWith((task) => {
       stopIfOvertaken();
       return this.runInBackground(task).finally(stopIfOvertaken);
     }).finally(() => (this.backgroundJoin = undefined));
@@ -174,24 +177,28 @@ export class Member implements Responder {
       const snapshot = await (this.isPeekWaiting
         ? this.collect(() => this.collector.peek(new Deadline(TIMER_CALLBACK_MILLIS, false)))
         : this.collector.readRecorded());
-      await this.saver.saveInBackground(snapshot, this.presence.slot ?? 0, this.runInBackground);
+      await this.saver.saveInBackground(
+        snapshot,
+        this.registration.slot ?? 0,
+        this.runInBackground,
+      );
     });
     this.isSavingInBackground = false;
   }
 
-  private async save(snapshot: Snapshot, ending: 'snap' | 'last'): Promise<void> {
+  private async save(snapshot: Snapshot, extension: 'snap' | 'last'): Promise<void> {
     await this.join();
-    if (this.isLeaving && ending === 'snap') return;
-    await this.saver.save(snapshot, this.presence.slot ?? 0, ending);
+    if (this.isLeaving && extension === 'snap') return;
+    await this.saver.save(snapshot, this.registration.slot ?? 0, extension);
   }
 
   private saveAtExit(): void {
     try {
-      this.saver.saveLastNow(this.collector.readRecordedNow(), this.presence.slot ?? 0);
+      this.saver.saveLastNow(this.collector.readRecordedNow(), this.registration.slot ?? 0);
     } catch (error) {
       this.collector.diagnostics.report('cluster', 'saving the last snapshot failed', error);
     }
-    if (!this.hasArrived) this.settings.archiver.archiveAtExit();
+    if (!this.hasJoined) this.settings.archiver.archiveAtExit();
   }
 
   private async attempt(subject: string, work: () => Promise<void>): Promise<boolean> {
@@ -204,4 +211,19 @@ export class Member implements Responder {
       return false;
     }
   }
+}
+
+const exitHooks = new Set<() => void>();
+
+function runExitHooks(): void {
+  for (const hook of exitHooks) hook();
+}
+
+/** Runs `hook` when the process or worker thread exits, through one listener. Returns its remover. */
+function onExit(hook: () => void): () => void {
+  if (exitHooks.size === 0) process.on('exit', runExitHooks);
+  exitHooks.add(hook);
+  return () => {
+    if (exitHooks.delete(hook) && exitHooks.size === 0) process.off('exit', runExitHooks);
+  };
 }

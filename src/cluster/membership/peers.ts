@@ -8,15 +8,15 @@ import { connect, createServer, type Server, type Socket } from 'node:net';
 import { Deadline } from '../../support/deadline';
 import { codeOf } from '../../support/diagnostics';
 
-const HEARD = 'H';
+const ACK = 'H';
 const SAVED = 'S';
 const FAILED = 'F';
 const PEEK = '?';
-const MARK = '!';
+const PROMETHEUS_SCRAPING = '!';
 const GAVE_UP = 'G';
 
 /** A member that shows no sign of life for this long is not waited for. */
-const HEARING_MILLIS = 1000;
+const ACK_TIMEOUT_MILLIS = 1000;
 const MAX_REQUEST_LENGTH = 32;
 
 /** There may be hundreds of sockets after a crash loop, and descriptors are limited. */
@@ -30,19 +30,23 @@ export interface SaveRequest {
   readonly millis: number;
   readonly isPeek: boolean;
   /** Of a scrape: it is Prometheus's. Of a peek: the asker knows that the cluster is scraped. */
-  readonly isMarked: boolean;
+  readonly isPrometheusScraping: boolean;
 }
 
-/** What a member does for those who ask. */
-export interface Responder {
-  /** Tells whether that worked. Never rejects. */
-  refresh(deadline: Deadline, isPeek: boolean, isMarked: boolean): Promise<boolean>;
-  /** The scrape went on without what `refresh` saved. */
-  noteUnseen(): void;
+/** Handles other members' requests to save. */
+export interface SaveHandler {
+  /** Collects and saves, and returns whether that worked. Never rejects. */
+  saveOnRequest(
+    deadline: Deadline,
+    isPeek: boolean,
+    isPrometheusScraping: boolean,
+  ): Promise<boolean>;
+  /** The scrape went on without what `saveOnRequest` saved. */
+  noteUnscraped(): void;
 }
 
 /** Those of `items` whose sockets prove that they are dead. */
-export async function refusing<Item>(
+export async function filterDead<Item>(
   items: readonly Item[],
   socketPathOf: (item: Item) => string,
 ): Promise<Item[]> {
@@ -67,31 +71,31 @@ function isDead(socketPath: string): Promise<boolean> {
   });
 }
 
-interface Call {
+interface PendingSave {
   readonly socket: Socket;
   /** Neither promise rejects; both resolve at the latest when the connection ends. */
-  readonly heard: Promise<unknown>;
-  /** `undefined` if the connection ended in a way that tells nothing. */
+  readonly acked: Promise<unknown>;
+  /** `undefined` if the connection ended without showing whether the member lives. */
   readonly answer: Promise<Liveness | undefined>;
 }
 
 /** Asks other members to save. */
 export class Peers {
   private readonly sockets = new Set<Socket>();
-  /** A request left unheard, by socket path. No more are sent, or they would fill the backlog. */
-  private readonly unheard = new Map<string, Promise<unknown>>();
+  /** A request not yet acknowledged, by socket path. No more are sent, or they would fill the backlog. */
+  private readonly unacked = new Map<string, Promise<unknown>>();
 
   async ask(socketPath: string, request: SaveRequest, deadline: Deadline): Promise<Liveness> {
-    const hearing = new Deadline(Math.min(HEARING_MILLIS, deadline.remainingMillis));
-    let call: Call | undefined;
+    const ackDeadline = new Deadline(Math.min(ACK_TIMEOUT_MILLIS, deadline.remainingMillis));
+    let call: PendingSave | undefined;
     try {
-      const earlier = this.unheard.get(socketPath);
-      if (earlier !== undefined) await hearing.race(earlier, 'a member');
-      const { heard, answer } = (call = this.send(socketPath, request));
-      await hearing.race(heard, 'a member').catch((error: unknown) => {
-        this.unheard.set(
+      const earlier = this.unacked.get(socketPath);
+      if (earlier !== undefined) await ackDeadline.race(earlier, 'a member');
+      const { acked, answer } = (call = this.send(socketPath, request));
+      await ackDeadline.race(acked, 'a member').catch((error: unknown) => {
+        this.unacked.set(
           socketPath,
-          heard.finally(() => this.unheard.delete(socketPath)),
+          acked.finally(() => this.unacked.delete(socketPath)),
         );
         throw error;
       });
@@ -107,10 +111,13 @@ export class Peers {
     for (const socket of this.sockets) socket.destroy();
   }
 
-  private send(socketPath: string, { millis, isPeek, isMarked }: SaveRequest): Call {
+  private send(
+    socketPath: string,
+    { millis, isPeek, isPrometheusScraping }: SaveRequest,
+  ): PendingSave {
     const socket = connect(socketPath).unref().setEncoding('latin1');
     this.sockets.add(socket);
-    const request = `${Math.floor(millis)}${isMarked ? MARK : ''}`;
+    const request = `${Math.floor(millis)}${isPrometheusScraping ? PROMETHEUS_SCRAPING : ''}`;
     if (isPeek) socket.end(`${request}${PEEK}`);
     else socket.write(`${request}\n`);
     // It resolves as early as it can, since closing takes turns of an event loop that may be busy.
@@ -125,12 +132,12 @@ export class Peers {
         });
     });
     const firstByte = new Promise((resolve) => socket.once('data', resolve));
-    return { socket, heard: Promise.race([firstByte, answer]), answer };
+    return { socket, acked: Promise.race([firstByte, answer]), answer };
   }
 }
 
 /** A server for other members' requests. It does not keep the process alive. */
-export function createPeerServer(member: Responder): Server {
+export function createPeerServer(member: SaveHandler): Server {
   return createServer({ allowHalfOpen: true }, (socket) => {
     let request = '';
     let isAnswering = false;
@@ -140,17 +147,17 @@ export function createPeerServer(member: Responder): Server {
         const isPeek = request.includes(PEEK);
         isAnswering = isPeek || request.includes('\n') || request.length >= MAX_REQUEST_LENGTH;
         if (!isAnswering) return;
-        socket.write(HEARD);
+        socket.write(ACK);
         const deadline = new Deadline(Math.max(0, Number.parseInt(request, 10) || 0), false);
         void member
-          .refresh(deadline, isPeek, request.includes(MARK))
+          .saveOnRequest(deadline, isPeek, request.includes(PROMETHEUS_SCRAPING))
           .then((saved) => socket.end(saved ? SAVED : FAILED));
       }
-      if (data.includes(GAVE_UP)) member.noteUnseen();
+      if (data.includes(GAVE_UP)) member.noteUnscraped();
     };
     const onEnd = (): void => {
       if (!isAnswering) socket.destroy();
-      else if (!socket.writableEnded && !request.includes(PEEK)) member.noteUnseen();
+      else if (!socket.writableEnded && !request.includes(PEEK)) member.noteUnscraped();
     };
     socket.unref().setEncoding('latin1').on('data', onData).on('end', onEnd).on('error', onEnd);
   }).unref();

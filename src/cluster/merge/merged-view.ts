@@ -7,7 +7,7 @@ import type { Series } from '../../store/series';
 import { SeriesTable } from '../../store/series-table';
 import type { Reporter } from '../../support/diagnostics';
 import type { Task } from '../../support/task';
-import { isShown, nowIn } from '../archive/ages';
+import { isShown, nowIn } from '../archive/last-seen';
 import {
   type Archive,
   type MemberRecord,
@@ -17,20 +17,20 @@ import {
 } from '../storage/records';
 import type { MergeRules } from './merge-rules';
 import { sharedFloors } from './shared-totals';
-import { repeatedFigures, workerLabels } from './workers';
+import { duplicateProcessMetrics, workerLabels } from './workers';
 
-interface Group {
+interface MergedMetric {
   /** The newest member's version of the metric, which decides its buckets and description. */
   readonly first: StoredMetric;
   readonly table: SeriesTable;
   overflowed: number;
-  /** Totals that count only where the series is shown anyway. */
-  readonly dormant: [series: Series, only?: (row: number) => boolean][];
+  /** Totals of removed or expired series. They add to a series that is shown, and create none. */
+  readonly hiddenTotals: [series: Series, only?: (row: number) => boolean][];
 }
 
 /** Adds up the members and the archive into the metrics of one scrape. */
 export class MergedView {
-  private readonly groups = new Map<string, Group>();
+  private readonly groups = new Map<string, MergedMetric>();
   /** The metrics of each name in the newest present member that has the name. */
   private readonly newest = new Map<string, { owner: MemberRecord; metrics: StoredMetric[] }>();
 
@@ -46,28 +46,19 @@ export class MergedView {
     archive: Archive,
   ): Task<StoredMetric[]> {
     yield* this.addPresent(newestFirst(present));
-    for (const metric of this.rules.totalsOf(newestFirst(departed))) {
-      if (!this.isSuperseded(metric)) yield* this.add(metric, {});
-    }
-    const now = nowIn(archive);
-    for (const metric of this.rules.totalsOf([archive])) {
-      if (this.isSuperseded(metric)) continue;
-      const shown = (row: number): boolean =>
-        isShown(metric.series, row, metric.info.ttlMillis, now);
-      const group = yield* this.add(metric, { only: shown });
-      group.dormant.push([metric.series, (row) => !shown(row)]);
-    }
-
+    yield* this.addDeparted(newestFirst(departed));
+    yield* this.addArchive(archive);
     for (const [key, { series }] of yield* sharedFloors(present, departed, archive, this.rules)) {
       const table = this.groups.get(key)?.table;
       if (table !== undefined) yield* foldIntoExisting(series, table, { combine: Math.max });
     }
 
     const merged: StoredMetric[] = [];
-    for (const { first, table, overflowed, dormant } of this.groups.values()) {
+    for (const { first, table, overflowed, hiddenTotals } of this.groups.values()) {
       // A shared total is older than any member, and a start time that moved would mean a reset.
       if (this.rules.isShared(first)) table.startTimes.fill(0);
-      else for (const [series, only] of dormant) yield* foldIntoExisting(series, table, { only });
+      else
+        for (const [series, only] of hiddenTotals) yield* foldIntoExisting(series, table, { only });
       merged.push({ origin: first.origin, info: first.info, overflowed, series: table.view() });
     }
     return merged;
@@ -76,7 +67,7 @@ export class MergedView {
   private *addPresent(members: readonly MemberRecord[]): Task {
     const oldestFirst = members.toReversed();
     const labels = workerLabels(oldestFirst);
-    const repeated = repeatedFigures(oldestFirst);
+    const repeated = duplicateProcessMetrics(oldestFirst);
     for (const member of members) {
       for (const metric of member.metrics) {
         if (repeated.has(metric)) continue;
@@ -87,15 +78,33 @@ export class MergedView {
     }
   }
 
-  private *add(metric: StoredMetric, options: FoldOptions): Task<Group> {
+  /** Only their totals count; their gauges and their producers' metrics end with them. */
+  private *addDeparted(members: readonly MemberRecord[]): Task {
+    for (const metric of this.rules.totalsOf(members)) {
+      if (!this.isSuperseded(metric)) yield* this.add(metric, {});
+    }
+  }
+
+  private *addArchive(archive: Archive): Task {
+    const now = nowIn(archive);
+    for (const metric of this.rules.totalsOf([archive])) {
+      if (this.isSuperseded(metric)) continue;
+      const shown = (row: number): boolean =>
+        isShown(metric.series, row, metric.info.ttlMillis, now);
+      const group = yield* this.add(metric, { only: shown });
+      group.hiddenTotals.push([metric.series, (row) => !shown(row)]);
+    }
+  }
+
+  private *add(metric: StoredMetric, options: FoldOptions): Task<MergedMetric> {
     const key = this.keyOf(metric);
     let group = this.groups.get(key);
     if (group === undefined) {
       const table = new SeriesTable(metric.series.aggregator);
-      this.groups.set(key, (group = { first: metric, table, overflowed: 0, dormant: [] }));
+      this.groups.set(key, (group = { first: metric, table, overflowed: 0, hiddenTotals: [] }));
     }
     group.overflowed += metric.overflowed;
-    for (const series of metric.removedTotals ?? []) group.dormant.push([series]);
+    for (const series of metric.removedTotals ?? []) group.hiddenTotals.push([series]);
     yield* fold(metric.series, group.table, {
       ...options,
       // Files hold values as text, so series that look alike become one here.

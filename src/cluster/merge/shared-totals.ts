@@ -21,7 +21,7 @@ const MAX_FLOORS = 100_000;
 /** Members that see one fall in one scrape see it within this time of each other. */
 const SAME_SCRAPE_MILLIS = 1000;
 
-interface Sources {
+interface FloorSources {
   readonly metric: StoredMetric;
   /** When a member last saw each series fall. */
   readonly falls: SeriesTable;
@@ -38,8 +38,8 @@ export function* sharedFloors(
   archive: Archive,
   rules: MergeRules,
 ): Task<Map<string, StoredMetric>> {
-  const byKey = new Map<string, Sources>();
-  const sourcesOf = (metric: StoredMetric): Sources => {
+  const byKey = new Map<string, FloorSources>();
+  const sourcesOf = (metric: StoredMetric): FloorSources => {
     const key = rules.keyOf({ ...metric, origin: 'instrument' });
     if (!byKey.has(key)) byKey.set(key, { metric, falls: new SeriesTable(GAUGE), floors: [] });
     return byKey.get(key)!;
@@ -81,7 +81,7 @@ export function* sharedFloors(
   return result;
 }
 
-function* highestOf({ metric, falls, floors }: Sources): Task<Series> {
+function* highestOf({ metric, falls, floors }: FloorSources): Task<Series> {
   const limit = Math.min(Math.max(metric.info.limit, DEFAULT_CARDINALITY_LIMIT) * 2, MAX_FLOORS);
   const table = new SeriesTable(metric.series.aggregator, { budget: budgetFor(limit) });
   for (const series of floors) {

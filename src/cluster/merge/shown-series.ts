@@ -4,8 +4,8 @@ import type { SeriesTable } from '../../store/series-table';
 import type { MetricInfo } from '../../store/snapshot';
 import type { Diagnostics } from '../../support/diagnostics';
 import type { IoTask } from '../../support/io-task';
-import { isShown, nowIn } from '../archive/ages';
-import { type Directory, recordEnding } from '../storage/directory';
+import { isShown, nowIn } from '../archive/last-seen';
+import { type Directory, recordExtension } from '../storage/directory';
 import { statsOf } from '../storage/files';
 import { readIfWhole } from '../storage/reader';
 import type { Archive, Stored } from '../storage/records';
@@ -14,7 +14,7 @@ import type { MergeRules } from './merge-rules';
 /** Files that change while the others are read are read again, in up to this many passes. */
 const MAX_PASSES = 4;
 
-interface File {
+interface StoredFile {
   readonly path: string;
   readonly isArchive: boolean;
   /** Changes when the file is replaced. */
@@ -55,7 +55,7 @@ export class ShownSeries {
     }
   }
 
-  private *addFrom(file: File, name: string, key: string, shown: SeriesTable): IoTask {
+  private *addFrom(file: StoredFile, name: string, key: string, shown: SeriesTable): IoTask {
     const stored = this.decoded.get(file.version)?.deref() ?? (yield* readIfWhole(file.path));
     if (stored === undefined) return;
     this.decoded.set(file.version, new WeakRef(stored));
@@ -69,14 +69,14 @@ export class ShownSeries {
     }
   }
 
-  private *files(): IoTask<File[]> {
+  private *files(): IoTask<StoredFile[]> {
     const { members, generations } = yield* this.directory.list();
-    const records = [...members].flatMap(([id, endings]) => {
-      const ending = recordEnding(endings);
-      return ending === undefined ? [] : [this.directory.fileOf(id, ending)];
+    const records = [...members].flatMap(([id, extensions]) => {
+      const extension = recordExtension(extensions);
+      return extension === undefined ? [] : [this.directory.fileOf(id, extension)];
     });
     const archives = generations.map((generation) => this.directory.archiveFile(generation));
-    const files: File[] = [];
+    const files: StoredFile[] = [];
     for (const path of [...records, ...archives]) {
       const stats = yield* statsOf(path);
       const version = [path, stats?.ino, stats?.size, stats?.ctimeMs].join();

@@ -1,21 +1,6 @@
-// What is shown per worker: under which label, and which figures only once for a process.
+// What is shown per worker: under which label, and which metrics only once for a process.
+import { prefixesAmong, PROCESS_WIDE_FAMILIES } from '../../process/families';
 import type { MemberRecord, StoredMetric } from '../storage/records';
-
-const CPU_FAMILY = 'process_cpu_user_seconds_total';
-
-/** The families of `processMetrics` and prom-client that are the same in every thread. */
-const PROCESS_FAMILIES = [
-  CPU_FAMILY,
-  'process_cpu_system_seconds_total',
-  'process_cpu_seconds_total',
-  'process_start_time_seconds',
-  'process_resident_memory_bytes',
-  'process_virtual_memory_bytes',
-  'process_heap_bytes',
-  'process_open_fds',
-  'process_max_fds',
-  'nodejs_version_info',
-];
 
 /** Distinct `worker` labels. Of two members that saved the same slot, the older keeps it. */
 export function workerLabels(oldestFirst: readonly MemberRecord[]): Map<MemberRecord, string> {
@@ -38,31 +23,27 @@ export function lowestFree(taken: ReadonlySet<number>): number {
   return slot;
 }
 
-/** The metrics that repeat a figure of the whole process, which an older thread shows. */
-export function repeatedFigures(oldestFirst: readonly MemberRecord[]): Set<StoredMetric> {
-  const showers = new Map<string, MemberRecord>();
+/** The metrics that repeat a metric of the whole process, which an older thread shows. */
+export function duplicateProcessMetrics(oldestFirst: readonly MemberRecord[]): Set<StoredMetric> {
+  const ownerByProcess = new Map<string, MemberRecord>();
   const repeated = new Set<StoredMetric>();
   for (const member of oldestFirst) {
     const { process } = member.header;
     if (process === undefined) continue;
-    for (const metric of processFigures(member)) {
+    for (const metric of processWideMetrics(member)) {
       const key = `${process} ${metric.info.descriptor.name}`;
-      if (!showers.has(key)) showers.set(key, member);
-      if (showers.get(key) !== member) repeated.add(metric);
+      if (!ownerByProcess.has(key)) ownerByProcess.set(key, member);
+      if (ownerByProcess.get(key) !== member) repeated.add(metric);
     }
   }
   return repeated;
 }
 
-/** A prefix counts only if the CPU family has it, so that a look-alike of the user's is left be. */
-function processFigures({ metrics }: MemberRecord): StoredMetric[] {
+function processWideMetrics({ metrics }: MemberRecord): StoredMetric[] {
   const produced = metrics.filter(({ origin }) => origin === 'producer');
-  const prefixes = produced
-    .map(({ info }) => info.descriptor.name)
-    .filter((name) => name.endsWith(CPU_FAMILY))
-    .map((name) => name.slice(0, -CPU_FAMILY.length));
+  const prefixes = prefixesAmong(produced.map(({ info }) => info.descriptor.name));
   const names = new Set(
-    ['', ...prefixes].flatMap((prefix) => PROCESS_FAMILIES.map((family) => prefix + family)),
+    ['', ...prefixes].flatMap((prefix) => PROCESS_WIDE_FAMILIES.map((family) => prefix + family)),
   );
   return produced.filter(({ info }) => names.has(info.descriptor.name));
 }

@@ -8,13 +8,13 @@ import { exists, remove } from './files';
 import { privatePathFor } from './private-path';
 
 /**
- * A member's files are `<id>.<ending>`:
+ * A member's files are `<id>.<extension>`:
  * - `sock`: its socket, which refuses connections once it is dead; `bind` until it listens;
  * - `w<n>`: its claim on the `worker` label `n`;
  * - `snap`: its last snapshot; `last`: the one saved as it left, which wins;
  * - `tmp`, `exit`, `arch`: files still being written.
  */
-export type Ending = 'sock' | 'bind' | `w${number}` | 'snap' | 'last' | 'tmp' | 'exit' | 'arch';
+export type Extension = 'sock' | 'bind' | `w${number}` | 'snap' | 'last' | 'tmp' | 'exit' | 'arch';
 
 const MEMBER_FILE = /^([0-9a-f]{16})\.(sock|bind|w\d{1,6}|snap|last|tmp|exit|arch)$/;
 const ARCHIVE_FILE = /^archive\.([1-9]\d{0,14})$/;
@@ -23,7 +23,7 @@ const ARCHIVE_FILE = /^archive\.([1-9]\d{0,14})$/;
 const MAX_SOCKET_PATH_BYTES = process.platform === 'linux' ? 107 : 103;
 
 export interface Listing {
-  readonly members: ReadonlyMap<string, ReadonlySet<Ending>>;
+  readonly members: ReadonlyMap<string, ReadonlySet<Extension>>;
   /** The highest archive generation, or 0; then all of them, highest first. */
   readonly generation: number;
   readonly generations: readonly number[];
@@ -36,8 +36,8 @@ export function newMemberId(): string {
 }
 
 /** Which of a member's files holds its record, if it has saved one. */
-export function recordEnding(endings: ReadonlySet<Ending>): 'last' | 'snap' | undefined {
-  return (['last', 'snap'] as const).find((ending) => endings.has(ending));
+export function recordExtension(extensions: ReadonlySet<Extension>): 'last' | 'snap' | undefined {
+  return (['last', 'snap'] as const).find((extension) => extensions.has(extension));
 }
 
 /** The names in the shared directory. */
@@ -60,13 +60,13 @@ export class Directory {
     this.path = yield* privatePathFor(this.given);
   }
 
-  *has(id: string, ending: Ending): IoTask<boolean> {
+  *has(id: string, extension: Extension): IoTask<boolean> {
     yield* this.recheckSubdirectory();
-    return yield* exists(this.fileOf(id, ending));
+    return yield* exists(this.fileOf(id, extension));
   }
 
-  fileOf(id: string, ending: Ending): string {
-    return join(this.path, `${id}.${ending}`);
+  fileOf(id: string, extension: Extension): string {
+    return join(this.path, `${id}.${extension}`);
   }
 
   archiveFile(generation: number): string {
@@ -75,7 +75,7 @@ export class Directory {
 
   *list(): IoTask<Listing> {
     yield* this.recheckSubdirectory();
-    const members = new Map<string, Set<Ending>>();
+    const members = new Map<string, Set<Extension>>();
     const generations: number[] = [];
     const foreignNames: string[] = [];
     const entries = yield* io(
@@ -84,10 +84,10 @@ export class Directory {
     );
     for (const entry of entries) {
       const name = entry.isDirectory() ? '' : entry.name;
-      const [, id, ending] = MEMBER_FILE.exec(name) ?? [];
+      const [, id, extension] = MEMBER_FILE.exec(name) ?? [];
       const generation = ARCHIVE_FILE.exec(name)?.[1];
       if (id !== undefined)
-        members.set(id, (members.get(id) ?? new Set<Ending>()).add(ending as Ending));
+        members.set(id, (members.get(id) ?? new Set<Extension>()).add(extension as Extension));
       else if (generation !== undefined) generations.push(Number(generation));
       else foreignNames.push(entry.name);
     }
@@ -96,8 +96,9 @@ export class Directory {
   }
 
   /** The socket goes last: while anything else is left, it shows that the member is dead. */
-  *removeMember(id: string, endings: ReadonlySet<Ending>): IoTask {
-    for (const ending of endings) if (ending !== 'sock') yield* remove(this.fileOf(id, ending));
+  *removeMember(id: string, extensions: ReadonlySet<Extension>): IoTask {
+    for (const extension of extensions)
+      if (extension !== 'sock') yield* remove(this.fileOf(id, extension));
     yield* remove(this.fileOf(id, 'sock'));
   }
 

@@ -1,4 +1,4 @@
-// The cluster's file operations, each in a synchronous and an asynchronous form.
+// The cluster's file operations, each in a synchronous and an asynchronous form, and their runners.
 import {
   close,
   closeSync,
@@ -15,8 +15,9 @@ import {
 } from 'node:fs';
 import { access, lstat, open, readFile, rename, unlink } from 'node:fs/promises';
 import { codeOf } from '../../support/diagnostics';
-import { io, ioSteps, type IoTask } from '../../support/io-task';
+import { blocking, io, type IoRunner, ioSteps, type IoTask } from '../../support/io-task';
 import type { Task } from '../../support/task';
+import { type Cancellation, runSliced, widenSlice } from '../../support/time-slice';
 
 const READ_BYTES = 256 * 1024;
 
@@ -178,5 +179,25 @@ function openIfPossible(path: string): number | undefined {
     return openSync(path, constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOFOLLOW);
   } catch {
     return undefined;
+  }
+}
+
+/** `runSliced` for what a cluster adds to a scrape, which must not multiply a busy loop's turns. */
+export function runInWideSlices<Result>(
+  task: Task<Result>,
+  signal?: Cancellation,
+): Promise<Result> {
+  return runSliced(widening(task), signal);
+}
+
+/** For file work that a scrape or a shutdown waits for, which a full thread pool must not delay. */
+export const runBlocking: IoRunner = (task) => runInWideSlices(blocking(task));
+
+function* widening<Result>(task: Task<Result>): Task<Result> {
+  for (;;) {
+    widenSlice();
+    const step = task.next();
+    if (step.done) return step.value;
+    yield;
   }
 }

@@ -21,7 +21,7 @@ export class NewerFormatError extends UnreadableFileError {
   override readonly name = 'NewerFormatError';
 }
 
-type Column = Int32Array | Float64Array | Uint8Array;
+type TypedArray = Int32Array | Float64Array | Uint8Array;
 
 export class FrameWriter {
   constructor(private readonly out: ByteBuffer) {
@@ -45,7 +45,7 @@ export class FrameWriter {
   }
 
   /** The first `count` elements, or all if there are fewer. */
-  *column(column: Column, count: number): Task {
+  *column(column: TypedArray, count: number): Task {
     const length = Math.min(count, column.length) * column.BYTES_PER_ELEMENT;
     this.writeLength(length);
     const write = (from: number, to: number): void =>
@@ -120,7 +120,7 @@ export class FrameReader {
     }
   }
 
-  column<Kind extends Column>(Constructor: {
+  column<Kind extends TypedArray>(Constructor: {
     new (buffer: ArrayBuffer, offset: number, length: number): Kind;
     BYTES_PER_ELEMENT: number;
   }): Kind {

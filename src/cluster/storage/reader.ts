@@ -2,7 +2,7 @@ import { basename } from 'node:path';
 import { codeOf, type Diagnostics } from '../../support/diagnostics';
 import type { IoTask } from '../../support/io-task';
 import { decode } from './codec';
-import { type Directory, type Listing, recordEnding } from './directory';
+import { type Directory, type Listing, recordExtension } from './directory';
 import { readWhole } from './files';
 import { NewerFormatError, UnreadableFileError } from './frames';
 import type { Archive, ArchiveHeader, MemberHeader, MemberRecord, Stored } from './records';
@@ -11,7 +11,7 @@ const MAX_READ_ATTEMPTS = 100;
 const EMPTY_ARCHIVE: Archive = { header: { absorbed: [] }, metrics: [] };
 
 /** The directory at one moment: each total is in the archive or in one record, never in both. */
-export interface State {
+export interface DirectoryState {
   readonly listing: Listing;
   readonly archive: Archive;
   /** Where `archive` came from: the highest generation that is not damaged, or 0. */
@@ -22,7 +22,7 @@ export interface State {
 }
 
 /** Reads the directory without a lock, so that no member can hold up another by freezing. */
-export class Reader {
+export class DirectoryReader {
   /** The files that the last read skipped. Each is an error once, however long it lies there. */
   private skipped: ReadonlySet<string> = new Set();
 
@@ -32,7 +32,7 @@ export class Reader {
   ) {}
 
   /** Throws on a failure that may pass, since leaving a file out would make totals fall. */
-  *read(): IoTask<State> {
+  *read(): IoTask<DirectoryState> {
     for (let attempt = 0; attempt < MAX_READ_ATTEMPTS; attempt++) {
       const listing = yield* this.directory.list();
       for (const name of listing.foreignNames)
@@ -51,7 +51,7 @@ export class Reader {
     throw new Error('the directory kept changing while it was read');
   }
 
-  private *readListed(listing: Listing): IoTask<State> {
+  private *readListed(listing: Listing): IoTask<DirectoryState> {
     const failures = new Map<string, UnreadableFileError>();
     const tooNew = new Set<string>();
     const load = function* <Header>(
@@ -77,10 +77,10 @@ export class Reader {
     }
     const archive = stored ?? EMPTY_ARCHIVE;
     const records = new Map<string, MemberRecord>();
-    for (const [id, endings] of listing.members) {
-      const ending = recordEnding(endings);
-      if (ending === undefined || archive.header.absorbed.includes(id)) continue;
-      const record = yield* load<MemberHeader>(id, this.directory.fileOf(id, ending));
+    for (const [id, extensions] of listing.members) {
+      const extension = recordExtension(extensions);
+      if (extension === undefined || archive.header.absorbed.includes(id)) continue;
+      const record = yield* load<MemberHeader>(id, this.directory.fileOf(id, extension));
       if (record !== undefined) records.set(id, record);
     }
 

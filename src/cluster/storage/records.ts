@@ -26,9 +26,9 @@ export interface MemberHeader {
 }
 
 export interface ArchiveHeader {
-  /** Members whose totals are in this archive and whose files may still be there. */
+  /** Ids of the members whose totals are in this archive. Readers skip any files they still have. */
   readonly absorbed: readonly string[];
-  /** Tells how far the wall clock has been stepped since. The first release writes none. */
+  /** Shows how far the wall clock has been stepped since. The first release writes none. */
   readonly writtenAt?: ClockReading;
 }
 
@@ -39,7 +39,7 @@ export interface Stored<Header> {
 
 export type MemberRecord = Stored<MemberHeader>;
 
-/** Its metrics come newest first, each with its room as its limit. See ages.ts for `lastSeen`. */
+/** Its metrics come newest first, each with the archive's own series limit. See last-seen.ts for `lastSeen`. */
 export type Archive = Stored<ArchiveHeader>;
 
 /** What tells one metric from another. */

@@ -10,11 +10,10 @@ import { Serial } from '../../support/promises';
 import { runNow, type Task } from '../../support/task';
 import { encode } from './codec';
 import type { Directory } from './directory';
-import { holds, remove, replace, sizeOf, writeThrough } from './files';
+import { holds, remove, replace, runBlocking, sizeOf, writeThrough } from './files';
 import { filePieces } from './frames';
 import { processIdentity } from './host';
 import { type MemberHeader, type Origin, type StoredMetric, textPairs } from './records';
-import { runBlocking } from './run-extra';
 
 /** A write in the background, which any other may overtake: it could wait long for the pool. */
 interface BackgroundWrite {
@@ -55,14 +54,14 @@ export class Saver {
   }
 
   /** After `last` nothing is written again: it would bring an archived member back. */
-  save(offered: Snapshot, slot: number, ending: 'snap' | 'last'): Promise<void> {
+  save(offered: Snapshot, slot: number, extension: 'snap' | 'last'): Promise<void> {
     if (offered.sequence > this.savedSequence) this.offer(offered);
     return this.writes.run(async () => {
       const snapshot = this.waiting ?? offered;
-      if (this.hasLeft || (ending === 'snap' && snapshot.sequence <= this.savedSequence)) return;
+      if (this.hasLeft || (extension === 'snap' && snapshot.sequence <= this.savedSequence)) return;
       // A write in the background keeps its draft's name until it ends.
-      await runBlocking(this.overtake(snapshot, slot, this.background ? 'exit' : 'tmp', ending));
-      this.hasLeft = ending === 'last';
+      await runBlocking(this.overtake(snapshot, slot, this.background ? 'exit' : 'tmp', extension));
+      this.hasLeft = extension === 'last';
     });
   }
 
@@ -102,19 +101,19 @@ export class Saver {
   private *overtake(
     snapshot: Snapshot,
     slot: number,
-    draftEnding: 'tmp' | 'exit',
-    ending: 'snap' | 'last',
+    draftExtension: 'tmp' | 'exit',
+    extension: 'snap' | 'last',
   ): IoTask {
     if (this.background !== undefined) this.background.isOvertaken = true;
     if (this.background?.isRenaming) yield* remove(this.directory.fileOf(this.id, 'tmp'));
-    yield* this.write(snapshot, slot, draftEnding, ending);
+    yield* this.write(snapshot, slot, draftExtension, extension);
   }
 
   private *write(
     snapshot: Snapshot,
     slot: number,
-    draftEnding: 'tmp' | 'exit',
-    ending: 'snap' | 'last',
+    draftExtension: 'tmp' | 'exit',
+    extension: 'snap' | 'last',
     background?: BackgroundWrite,
   ): IoTask {
     const header: MemberHeader = {
@@ -122,7 +121,7 @@ export class Saver {
       slot,
       resource: textPairs(checkedPairs(snapshot.resource.attributes)),
       process: this.process,
-      leftAt: ending === 'last' ? snapshot.time : undefined,
+      leftAt: extension === 'last' ? snapshot.time : undefined,
     };
     const counters = runNow(this.health()).filter((metric) => !isGauge(metric));
     const metrics = [
@@ -132,10 +131,10 @@ export class Saver {
     ];
     const pieces = yield* filePieces((frames) => encode(frames, { header, metrics }));
     const checksum = pieces.at(-1)!;
-    const path = this.directory.fileOf(this.id, ending);
+    const path = this.directory.fileOf(this.id, extension);
     const isUnchanged = this.savedChecksum?.equals(checksum) && (yield* holds(path, pieces));
     if (!isUnchanged || !(yield* touch(path))) {
-      const draft = this.directory.fileOf(this.id, draftEnding);
+      const draft = this.directory.fileOf(this.id, draftExtension);
       yield* writeThrough(draft, 'w', pieces, publish(draft, path, background));
     }
     if (background?.isOvertaken) return;
@@ -170,7 +169,7 @@ function isGauge({ series }: MetricSnapshot): boolean {
   return series.aggregator === GAUGE;
 }
 
-/** Leaves out the series' ages, which change without a measurement and mean nothing to others. */
+/** Leaves out `lastSeen`, which changes without a measurement and means nothing to others. */
 function toStore(origin: Origin, metrics: readonly MetricSnapshot[]): StoredMetric[] {
   return metrics
     .filter(({ info }) => !info.isRepeat)

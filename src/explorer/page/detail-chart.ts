@@ -2,9 +2,9 @@ import type { MetricDetail, SeriesTotal, ShownLabel, Total } from '../protocol';
 import { NO_DISTRIBUTION, quantilePoints, QUANTILES, quantileText } from './distribution';
 import { exact, formatForUnit, orDash, perSecond } from './format';
 import type { Tick } from './ticks';
-import { type Line, MAX_NAMED_LINES, Tile, type TileContent } from './tile';
+import { type ChartLine, MAX_NAMED_LINES, Tile, type TileContent } from './tile';
 import { type Point, Timeline } from './timeline';
-import { type Sample, Trends } from './trend';
+import { Trends, type TrendSample } from './trend';
 
 /** The id of all series together. No series has so short a one. */
 const ALL = 'all';
@@ -84,7 +84,7 @@ export class DetailChart {
 }
 
 /** Named by what tells them apart. In that order, a line keeps its colour when it overtakes another. */
-function linesOf(drawn: readonly SeriesTotal[]): Line[] {
+function linesOf(drawn: readonly SeriesTotal[]): ChartLine[] {
   const isShared = ([name, value]: ShownLabel): boolean =>
     drawn.every(({ labels }) => labels.some((own) => own[0] === name && own[1] === value));
   const isOptional = (name: string): boolean =>
@@ -99,6 +99,6 @@ function linesOf(drawn: readonly SeriesTotal[]): Line[] {
     .sort((a, b) => a.label.localeCompare(b.label));
 }
 
-function sampleOf({ makeup, value, distribution = NO_DISTRIBUTION }: Total): Sample {
-  return { makeup, count: Number(value), errors: 0, distribution };
+function sampleOf({ seriesSet, value, distribution = NO_DISTRIBUTION }: Total): TrendSample {
+  return { seriesSet, count: Number(value), errors: 0, distribution };
 }

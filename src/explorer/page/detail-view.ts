@@ -1,4 +1,4 @@
-import type { Answer, LabelSpread, MetricDetail } from '../protocol';
+import type { LabelSpread, MetricDetail, PollResponse } from '../protocol';
 import { setUpCopyButton } from './copy-button';
 import { DetailChart } from './detail-chart';
 import { DistributionView } from './distribution-view';
@@ -8,7 +8,7 @@ import { NEARLY_FULL } from './metrics-view';
 import type { Ask } from './poller';
 import { queryOf } from './promql';
 import { labelChips, SeriesView } from './series-view';
-import { Table } from './table';
+import { DataTable } from './table';
 import type { Tick } from './ticks';
 
 /** Among a handful of series, no label should look as if it were to blame. */
@@ -21,7 +21,7 @@ export class DetailView {
   private readonly chart = new DetailChart(byId('detail-chart'));
   private readonly distribution = new DistributionView();
   private readonly series = new SeriesView((id) => this.choose(id));
-  private readonly labels = new Table<LabelSpread>(byId('labels'), {
+  private readonly labels = new DataTable<LabelSpread>(byId('labels'), {
     idOf: ({ name }) => name,
     columns: [
       { title: 'Label', cell: ({ name }) => element('span', 'name', name) },
@@ -68,7 +68,7 @@ export class DetailView {
     this.ask({ metric, filter: '' });
   }
 
-  show(answer: Answer, tick: Tick | undefined): void {
+  show(answer: PollResponse, tick: Tick | undefined): void {
     const { detail, lastScrape } = answer;
     if (!this.dialog.open) return;
     const isFirst = this.detail === undefined;

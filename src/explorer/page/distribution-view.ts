@@ -1,13 +1,13 @@
 import type { Distribution, Total } from '../protocol';
 import { sumOf } from './distribution';
 import { bar, byId, element, fill } from './dom';
-import { counted, exact, type Format, percent } from './format';
-import { Table } from './table';
+import { counted, exact, type NumberFormatter, percent } from './format';
+import { DataTable } from './table';
 
 /** Neighbouring buckets are joined to fit. */
 const MAX_ROWS = 20;
 
-interface Row {
+interface BucketRow {
   readonly range: string;
   readonly count: number;
   readonly share: number;
@@ -16,7 +16,7 @@ interface Row {
 
 /** A histogram's buckets as bars. */
 export class DistributionView {
-  private readonly table = new Table<Row>(byId('distribution'), {
+  private readonly table = new DataTable<BucketRow>(byId('distribution'), {
     idOf: (_, position) => String(position),
     columns: [
       { title: 'Bucket', className: 'number', cell: ({ range }) => range },
@@ -30,7 +30,7 @@ export class DistributionView {
     ],
   });
 
-  show({ distribution, value, sum }: Total, format: Format): void {
+  show({ distribution, value, sum }: Total, format: NumberFormatter): void {
     byId('distribution-card').hidden = distribution === undefined;
     if (distribution === undefined) return;
     const mean = Number(sum) / Number(value);
@@ -40,7 +40,7 @@ export class DistributionView {
   }
 }
 
-function rowsOf({ bounds, counts }: Distribution, format: Format): Row[] {
+function rowsOf({ bounds, counts }: Distribution, format: NumberFormatter): BucketRow[] {
   const first = counts.findIndex((count) => count > 0);
   const end = counts.findLastIndex((count) => count > 0) + 1;
   const stride = Math.ceil((end - first) / MAX_ROWS);
@@ -60,7 +60,11 @@ function rowsOf({ bounds, counts }: Distribution, format: Format): Row[] {
   }));
 }
 
-function rangeOf(lower: number | undefined, upper: number | undefined, format: Format): string {
+function rangeOf(
+  lower: number | undefined,
+  upper: number | undefined,
+  format: NumberFormatter,
+): string {
   if (lower === undefined) return upper === undefined ? 'any' : `≤ ${format(upper)}`;
   return upper === undefined ? `> ${format(lower)}` : `${format(lower)} – ${format(upper)}`;
 }

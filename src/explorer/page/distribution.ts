@@ -1,6 +1,6 @@
 // Arithmetic on histogram buckets.
 import type { Distribution } from '../protocol';
-import { type Format, NO_VALUE } from './format';
+import { NO_VALUE, type NumberFormatter } from './format';
 import type { Point } from './timeline';
 
 export const QUANTILES = [
@@ -46,7 +46,7 @@ export function quantile(
 export function quantileText(
   distribution: Distribution = NO_DISTRIBUTION,
   rank: number,
-  format: Format,
+  format: NumberFormatter,
 ): string {
   const value = quantile(distribution, rank);
   if (value === undefined) return NO_VALUE;

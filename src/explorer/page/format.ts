@@ -1,10 +1,10 @@
 import type { Overview } from '../protocol';
 
-export type Format = (value: number) => string;
+export type NumberFormatter = (value: number) => string;
 
 export const NO_VALUE = '–';
 
-const formatOf = (options: Intl.NumberFormatOptions): Format => {
+const formatOf = (options: Intl.NumberFormatOptions): NumberFormatter => {
   const format = new Intl.NumberFormat('en', options);
   return (value) => format.format(value);
 };
@@ -42,14 +42,14 @@ function scaled(value: number, base: string, units: readonly [number, string][])
   return `${brief(value / factor)} ${name}`;
 }
 
-export const seconds: Format = (value) =>
+export const seconds: NumberFormatter = (value) =>
   scaled(value, 's', [
     [1, 's'],
     [1e-3, 'ms'],
     [1e-6, 'µs'],
   ]);
 
-export const bytes: Format = (value) =>
+export const bytes: NumberFormatter = (value) =>
   scaled(value, 'B', [
     [1e12, 'TB'],
     [1e9, 'GB'],
@@ -59,20 +59,20 @@ export const bytes: Format = (value) =>
   ]);
 
 /** Further digits of a small rate or share are noise. */
-const rough: Format = (value) => (Math.abs(value) < 10 ? twoDigits(value) : brief(value));
+const rough: NumberFormatter = (value) => (Math.abs(value) < 10 ? twoDigits(value) : brief(value));
 
-export const perSecond: Format = (value) => `${rough(value)}/s`;
+export const perSecond: NumberFormatter = (value) => `${rough(value)}/s`;
 
-export const percent: Format = (share) => `${rough(share * 100)}%`;
+export const percent: NumberFormatter = (share) => `${rough(share * 100)}%`;
 
 /** A bridged metric declares no unit, but its name ends with one. */
-export function formatForUnit({ name, unit }: { name: string; unit: string }): Format {
+export function formatForUnit({ name, unit }: { name: string; unit: string }): NumberFormatter {
   const word = unit || /_([a-z]+)$/.exec(name)?.[1];
   if (word === 'milliseconds') return (value) => seconds(value / 1000);
   return word === 'seconds' ? seconds : word === 'bytes' ? bytes : brief;
 }
 
-export function orDash(value: number | undefined, format: Format): string {
+export function orDash(value: number | undefined, format: NumberFormatter): string {
   return value === undefined ? NO_VALUE : format(value);
 }
 

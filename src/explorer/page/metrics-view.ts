@@ -1,19 +1,19 @@
 import {
-  type Answer,
   type MetricList,
   METRICS_PER_PAGE,
   type MetricSummary,
+  type PollResponse,
   type SortKey,
 } from '../protocol';
 import { bar, byId, type Content, element, fill, onTyped, say } from './dom';
 import { counted, exact } from './format';
-import { type Ask, FIRST_QUESTION } from './poller';
-import { type Column, Table } from './table';
+import { type Ask, FIRST_QUERY } from './poller';
+import { DataTable, type TableColumn } from './table';
 
 /** From this share of its limit on, a metric stands out. */
 export const NEARLY_FULL = 0.8;
 
-const COLUMNS: Column<MetricSummary, SortKey>[] = [
+const COLUMNS: TableColumn<MetricSummary, SortKey>[] = [
   {
     title: 'Name',
     className: 'grow',
@@ -29,18 +29,18 @@ const COLUMNS: Column<MetricSummary, SortKey>[] = [
 
 /** The list of all metrics. The service searches, sorts and pages it. */
 export class MetricsView {
-  private readonly table: Table<MetricSummary, SortKey>;
+  private readonly table: DataTable<MetricSummary, SortKey>;
   private list: MetricList | undefined;
 
   constructor(
     private readonly ask: Ask,
     onOpen: (name: string) => void,
   ) {
-    this.table = new Table(byId('metrics'), {
+    this.table = new DataTable(byId('metrics'), {
       columns: COLUMNS,
       idOf: ({ name }) => name,
       onPick: onOpen,
-      sorting: { first: FIRST_QUESTION, onSort: (order) => ask({ ...order, offset: 0 }) },
+      sorting: { first: FIRST_QUERY, onSort: (order) => ask({ ...order, offset: 0 }) },
     });
     const search = byId<HTMLInputElement>('search');
     onTyped(search, (text) => ask({ search: text, offset: 0 }));
@@ -54,7 +54,7 @@ export class MetricsView {
     byId('next-page').addEventListener('click', () => this.turnPage(1));
   }
 
-  show({ list }: Answer): void {
+  show({ list }: PollResponse): void {
     const { metricCount, seriesCount, matchCount, offset, metrics } = (this.list = list);
     this.table.show(metrics);
     const all = `${counted(metricCount, 'metric')}, ${exact(seriesCount)} series`;

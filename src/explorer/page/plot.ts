@@ -1,6 +1,7 @@
-import uPlot from 'uplot';
-import { clock, type Format } from './format';
+import { clock, type NumberFormatter } from './format';
 import { onThemeChange } from './theme';
+
+import uPlot from 'uplot';
 
 /** The time axis starts this long, and grows with the history. */
 const MIN_SPAN_MILLIS = 30_000;
@@ -10,14 +11,14 @@ const FONT = `11px ${getComputedStyle(document.body).fontFamily}`;
 export interface PlotData {
   readonly times: number[];
   readonly lines: readonly { color: string; values: (number | null)[] }[];
-  readonly format: Format;
+  readonly format: NumberFormatter;
 }
 
 /** Lines over time, on a canvas that fills `box`. */
 export class Plot {
   private plot: uPlot | undefined;
   private colors = '';
-  private format: Format = String;
+  private format: NumberFormatter = String;
 
   /** `onPoint` gets the index of the time under the pointer, or `undefined` when it leaves. */
   constructor(

@@ -1,10 +1,10 @@
-import { type Answer, type Question, QUESTION_PARAMETER } from '../protocol';
+import { type PollQuery, type PollResponse, QUERY_PARAMETER } from '../protocol';
 
 const INTERVAL_MILLIS = 2000;
 const HIDDEN_INTERVAL_MILLIS = 15_000;
 const TIMEOUT_MILLIS = 12_000;
 
-export const FIRST_QUESTION: Question = {
+export const FIRST_QUERY: PollQuery = {
   search: '',
   sort: 'own',
   isDescending: true,
@@ -13,17 +13,17 @@ export const FIRST_QUESTION: Question = {
   filter: '',
 };
 
-export type Ask = (change: Partial<Question>) => void;
+export type Ask = (change: Partial<PollQuery>) => void;
 
 export interface PollListener {
-  onAnswer(answer: Answer): void;
+  onAnswer(answer: PollResponse): void;
   /** `reason` is a sentence for the user. */
   onFailure(reason: string): void;
 }
 
 /** Asks the service again and again, one poll at a time. */
 export class Poller {
-  private question = FIRST_QUESTION;
+  private query = FIRST_QUERY;
   private running: AbortController | undefined;
   private timer: number | undefined;
   private isPaused = false;
@@ -34,9 +34,9 @@ export class Poller {
     });
   }
 
-  /** Polls at once, even while paused, and drops the answer to the question before. */
+  /** Polls at once, even while paused, and drops the answer to the query before. */
   readonly ask: Ask = (change) => {
-    this.question = { ...this.question, ...change };
+    this.query = { ...this.query, ...change };
     void this.poll();
   };
 
@@ -50,7 +50,7 @@ export class Poller {
     clearTimeout(this.timer);
     this.running?.abort();
     const { signal } = (this.running = new AbortController());
-    const outcome = await fetchAnswer(this.question, signal);
+    const outcome = await fetchAnswer(this.query, signal);
     if (signal.aborted) return;
     const interval = document.hidden ? HIDDEN_INTERVAL_MILLIS : INTERVAL_MILLIS;
     if (!this.isPaused) this.timer = setTimeout(() => void this.poll(), interval);
@@ -59,11 +59,11 @@ export class Poller {
   }
 }
 
-/** Gives the answer, or why there is none. */
-async function fetchAnswer(question: Question, signal: AbortSignal): Promise<Answer | string> {
+/** Returns the answer, or why there is none. */
+async function fetchAnswer(query: PollQuery, signal: AbortSignal): Promise<PollResponse | string> {
   // The page's own query stays as it is, since it may be what lets the page in.
   const { origin, pathname, search } = location;
-  const asked = `${QUESTION_PARAMETER}=${encodeURIComponent(JSON.stringify(question))}`;
+  const asked = `${QUERY_PARAMETER}=${encodeURIComponent(JSON.stringify(query))}`;
   try {
     const response = await fetch(
       `${origin}${pathname}${search === '' ? '?' : `${search}&`}${asked}`,
@@ -74,7 +74,7 @@ async function fetchAnswer(question: Question, signal: AbortSignal): Promise<Ans
       },
     );
     if (response.ok && response.headers.get('content-type')?.startsWith('application/json'))
-      return (await response.json()) as Answer;
+      return (await response.json()) as PollResponse;
     return await refusalOf(response);
   } catch {
     return 'The service is unreachable.';

@@ -1,11 +1,11 @@
 import type { Overview, ShownProblem } from '../protocol';
 import { byId, element, fill, say } from './dom';
 import { counted, exact, moment, orDash } from './format';
-import { Table } from './table';
+import { DataTable } from './table';
 
 /** What the SDK has reported, with a link to it at the top of the page. */
 export class ProblemsView {
-  private readonly table = new Table<ShownProblem>(byId('problem-list'), {
+  private readonly table = new DataTable<ShownProblem>(byId('problem-list'), {
     idOf: (_, position) => String(position),
     columns: [
       { title: 'Cause', cell: ({ cause }) => element('span', 'tag warning', cause) },

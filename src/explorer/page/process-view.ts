@@ -1,20 +1,20 @@
 import type { Overview, ProcessFigures } from '../protocol';
 import { NO_DISTRIBUTION } from './distribution';
 import { byId } from './dom';
-import { bytes, type Format, orDash, percent, seconds } from './format';
+import { bytes, type NumberFormatter, orDash, percent, seconds } from './format';
 import type { Tick } from './ticks';
-import { type Line, Tile } from './tile';
+import { type ChartLine, Tile } from './tile';
 import { type Point, Timeline } from './timeline';
-import { type Sample, Trends } from './trend';
+import { Trends, type TrendSample } from './trend';
 
 interface Figure {
   readonly title: string;
   readonly note: string;
   readonly label: string;
-  readonly format: Format;
+  readonly format: NumberFormatter;
   readonly field: 'cpuSeconds' | 'residentBytes' | 'worstLagSeconds';
   /** Drawn too where there is only one process. */
-  readonly companion?: Line & { readonly id: 'heapBytes' | 'lagSeconds' };
+  readonly companion?: ChartLine & { readonly id: 'heapBytes' | 'lagSeconds' };
 }
 
 const FIGURES: readonly Figure[] = [
@@ -91,7 +91,7 @@ export class ProcessView {
   }
 }
 
-function cpuSampleOf({ cpuSeconds = NaN, startSeconds = 0 }: ProcessFigures): Sample {
-  const makeup = { series: 1, firstStart: startSeconds, startSum: startSeconds };
-  return { makeup, count: cpuSeconds, errors: 0, distribution: NO_DISTRIBUTION };
+function cpuSampleOf({ cpuSeconds = NaN, startSeconds = 0 }: ProcessFigures): TrendSample {
+  const seriesSet = { series: 1, firstStart: startSeconds, startSum: startSeconds };
+  return { seriesSet, count: cpuSeconds, errors: 0, distribution: NO_DISTRIBUTION };
 }

@@ -1,22 +1,22 @@
 import type { Overview, Requests, RouteTraffic } from '../protocol';
 import { quantile, QUANTILES, quantileText } from './distribution';
 import { byId, type Content, element, fill, say } from './dom';
-import { exact, NO_VALUE, orDash, percent, seconds, perSecond } from './format';
-import { type Column, type Order, Table } from './table';
+import { exact, NO_VALUE, orDash, percent, perSecond, seconds } from './format';
+import { DataTable, type Order, type TableColumn } from './table';
 import type { Tick } from './ticks';
 import { type Amounts, MINUTE_MILLIS, sampleOfTraffic, Trends } from './trend';
 
 const FIRST_ROWS = 8;
 
-interface Row {
+interface RouteRow {
   readonly route: RouteTraffic;
   readonly rate: number | undefined;
   /** Over the chosen span. */
   readonly amounts: Amounts | undefined;
 }
 
-type RouteColumn = Omit<Column<Row>, 'sortKey'> & {
-  readonly sortValue: (row: Row) => string | number | undefined;
+type RouteColumn = Omit<TableColumn<RouteRow>, 'sortKey'> & {
+  readonly sortValue: (row: RouteRow) => string | number | undefined;
 };
 
 const COLUMNS: RouteColumn[] = [
@@ -55,13 +55,13 @@ const COLUMNS: RouteColumn[] = [
 /** The table of requests by route. */
 export class RoutesView {
   private readonly trends = new Trends();
-  private readonly table: Table<Row, string>;
+  private readonly table: DataTable<RouteRow, string>;
   private order: Order<string> = { sort: 'Requests', isDescending: true };
   private showsAll = false;
   private requests: Requests | undefined;
 
   constructor() {
-    this.table = new Table<Row, string>(byId('routes'), {
+    this.table = new DataTable<RouteRow, string>(byId('routes'), {
       columns: COLUMNS.map((column) => ({ ...column, sortKey: column.title })),
       idOf: ({ route }) => route.id,
       sorting: {
@@ -90,7 +90,7 @@ export class RoutesView {
   private render(): void {
     const { routes, isWhole } = this.requests!;
     const isRecent = byId<HTMLInputElement>('last-minute').checked;
-    const rows = routes.map((route): Row => {
+    const rows = routes.map((route): RouteRow => {
       const trend = this.trends.get(route.id)!;
       const amounts = isRecent ? trend.over(MINUTE_MILLIS) : sampleOfTraffic(route);
       return { route, rate: trend.rate, amounts };
@@ -108,7 +108,7 @@ export class RoutesView {
   }
 }
 
-function sorted(rows: readonly Row[], { sort, isDescending }: Order<string>): Row[] {
+function sorted(rows: readonly RouteRow[], { sort, isDescending }: Order<string>): RouteRow[] {
   const { sortValue } = COLUMNS.find(({ title }) => title === sort)!;
   return rows.toSorted((a, b) => {
     const [first = -1, second = -1] = [sortValue(a), sortValue(b)];

@@ -4,15 +4,15 @@ import { quantileText } from './distribution';
 import { byId, type Content, element, fill } from './dom';
 import { exact, formatForUnit, NO_VALUE, orDash, perSecond } from './format';
 import { tellingLabels } from './promql';
-import { type Column, Table } from './table';
+import { DataTable, type TableColumn } from './table';
 
-interface Row extends SeriesTotal {
+interface SeriesRow extends SeriesTotal {
   readonly detail: MetricDetail;
   readonly rate: number | undefined;
   readonly isChosen: boolean;
 }
 
-const figure = (title: string, cell: (row: Row) => string): Column<Row> => ({
+const figure = (title: string, cell: (row: SeriesRow) => string): TableColumn<SeriesRow> => ({
   title,
   className: 'number',
   cell,
@@ -20,7 +20,7 @@ const figure = (title: string, cell: (row: Row) => string): Column<Row> => ({
 
 /** The largest series of a metric. Choosing one narrows the chart and the query to it. */
 export class SeriesView {
-  private table: Table<Row> | undefined;
+  private table: DataTable<SeriesRow> | undefined;
   private titles = '';
 
   constructor(private readonly onChoose: (id: string) => void) {}
@@ -34,7 +34,7 @@ export class SeriesView {
     const columns = [{ title: 'Labels', className: 'grow', cell: buttonOf }, ...figuresOf(detail)];
     const titles = columns.map(({ title }) => title).join();
     if (this.table === undefined || titles !== this.titles)
-      this.table = new Table(byId('series'), {
+      this.table = new DataTable(byId('series'), {
         columns,
         idOf: ({ id }) => id,
         onPick: this.onChoose,
@@ -62,14 +62,15 @@ export function labelChips(detail: MetricDetail, series: SeriesTotal): Content[]
   return chips.length > 0 ? chips : [element('span', 'muted', 'no labels')];
 }
 
-function buttonOf(row: Row): HTMLElement {
+function buttonOf(row: SeriesRow): HTMLElement {
   const button = element('button', 'plain labels', ...labelChips(row.detail, row));
   button.ariaPressed = String(row.isChosen);
   return button;
 }
 
-function figuresOf(detail: MetricDetail): Column<Row>[] {
-  const value = (title: string): Column<Row> => figure(title, (row) => exact(Number(row.value)));
+function figuresOf(detail: MetricDetail): TableColumn<SeriesRow>[] {
+  const value = (title: string): TableColumn<SeriesRow> =>
+    figure(title, (row) => exact(Number(row.value)));
   const rate = figure('Rate', (row) => orDash(row.rate, perSecond));
   if (isLevel(detail)) return [value('Value')];
   if (detail.type === 'counter') return [rate, value('Total')];

@@ -1,6 +1,6 @@
 import { type Content, element, fill } from './dom';
 
-export interface Column<Row, Key extends string = never> {
+export interface TableColumn<Row, Key extends string = never> {
   readonly title: string;
   /** `number` aligns it right, and `wide` hides it in a narrow window. */
   readonly className?: string;
@@ -13,8 +13,8 @@ export interface Order<Key> {
   readonly isDescending: boolean;
 }
 
-export interface TableOptions<Row, Key extends string> {
-  readonly columns: readonly Column<Row, Key>[];
+export interface DataTableOptions<Row, Key extends string> {
+  readonly columns: readonly TableColumn<Row, Key>[];
   readonly idOf: (row: Row, position: number) => string;
   /** A click on a row. For the keyboard's sake, such a row must hold a button. */
   readonly onPick?: (id: string) => void;
@@ -22,14 +22,14 @@ export interface TableOptions<Row, Key extends string> {
 }
 
 /** A table that is updated in place, so that focus and selection outlast a poll. */
-export class Table<Row, Key extends string = never> {
+export class DataTable<Row, Key extends string = never> {
   private readonly body = element('tbody');
   private readonly headers: HTMLElement[];
   private rows = new Map<string, HTMLTableRowElement>();
 
   constructor(
     private readonly table: HTMLElement,
-    private readonly options: TableOptions<Row, Key>,
+    private readonly options: DataTableOptions<Row, Key>,
   ) {
     this.headers = options.columns.map((column) => this.headerOf(column));
     table.replaceChildren(element('thead', '', element('tr', '', ...this.headers)), this.body);
@@ -71,7 +71,7 @@ export class Table<Row, Key extends string = never> {
     return line;
   }
 
-  private headerOf({ title, className = '', sortKey }: Column<Row, Key>): HTMLElement {
+  private headerOf({ title, className = '', sortKey }: TableColumn<Row, Key>): HTMLElement {
     if (sortKey === undefined) return element('th', className, title);
     const button = element('button', 'plain', title);
     const header = element('th', className, button);

@@ -13,7 +13,7 @@ const MAX_DISORDER_MILLIS = 10_000;
 /** A browser runs the timers of a hidden page once a minute; a longer silence is a sleep. */
 const MAX_SILENCE_MILLIS = 90_000;
 
-/** Tells new readings from repeated ones, and notices where the story breaks off. */
+/** Tells new readings from repeated ones, and notices gaps and restarts. */
 export class Ticks {
   private last: Overview | undefined;
   private isInterrupted = false;
@@ -22,7 +22,7 @@ export class Ticks {
     this.isInterrupted = true;
   }
 
-  /** Gives `undefined` for a reading that is not new. */
+  /** Returns `undefined` for a reading that is not new. */
   next(reading: Overview): Tick | undefined {
     const { last } = this;
     const elapsed = reading.time - (last?.time ?? -Infinity);

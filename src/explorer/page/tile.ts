@@ -1,5 +1,5 @@
 import { element, fill } from './dom';
-import { clock, type Format, orDash } from './format';
+import { clock, type NumberFormatter, orDash } from './format';
 import { Plot } from './plot';
 import type { Timeline } from './timeline';
 
@@ -8,7 +8,7 @@ const COLORS = ['blue', 'teal', 'amber', 'violet', 'pink', 'slate'];
 /** More lines than colours cannot be told apart by a legend. */
 export const MAX_NAMED_LINES = COLORS.length;
 
-export interface Line {
+export interface ChartLine {
   /** Its name in the timeline. */
   readonly id: string;
   readonly label: string;
@@ -20,8 +20,8 @@ export interface TileContent {
   readonly headline: string;
   readonly note: string;
   readonly timeline: Timeline;
-  readonly lines: readonly Line[];
-  readonly format: Format;
+  readonly lines: readonly ChartLine[];
+  readonly format: NumberFormatter;
 }
 
 /** A card with a figure and its live chart. Pointing at the chart shows the values of that moment. */
@@ -73,10 +73,10 @@ export class Tile {
     const { headline, note, timeline, lines, format } = this.content!;
     const time = this.pointed === undefined ? undefined : timeline.times[this.pointed];
     const index = this.pointed ?? -1;
-    const valueOf = ({ id }: Line): string =>
+    const valueOf = ({ id }: ChartLine): string =>
       (timeline.isAtLeast(id, index) ? '> ' : '') +
       orDash(timeline.valuesOf(id).at(index) ?? undefined, format);
-    const entryOf = (line: Line, i: number): HTMLElement => {
+    const entryOf = (line: ChartLine, i: number): HTMLElement => {
       const label = element('span', 'legend-label', line.label);
       const entry = element('span', '', label, element('b', '', valueOf(line)));
       entry.style.setProperty('--swatch', `var(--${colorOf(line, i)})`);
@@ -90,6 +90,6 @@ export class Tile {
   }
 }
 
-function colorOf({ color }: Line, position: number): string {
+function colorOf({ color }: ChartLine, position: number): string {
   return color ?? COLORS[position % COLORS.length]!;
 }

@@ -1,5 +1,5 @@
 // Turns the totals of successive readings into increases, and never into a false one.
-import type { Distribution, Makeup, Traffic } from '../protocol';
+import type { Distribution, SeriesSet, Traffic } from '../protocol';
 import { combined, NO_DISTRIBUTION } from './distribution';
 import type { Tick } from './ticks';
 
@@ -20,15 +20,15 @@ export interface Increase extends Amounts {
   readonly seconds: number;
 }
 
-export interface Sample extends Amounts {
-  readonly makeup: Makeup;
+export interface TrendSample extends Amounts {
+  readonly seriesSet: SeriesSet;
 }
 
 const NOTHING: Amounts = { count: 0, errors: 0, distribution: NO_DISTRIBUTION };
-const NO_SERIES: Sample = { ...NOTHING, makeup: { series: 0, firstStart: 0, startSum: 0 } };
+const NO_SERIES: TrendSample = { ...NOTHING, seriesSet: { series: 0, firstStart: 0, startSum: 0 } };
 
-export function sampleOfTraffic({ makeup, requests, errors, latency }: Traffic): Sample {
-  return { makeup, count: requests, errors, distribution: latency };
+export function sampleOfTraffic({ seriesSet, requests, errors, latency }: Traffic): TrendSample {
+  return { seriesSet, count: requests, errors, distribution: latency };
 }
 
 /** The last minute of one total. */
@@ -36,9 +36,9 @@ export class Trend {
   private steps: { time: number; increase: Increase | undefined }[] = [];
 
   /** `last` is what the total was before the first `add`, if that is known. */
-  constructor(private last?: Sample) {}
+  constructor(private last?: TrendSample) {}
 
-  add({ time, previous }: Tick, sample: Sample): void {
+  add({ time, previous }: Tick, sample: TrendSample): void {
     const increase =
       previous === undefined || this.last === undefined
         ? undefined
@@ -86,7 +86,11 @@ export class Trends {
   private unseen = new Trend();
 
   /** A row that is new to a list that `isWhole` had counted nothing before. */
-  add(tick: Tick, samples: readonly (readonly [id: string, Sample])[], isWhole: boolean): void {
+  add(
+    tick: Tick,
+    samples: readonly (readonly [id: string, TrendSample])[],
+    isWhole: boolean,
+  ): void {
     const earlier = this.byId;
     this.byId = new Map(
       samples.map(([id, sample]) => {
@@ -114,8 +118,8 @@ function plus(a: Amounts, b: Amounts, sign: 1 | -1): Amounts {
 }
 
 function increaseOf(
-  earlier: Sample,
-  later: Sample,
+  earlier: TrendSample,
+  later: TrendSample,
   from: number,
   to: number,
 ): Increase | undefined {
@@ -123,13 +127,13 @@ function increaseOf(
   const hasNotFallen = [change.count, change.errors, ...change.distribution.counts].every(
     (amount) => amount >= 0 && amount < Infinity,
   );
-  return hasNotFallen && hasOnlyGrown(earlier.makeup, later.makeup, from)
+  return hasNotFallen && hasOnlyGrown(earlier.seriesSet, later.seriesSet, from)
     ? { ...change, seconds: (to - from) / 1000 }
     : undefined;
 }
 
 /** Whether no series has gone or restarted, and none has come with a past of its own. */
-function hasOnlyGrown(earlier: Makeup, later: Makeup, since: number): boolean {
+function hasOnlyGrown(earlier: SeriesSet, later: SeriesSet, since: number): boolean {
   const newcomers = later.series - earlier.series;
   const theirStarts = later.startSum - earlier.startSum;
   if (newcomers < 0 || (earlier.series > 0 && later.firstStart !== earlier.firstStart))

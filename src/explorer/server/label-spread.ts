@@ -3,12 +3,12 @@ import type { SeriesGroup } from '../../prometheus/families/family';
 import { eachRow } from '../../store/series';
 import { inBatches, type Task } from '../../support/task';
 import type { LabelSpread } from '../protocol';
-import { shortened } from './text';
+import { shortened } from './truncate';
 
 const MAX_EXAMPLES = 3;
 const MAX_EXAMPLE_LENGTH = 60;
 
-interface Tally {
+interface LabelCount {
   distinct: number;
   readonly examples: string[];
   readonly seen: Set<string>;
@@ -16,7 +16,7 @@ interface Tally {
 
 /** How many values each label has among the series that are shown now, the most first. */
 export function* labelSpreads(groups: readonly SeriesGroup[]): Task<LabelSpread[]> {
-  const tallies = new Map<string, Tally>();
+  const tallies = new Map<string, LabelCount>();
   const count = (name: string, value: string): void => {
     if (value === '') return;
     let tally = tallies.get(name);

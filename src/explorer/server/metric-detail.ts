@@ -5,13 +5,11 @@ import { FIRST_QUANTILE } from '../../store/aggregators/summary';
 import { eachRow, pairsOfRow } from '../../store/series';
 import { inBatches, type Task } from '../../support/task';
 import type { MetricDetail, SeriesTotal, ShownLabel } from '../protocol';
-import { Best } from './best';
 import { labelSpreads } from './label-spread';
 import { summaryOf } from './metric-list';
-import type { Reading } from './reading';
-import { valueOf } from './rows';
-import { idOf, MAX_TEXT_LENGTH, startOf } from './text';
-import { toJsonNumber, TotalSum } from './totals';
+import type { PeekResult } from './peek';
+import { toJsonNumber, TotalSum, valueOf } from './totals';
+import { idOf, MAX_TEXT_LENGTH, startOf, TopK } from './truncate';
 
 const MAX_SERIES = 50;
 const MAX_LABELS = 64;
@@ -20,7 +18,7 @@ const MAX_HELP_LENGTH = 2000;
 /** Series with many long labels or buckets are listed only until their JSON is this long. */
 const MAX_SERIES_LENGTH = 48 * 1024;
 
-interface Candidate {
+interface RankedSeries {
   readonly group: SeriesGroup;
   readonly row: number;
   readonly size: number;
@@ -29,11 +27,11 @@ interface Candidate {
 /** A metric's labels, its total, and the largest of its series that have `filter` in a label value. */
 export function* detailOf(
   family: Family,
-  { workers, isScraped, repeatedNames }: Reading,
+  { workers, isScraped, repeatedNames }: PeekResult,
   filter: string,
 ): Task<MetricDetail> {
   const total = new TotalSum();
-  const best = new Best<Candidate>(MAX_SERIES, (a, b) => a.size > b.size);
+  const top = new TopK<RankedSeries>(MAX_SERIES, (a, b) => a.size > b.size);
   let matchCount = 0;
   for (const group of family.groups) {
     const { series } = group;
@@ -42,13 +40,13 @@ export function* detailOf(
       total.add(series, row);
       if (!passes(row)) return;
       matchCount++;
-      best.offer({ group, row, size: Math.abs(valueOf(series, row)) || 0 });
+      top.offer({ group, row, size: Math.abs(valueOf(series, row)) || 0 });
     });
   }
 
   const largest: SeriesTotal[] = [];
   let length = 0;
-  for (const candidate of best.items) {
+  for (const candidate of top.items) {
     if (length > MAX_SERIES_LENGTH) break;
     const shown = seriesTotalOf(candidate);
     largest.push(shown);
@@ -88,7 +86,7 @@ function* rowFilter(
   };
 }
 
-function seriesTotalOf({ group: { series, nameOf, constant }, row }: Candidate): SeriesTotal {
+function seriesTotalOf({ group: { series, nameOf, constant }, row }: RankedSeries): SeriesTotal {
   const { aggregator, values } = series;
   const labels = [...toLabels(pairsOfRow(series, row), nameOf), ...constant].sort(byKey);
   const total = new TotalSum();

@@ -6,12 +6,11 @@ import {
   type MetricList,
   METRICS_PER_PAGE,
   type MetricSummary,
-  type Question,
+  type PollQuery,
   type SortKey,
 } from '../protocol';
-import { Best } from './best';
-import type { Reading } from './reading';
-import { shortened } from './text';
+import type { PeekResult } from './peek';
+import { shortened, TopK } from './truncate';
 
 const MAX_SEARCH_WORDS = 8;
 
@@ -24,10 +23,10 @@ const SORT_VALUES: Record<SortKey, (family: Family) => string | number> = {
   series: seriesCountOf,
 };
 
-/** One page of the metrics that match the question's search, in its order. */
-export function* listOf({ families, workers }: Reading, question: Question): Task<MetricList> {
-  const words = question.search.toLowerCase().match(/\S+/g)?.slice(0, MAX_SEARCH_WORDS) ?? [];
-  const best = new Best(question.offset + METRICS_PER_PAGE, orderOf(question));
+/** One page of the metrics that match the query's search, in its order. */
+export function* listOf({ families, workers }: PeekResult, query: PollQuery): Task<MetricList> {
+  const words = query.search.toLowerCase().match(/\S+/g)?.slice(0, MAX_SEARCH_WORDS) ?? [];
+  const top = new TopK(query.offset + METRICS_PER_PAGE, orderOf(query));
   let seriesCount = 0;
   let matchCount = 0;
   yield* inBatches(families.length, (from, to) => {
@@ -35,12 +34,12 @@ export function* listOf({ families, workers }: Reading, question: Question): Tas
       seriesCount += seriesCountOf(family);
       if (!matches(family, words)) continue;
       matchCount++;
-      best.offer(family);
+      top.offer(family);
     }
   });
   const lastPage = Math.max(0, Math.ceil(matchCount / METRICS_PER_PAGE) - 1);
-  const offset = question.offset < matchCount ? question.offset : lastPage * METRICS_PER_PAGE;
-  const metrics = best.items.slice(offset).map((family) => summaryOf(family, workers));
+  const offset = query.offset < matchCount ? query.offset : lastPage * METRICS_PER_PAGE;
+  const metrics = top.items.slice(offset).map((family) => summaryOf(family, workers));
   return { metricCount: families.length, seriesCount, matchCount, offset, metrics };
 }
 
@@ -75,7 +74,7 @@ function matches({ name, type, help }: Family, words: readonly string[]): boolea
   return words.every((word) => text.includes(word) || text.includes(word.replace(/[.-]/g, '_')));
 }
 
-function orderOf({ sort, isDescending }: Question): (a: Family, b: Family) => boolean {
+function orderOf({ sort, isDescending }: PollQuery): (a: Family, b: Family) => boolean {
   const valueOf = SORT_VALUES[sort];
   return (a, b) => {
     const first = valueOf(a);

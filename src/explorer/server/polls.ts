@@ -6,29 +6,29 @@ import { Serial } from '../../support/promises';
 import type { Task } from '../../support/task';
 import { runSliced } from '../../support/time-slice';
 import { after } from '../../support/timers';
-import type { Answer, Question } from '../protocol';
+import type { PollQuery, PollResponse } from '../protocol';
 import { detailOf } from './metric-detail';
 import { listOf } from './metric-list';
-import { read, type Reading } from './reading';
+import { peek, type PeekResult } from './peek';
 
-/** However many pages are open, a reading serves them all for some multiple of the time it took. */
+/** However many pages are open, one peek serves them all for some multiple of the time it took. */
 const REST_PER_WORK = 4;
 const MIN_REST_MILLIS = 1000;
 const MAX_REST_MILLIS = 15_000;
 
 const MAX_WAITING_POLLS = 32;
-const MAX_KEPT_ANSWERS = 32;
+const MAX_CACHED_ANSWERS = 32;
 
-/** One reading, and the answers made from it, by their questions. */
-interface Round {
-  readonly reading: Promise<Reading>;
+/** One peek, and the answers made from it, by their queries. */
+interface PollCache {
+  readonly peeked: Promise<PeekResult>;
   readonly answers: Map<string, Promise<string>>;
 }
 
 /** Shares work among polls and bounds it. Holds nothing once they stop. */
 export class Polls {
   private readonly serial = new Serial();
-  private round: Round | undefined;
+  private cache: PollCache | undefined;
   private waiting = 0;
   private lastWorkMillis = 0;
 
@@ -38,15 +38,15 @@ export class Polls {
     return this.waiting >= MAX_WAITING_POLLS;
   }
 
-  /** Gives an `Answer` as JSON. */
-  async answer(question: Question): Promise<string> {
-    const { reading, answers } = (this.round ??= this.startRound());
-    const key = JSON.stringify(question);
+  /** Returns a `PollResponse` as JSON. */
+  async answer(query: PollQuery): Promise<string> {
+    const { peeked, answers } = (this.cache ??= this.startPeek());
+    const key = JSON.stringify(query);
     // One at a time, so that a scrape shares its time slices with one poll at most.
     const answer =
       answers.get(key) ??
-      reading.then((read) => this.serial.run(() => runSliced(answerOf(read, question))));
-    if (answers.size < MAX_KEPT_ANSWERS) answers.set(key, answer);
+      peeked.then((result) => this.serial.run(() => runSliced(answerOf(result, query))));
+    if (answers.size < MAX_CACHED_ANSWERS) answers.set(key, answer);
     this.waiting++;
     try {
       return await answer;
@@ -55,25 +55,25 @@ export class Polls {
     }
   }
 
-  private startRound(): Round {
+  private startPeek(): PollCache {
     const start = performance.now();
-    const reading = read(this.target).finally(() => {
+    const peeked = peek(this.target).finally(() => {
       const work = performance.now() - start;
-      // One slow reading, such as the one that finds a callback hung, need not freeze the page.
+      // One slow peek, such as the one that finds a callback hung, need not freeze the page.
       const rest = Math.max(Math.min(work, this.lastWorkMillis) * REST_PER_WORK, MIN_REST_MILLIS);
       this.lastWorkMillis = work;
-      after(Math.min(rest, MAX_REST_MILLIS), () => (this.round = undefined));
+      after(Math.min(rest, MAX_REST_MILLIS), () => (this.cache = undefined));
     });
-    return { reading, answers: new Map() };
+    return { peeked, answers: new Map() };
   }
 }
 
-function* answerOf(reading: Reading, question: Question): Task<string> {
-  const family = familyNamed(reading.families, question.metric);
-  const answer: Answer = {
-    ...reading.overview,
-    list: yield* listOf(reading, question),
-    detail: family && (yield* detailOf(family, reading, question.filter)),
+function* answerOf(peeked: PeekResult, query: PollQuery): Task<string> {
+  const family = familyNamed(peeked.families, query.metric);
+  const answer: PollResponse = {
+    ...peeked.overview,
+    list: yield* listOf(peeked, query),
+    detail: family && (yield* detailOf(family, peeked, query.filter)),
   };
   return JSON.stringify(answer);
 }

@@ -2,8 +2,8 @@ import { eachRow, type Series } from '../../store/series';
 import type { Diagnostics } from '../../support/diagnostics';
 import type { Task } from '../../support/task';
 import type { Problems, ShownProblem } from '../protocol';
-import { attributeOf, valueOf } from './rows';
-import { shortened } from './text';
+import { attributeOf, valueOf } from './totals';
+import { shortened } from './truncate';
 
 const MAX_PROBLEMS = 30;
 const MAX_MESSAGE_LENGTH = 500;

@@ -1,11 +1,15 @@
+import { prefixesAmong, type ProcessFamily } from '../../process/families';
 import { eachRow } from '../../store/series';
 import type { MetricSnapshot } from '../../store/snapshot';
 import type { Task } from '../../support/task';
 import type { ProcessFigures } from '../protocol';
-import { attributeOf, valueOf } from './rows';
-import { shortened } from './text';
+import { attributeOf, valueOf } from './totals';
+import { shortened } from './truncate';
 
-const FIGURES = new Map<string, Exclude<keyof ProcessFigures, 'worker'>>([
+type Figure = Exclude<keyof ProcessFigures, 'worker'>;
+
+/** Which family each of the page's figures comes from. */
+const FIGURES: ReadonlyMap<string, Figure> = new Map<ProcessFamily, Figure>([
   ['process_start_time_seconds', 'startSeconds'],
   ['process_cpu_seconds_total', 'cpuSeconds'],
   ['process_resident_memory_bytes', 'residentBytes'],
@@ -14,16 +18,13 @@ const FIGURES = new Map<string, Exclude<keyof ProcessFigures, 'worker'>>([
   ['nodejs_eventloop_lag_p99_seconds', 'lagSeconds'],
 ]);
 
-/** A name that no other source of metrics uses. */
-const TELLTALE = 'process_cpu_user_seconds_total';
-
 const MAX_PROCESSES = 256;
 
 /** Reads prom-client's process metrics: of this process, or of each worker in a cluster. */
 export function* processesOf(metrics: readonly MetricSnapshot[]): Task<ProcessFigures[]> {
   const byWorker = new Map<string, ProcessFigures>();
   const bridged = metrics.filter(({ info }) => info.untranslated);
-  const prefix = prefixOf(bridged);
+  const [prefix = ''] = prefixesAmong(bridged.map(({ info }) => info.descriptor.name));
   for (const { info, series } of bridged) {
     const { name } = info.descriptor;
     const figure = name.startsWith(prefix) ? FIGURES.get(name.slice(prefix.length)) : undefined;
@@ -40,11 +41,5 @@ export function* processesOf(metrics: readonly MetricSnapshot[]): Task<ProcessFi
 }
 
 export function hasProcessMetrics(names: Iterable<string>): boolean {
-  return [...names].some((name) => name.endsWith(TELLTALE));
-}
-
-/** Process metrics can be given a prefix of their own. */
-function prefixOf(metrics: readonly MetricSnapshot[]): string {
-  const names = metrics.map(({ info }) => info.descriptor.name);
-  return names.find((name) => name.endsWith(TELLTALE))?.slice(0, -TELLTALE.length) ?? '';
+  return prefixesAmong([...names]).length > 0;
 }

@@ -3,35 +3,33 @@ import { eachRow, type Series } from '../../store/series';
 import type { MetricSnapshot } from '../../store/snapshot';
 import { inBatches, type Task } from '../../support/task';
 import type { Requests, RouteTraffic, Traffic } from '../protocol';
-import { Best } from './best';
 import { BucketSum } from './bucket-sum';
-import { attributeOf, valueOf } from './rows';
-import { idOf, shortened } from './text';
-import { MakeupSum } from './totals';
+import { attributeOf, SeriesSetSum, valueOf } from './totals';
+import { idOf, shortened, TopK } from './truncate';
 
 const ROUTE = 'http.route';
 const MAX_ROUTES = 100;
 
-/** Room for each of the busiest routes to have all the usual methods. */
+/** Enough for each of the busiest routes to have all the usual methods. */
 const MAX_CANDIDATES = 10 * MAX_ROUTES;
 
 class TrafficSum {
   requests = 0;
-  private readonly makeup = new MakeupSum();
+  private readonly seriesSet = new SeriesSetSum();
   private readonly latency = new BucketSum();
   private errors = 0;
 
   add(series: Series, row: number): void {
     const count = valueOf(series, row);
-    this.makeup.add(series, row);
+    this.seriesSet.add(series, row);
     this.requests += count;
     if (isError(series, row)) this.errors += count;
     if (attributeOf(series, row, 'streaming') !== 'true') this.latency.add(series, row);
   }
 
   result(): Traffic {
-    const { makeup, requests, errors } = this;
-    return { makeup, requests, errors, latency: this.latency.result() };
+    const { seriesSet, requests, errors } = this;
+    return { seriesSet, requests, errors, latency: this.latency.result() };
   }
 }
 
@@ -66,7 +64,7 @@ export function* requestsOf(metrics: readonly MetricSnapshot[]): Task<Requests> 
 
 /** Counts in a column by pair, since a map of every route could be too large to grow without a stall. */
 function* busiestRoutes(streams: readonly Series[]): Task<Set<string>> {
-  const best = new Best<[route: string, count: number]>(MAX_ROUTES, (a, b) => a[1] > b[1]);
+  const top = new TopK<[route: string, count: number]>(MAX_ROUTES, (a, b) => a[1] > b[1]);
   for (const series of streams) {
     const { pairs, pairCount, starts, pairIds } = series;
     const counts = new Float64Array(pairCount);
@@ -76,10 +74,10 @@ function* busiestRoutes(streams: readonly Series[]): Task<Set<string>> {
     });
     yield* inBatches(pairCount, (from, to) => {
       for (let pair = from; pair < to; pair++)
-        if (pairs.keys[pair] === ROUTE) best.offer([labelText(pairs.values[pair]!), counts[pair]!]);
+        if (pairs.keys[pair] === ROUTE) top.offer([labelText(pairs.values[pair]!), counts[pair]!]);
     });
   }
-  return new Set(best.items.map(([route]) => route));
+  return new Set(top.items.map(([route]) => route));
 }
 
 /** Scopes measure the same requests, so ours count alone, or else instrumentation-http, as in the kit. */

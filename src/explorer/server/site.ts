@@ -1,9 +1,9 @@
 import type { ScrapeTarget } from '../../prometheus/scrape-target';
+import { isObject } from '../../support/options';
 import { answerFailure, type Exchange, refuse } from '../../transport/exchange';
 import { html, policy } from '../built-page';
-import { QUESTION_PARAMETER } from '../protocol';
+import { type PollQuery, QUERY_PARAMETER, SORT_KEYS } from '../protocol';
 import { Polls } from './polls';
-import { parseQuestion } from './question';
 
 const HEADERS = {
   'Cache-Control': 'no-store',
@@ -25,8 +25,8 @@ export class Site {
   /** Never rejects. */
   async serve(exchange: Exchange): Promise<void> {
     try {
-      const query = new URLSearchParams(/\?[^#]*/.exec(exchange.url)?.[0]);
-      const asked = query.get(QUESTION_PARAMETER);
+      const parameters = new URLSearchParams(/\?[^#]*/.exec(exchange.url)?.[0]);
+      const asked = parameters.get(QUERY_PARAMETER);
       if (exchange.method !== 'GET' && exchange.method !== 'HEAD')
         refuse(exchange, 405, 'Method not allowed', { Allow: 'GET, HEAD' });
       else if (asked === null) send(exchange, 'text/html', html);
@@ -38,15 +38,15 @@ export class Site {
   }
 
   private async poll(exchange: Exchange, asked: string): Promise<void> {
-    const question = parseQuestion(asked);
-    if (question === undefined) {
-      refuse(exchange, 400, `The "${QUESTION_PARAMETER}" parameter is not valid; reload the page`);
+    const query = parseQuery(asked);
+    if (query === undefined) {
+      refuse(exchange, 400, `The "${QUERY_PARAMETER}" parameter is not valid; reload the page`);
     } else if (this.target.diagnostics() === undefined) {
       refuse(exchange, 503, 'The exporter is shut down or has no MeterProvider');
     } else if (this.polls.isFull) {
       refuse(exchange, 503, 'Too many explorer pages are open', { 'Retry-After': '1' });
     } else {
-      const body = exchange.method === 'HEAD' ? '' : await this.polls.answer(question);
+      const body = exchange.method === 'HEAD' ? '' : await this.polls.answer(query);
       // A timeout middleware may have answered meanwhile.
       if (!exchange.isEnded) send(exchange, 'application/json', body);
     }
@@ -56,4 +56,27 @@ export class Site {
 function send(exchange: Exchange, type: string, body: string): void {
   const headers = { ...HEADERS, 'Content-Type': `${type}; charset=utf-8` };
   exchange.reply(200, headers, exchange.method === 'HEAD' ? undefined : body);
+}
+
+/** Fills in what `json` leaves out. Returns `undefined` if it is not a query. */
+function parseQuery(json: string): PollQuery | undefined {
+  let given: unknown;
+  try {
+    given = JSON.parse(json);
+  } catch {
+    return undefined;
+  }
+  if (!isObject(given)) return undefined;
+  const { search = '', isDescending = false, offset = 0, metric = '', filter = '' } = given;
+  const sort = SORT_KEYS.find((key) => key === (given.sort ?? 'name'));
+  const isValid =
+    sort !== undefined &&
+    typeof search === 'string' &&
+    typeof metric === 'string' &&
+    typeof filter === 'string' &&
+    typeof isDescending === 'boolean' &&
+    typeof offset === 'number' &&
+    Number.isSafeInteger(offset) &&
+    offset >= 0;
+  return isValid ? { search, sort, isDescending, offset, metric, filter } : undefined;
 }

@@ -1,13 +1,14 @@
+// Reads rows of a snapshot, and adds them up.
+import { labelText } from '../../data/attributes';
 import type { Series } from '../../store/series';
-import type { JsonNumber, Makeup, Total } from '../protocol';
+import type { JsonNumber, SeriesSet, Total } from '../protocol';
 import { BucketSum } from './bucket-sum';
-import { valueOf } from './rows';
 
 export function toJsonNumber(value: number): JsonNumber {
   return Number.isFinite(value) ? value : String(value);
 }
 
-export class MakeupSum implements Makeup {
+export class SeriesSetSum implements SeriesSet {
   series = 0;
   firstStart = 0;
   startSum = 0;
@@ -22,14 +23,14 @@ export class MakeupSum implements Makeup {
 
 /** Adds up rows of one kind. */
 export class TotalSum {
-  private readonly makeup = new MakeupSum();
+  private readonly seriesSet = new SeriesSetSum();
   private value = 0;
   private sum: number | undefined;
   private buckets: BucketSum | undefined;
 
   add(series: Series, row: number): void {
     const { type, width, boundLabel } = series.aggregator;
-    this.makeup.add(series, row);
+    this.seriesSet.add(series, row);
     this.value += valueOf(series, row);
     if (type === 'histogram') (this.buckets ??= new BucketSum()).add(series, row);
     if (boundLabel !== '') this.sum = (this.sum ?? 0) + series.values[row * width]!;
@@ -37,10 +38,24 @@ export class TotalSum {
 
   result(): Total {
     return {
-      makeup: this.makeup,
+      seriesSet: this.seriesSet,
       value: toJsonNumber(this.value),
       sum: this.sum === undefined ? undefined : toJsonNumber(this.sum),
       distribution: this.buckets?.result(),
     };
   }
+}
+
+/** The text of a row's attribute, or '' if it has none. */
+export function attributeOf({ pairs, starts, pairIds }: Series, row: number, key: string): string {
+  for (let at = starts[row]!; at < starts[row + 1]!; at++) {
+    const pair = pairIds[at]!;
+    if (pairs.keys[pair] === key) return labelText(pairs.values[pair]!);
+  }
+  return '';
+}
+
+/** A counter's or gauge's value; the number of observations of a histogram or summary. */
+export function valueOf(series: Series, row: number): number {
+  return series.aggregator.valueOrCount(series, row);
 }

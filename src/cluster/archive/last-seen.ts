@@ -1,11 +1,11 @@
-// The ages of archived rows. A row's `lastSeen` is when its member was archived, or 0 if the member
-// had removed it. Where series expire, a row that no scrape has shown yet has UNSEEN added, which
-// puts it in the future, so that members of any release keep it until its age starts.
+// When archived rows expire. A row's `lastSeen` is when its member was archived, or 0 if the member
+// had removed it. Where series expire, a row that no scrape has shown yet has UNSCRAPED added, which
+// puts it in the future, so that members of any release keep it until its TTL starts.
 import type { Series } from '../../store/series';
 import { readClocks, stepBetween } from '../storage/host';
 import type { Archive, StoredMetric } from '../storage/records';
 
-const UNSEEN = 2 ** 50;
+const UNSCRAPED = 2 ** 50;
 
 /** The time on the clock of an archive's rows, which later steps of the wall clock do not move. */
 export function nowIn({ header }: Archive): number {
@@ -23,27 +23,31 @@ export function isShown(
   return lastSeen[row]! > 0 && now - lastSeen[row]! < ttlMillis;
 }
 
-export function hasUnseenRows({ metrics }: Archive): boolean {
+export function hasUnscrapedRows({ metrics }: Archive): boolean {
   return metrics.some(
     ({ info, series }) =>
-      info.ttlMillis !== Infinity && series.lastSeen.some((time) => time >= UNSEEN),
+      info.ttlMillis !== Infinity && series.lastSeen.some((time) => time >= UNSCRAPED),
   );
 }
 
 /** When a row that was not removed came into the archive. */
 export function archivedAt({ lastSeen }: Series, row: number): number {
-  return lastSeen[row]! % UNSEEN;
+  return lastSeen[row]! % UNSCRAPED;
 }
 
 /** A departed member's series and removed totals, as they enter the archive. */
-export function arriving(metric: StoredMetric, now: number, wasScraped: boolean): Series[] {
+export function stampedForArchive(
+  metric: StoredMetric,
+  now: number,
+  wasScraped: boolean,
+): Series[] {
   const seenAt = (series: Series, time: number): Series => ({
     ...series,
     lastSeen: new Float64Array(series.rowCount).fill(time),
   });
-  const isUnseen = !wasScraped && metric.info.ttlMillis !== Infinity;
+  const isUnscraped = !wasScraped && metric.info.ttlMillis !== Infinity;
   return [
-    seenAt(metric.series, isUnseen ? now + UNSEEN : now),
+    seenAt(metric.series, isUnscraped ? now + UNSCRAPED : now),
     ...(metric.removedTotals ?? []).map((series) => seenAt(series, 0)),
   ];
 }
@@ -56,7 +60,7 @@ export function carriedOver(
   wasScraped: boolean,
 ): Series {
   const lastSeen = series.lastSeen.map((time) => {
-    if (time >= UNSEEN) return wasScraped ? now : time;
+    if (time >= UNSCRAPED) return wasScraped ? now : time;
     return time === 0 ? 0 : Math.max(1, time + step);
   });
   return { ...series, lastSeen };

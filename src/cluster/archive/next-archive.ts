@@ -13,19 +13,19 @@ import {
   newestFirst,
   type StoredMetric,
 } from '../storage/records';
-import { arriving, carriedOver, isShown } from './ages';
-import { fitted, type Fitted } from './archive-limit';
+import { enforceSeriesLimit, type LimitedMetric } from './archive-limit';
+import { carriedOver, isShown, stampedForArchive } from './last-seen';
 
 /** How many versions of one metric (other buckets, unit or scope version) are kept apart. */
 const MAX_VARIANTS = 4;
 
 /** What goes into the next generation of the archive. */
-export interface Archiving {
+export interface ArchiveInputs {
   readonly archive: Archive;
   readonly departed: readonly MemberRecord[];
   readonly remaining: readonly MemberRecord[];
   readonly clocks: ClockReading;
-  /** Whether a scrape is showing all this, so that the rows' ages may start. */
+  /** Whether a scrape is showing all this, so that the rows' TTL may start. */
   readonly wasScraped: boolean;
 }
 
@@ -33,15 +33,15 @@ interface Variant {
   readonly metric: StoredMetric;
   readonly table: SeriesTable;
   overflowed: number;
-  /** The room that it had in the archive. */
-  room: number;
+  /** Its series limit in the previous archive, or 0. */
+  previousLimit: number;
 }
 
-/** The archive's metrics with the totals of the departed added, each kept within its room. */
-export function* archivedMetrics(
-  { archive, departed, remaining, clocks, wasScraped }: Archiving,
+/** The archive's metrics with the totals of the departed added, each within its series limit. */
+export function* nextArchiveMetrics(
+  { archive, departed, remaining, clocks, wasScraped }: ArchiveInputs,
   rules: MergeRules,
-): Task<Fitted[]> {
+): Task<LimitedMetric[]> {
   const now = clocks.wall;
   const inUse = new Map<string, Series[]>();
   for (const metric of rules.totalsOf(remaining)) {
@@ -51,29 +51,34 @@ export function* archivedMetrics(
   }
 
   const variantsByName = new Map<string, Variant[]>();
-  const add = function* (metric: StoredMetric, sources: readonly Series[], room: number): Task {
+  const add = function* (
+    metric: StoredMetric,
+    sources: readonly Series[],
+    previousLimit: number,
+  ): Task {
     if (sources.every(({ size }) => size === 0)) return;
     const variants = variantsByName.get(nameKey(metric)) ?? [];
     variantsByName.set(nameKey(metric), variants);
     const variant = variantFor(metric, variants, rules, inUse.has(rules.keyOf(metric)));
     if (variant === undefined) return;
     variant.overflowed += metric.overflowed;
-    variant.room = Math.max(variant.room, room);
+    variant.previousLimit = Math.max(variant.previousLimit, previousLimit);
     for (const series of sources) yield* fold(series, variant.table);
   };
+  // The departed first, then the previous archive. Rows with the same labels are summed.
   for (const metric of rules.totalsOf(newestFirst(departed)))
-    yield* add(metric, arriving(metric, now, wasScraped), 0);
+    yield* add(metric, stampedForArchive(metric, now, wasScraped), 0);
   const step = stepBetween(archive.header.writtenAt, clocks);
   for (const metric of rules.totalsOf([archive])) {
     const { info, series } = metric;
-    const room = info.limit === Infinity ? series.size : info.limit;
-    yield* add(metric, [carriedOver(series, step, now, wasScraped)], room);
+    const previousLimit = info.limit === Infinity ? series.size : info.limit;
+    yield* add(metric, [carriedOver(series, step, now, wasScraped)], previousLimit);
   }
 
   const since = Math.min(...departed.map(({ header }) => header.startedAt));
-  const results: Fitted[] = [];
+  const results: LimitedMetric[] = [];
   for (const variants of variantsByName.values()) {
-    for (const { metric, table, overflowed, room } of variants) {
+    for (const { metric, table, overflowed, previousLimit } of variants) {
       const key = rules.keyOf(metric);
       const siblings = variants
         .filter((other) => other.table !== table && rules.keyOf(other.metric) === key)
@@ -82,8 +87,8 @@ export function* archivedMetrics(
           const { ttlMillis } = other.metric.info;
           return { series, shows: (row: number) => isShown(series, row, ttlMillis, now) };
         });
-      const context = { room, inUse: inUse.get(key) ?? [], siblings, since, now };
-      results.push(yield* fitted({ ...metric, overflowed }, table, context));
+      const context = { previousLimit, inUse: inUse.get(key) ?? [], siblings, since, now };
+      results.push(yield* enforceSeriesLimit({ ...metric, overflowed }, table, context));
     }
   }
   for (const metric of (yield* sharedFloors(remaining, departed, archive, rules)).values())
@@ -92,7 +97,7 @@ export function* archivedMetrics(
 }
 
 /**
- * Metrics come newest first, so it is the oldest variants that find no room. One is folded into a
+ * Metrics come newest first, so it is the oldest variants that exceed `MAX_VARIANTS`. One is folded into a
  * variant that shows as the same series. If there is none it goes, as adding it would make a jump,
  * unless a member still has it, whose series would fall.
  */
@@ -110,11 +115,11 @@ function variantFor(
   if (exact !== undefined) return exact;
   if (variants.length >= MAX_VARIANTS) {
     const alike = variants.filter((one) => rules.keyOf(one.metric) === rules.keyOf(metric));
-    const taker =
+    const target =
       alike.findLast(({ table }) => table.aggregator.hasSameBounds(aggregator)) ?? alike.at(-1);
-    if (taker !== undefined || !isInUse) return taker;
+    if (target !== undefined || !isInUse) return target;
   }
   const table = new SeriesTable(aggregator, { expires: true });
-  variants.push({ metric, table, overflowed: 0, room: 0 });
+  variants.push({ metric, table, overflowed: 0, previousLimit: 0 });
   return variants.at(-1);
 }

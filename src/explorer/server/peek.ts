@@ -11,14 +11,14 @@ import type { LastScrape, Overview } from '../protocol';
 import { problemsOf } from './problems';
 import { hasProcessMetrics, processesOf } from './processes';
 import { requestsOf } from './requests';
-import { valueOf } from './rows';
-import { shortened } from './text';
+import { valueOf } from './totals';
+import { shortened } from './truncate';
 
 /** As long as a scrape waits, since a callback that outlives a wait is shut out of scrapes too. */
 const WAIT_MILLIS = 10_000;
 
 /** What a scrape would show at one moment. */
-export interface Reading {
+export interface PeekResult {
   readonly overview: Overview;
   readonly families: readonly Family[];
   /** False until Prometheus has scraped this process. The families' names are then unescaped. */
@@ -29,12 +29,12 @@ export interface Reading {
   readonly workers: number;
 }
 
-export async function read(target: ScrapeTarget): Promise<Reading> {
+export async function peek(target: ScrapeTarget): Promise<PeekResult> {
   const exposition = await target.expose({ deadline: new Deadline(WAIT_MILLIS), isPeek: true });
-  return runSliced(digest(target, exposition, Date.now()));
+  return runSliced(summarize(target, exposition, Date.now()));
 }
 
-function* digest(target: ScrapeTarget, exposition: Exposition, time: number): Task<Reading> {
+function* summarize(target: ScrapeTarget, exposition: Exposition, time: number): Task<PeekResult> {
   const { resource, metrics, diagnostics } = exposition;
   const repeated = target.collector.repeated();
   const lastScrape = repeated && lastScrapeOf(repeated, time);

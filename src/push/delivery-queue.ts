@@ -1,5 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import type { TimeoutOptions } from '../data/metric-data';
+import type { ExpositionFormat } from '../prometheus/formats/negotiation';
 import { expositionOf, Renderer } from '../prometheus/renderer';
 import { withoutTracing } from '../sdk/api-globals';
 import { Collector } from '../sdk/collection/collector';
@@ -8,7 +9,6 @@ import type { Encoder } from '../support/chunks';
 import { Deadline, MAX_TIMER_MILLIS, TimeoutError } from '../support/deadline';
 import { Serial } from '../support/promises';
 import { every, type Timer } from '../support/timers';
-import type { Delivery, Destination } from './destination';
 import type { JobExporterOptions } from './job-options';
 
 const DEFAULT_TIMEOUT_MILLIS = 10_000;
@@ -16,10 +16,32 @@ const DEFAULT_TIMEOUT_MILLIS = 10_000;
 /** Ends before a caller's own timeout, whose error would not say what went wrong. */
 const SHARE_OF_CALLERS_TIME = 0.9;
 
+/** One sending of a job's metrics, from the wait for its turn to its last retry. */
+export interface Delivery {
+  readonly deadline: Deadline;
+  /** False for one that the timer began, which must not keep the process alive. */
+  readonly isAwaited: boolean;
+  /** Why the latest try failed, for the error if time runs out during the next. */
+  lastFailure?: string;
+}
+
+/** Where a job's metrics go. It is given one delivery at a time. */
+export interface Destination {
+  /** Names a delivery in errors, so it holds no secret. */
+  readonly subject: string;
+  readonly format: ExpositionFormat;
+  /** Whether the receiver has a metric of this name itself. */
+  isTakenName(name: string): boolean;
+  /** Whether the receiver would overwrite a label of this name. */
+  isTakenLabel(name: string): boolean;
+  /** Resolves once the receiver has all that `encode` writes. Each try may call it afresh. */
+  send(encode: Encoder, delivery: Delivery): Promise<void>;
+}
+
 type Work = (delivery: Delivery) => Promise<void>;
 
 /** Decides when a reader's metrics go to their destination: one delivery at a time, in order. */
-export class Sender {
+export class DeliveryQueue {
   /** The last delivery, once `stop` has been called. */
   stopped: Promise<void> | undefined;
 
@@ -28,10 +50,10 @@ export class Sender {
   private readonly deliveries = new Serial();
   private timer: Timer | undefined;
   /** The deadlines of the latest delivery that the timer began, and of the latest collection. */
-  private timed: Deadline | undefined;
-  private collecting: Deadline | undefined;
-  /** How many sendings were asked for, and how many of them an accepted collection came after. */
-  private asked = 0;
+  private timerDeadline: Deadline | undefined;
+  private collectionDeadline: Deadline | undefined;
+  /** How many sends were requested, and how many of those a successful send has covered. */
+  private requested = 0;
   private served = 0;
   private lastSeconds = 0;
 
@@ -53,25 +75,26 @@ export class Sender {
   start(): void {
     const { intervalMillis = Infinity } = this.options;
     if (this.collector.isDisabled || intervalMillis > MAX_TIMER_MILLIS) return;
-    this.timer = every(intervalMillis, () => this.sendTimed());
+    this.timer = every(intervalMillis, () => this.sendOnTimer());
   }
 
   /** Resolves once the destination has everything that was recorded before the call. */
   flush(options: TimeoutOptions): Promise<void> {
-    return this.runAwaited(options, this.sending());
+    return this.runAwaited(options, this.requestSend());
   }
 
   /** Stops the timer and flushes, or does `last` instead, after all that is under way. */
-  async stop(options: TimeoutOptions, last: Work = this.sending()): Promise<void> {
+  async stop(options: TimeoutOptions, last: Work = this.requestSend()): Promise<void> {
     this.timer?.cancel();
     if (this.collector.isOpen) await (this.stopped = this.runAwaited(options, last));
   }
 
-  private sendTimed(): void {
+  private sendOnTimer(): void {
     if (this.deliveries.isBusy) return;
-    this.timed = new Deadline(this.options.timeoutMillis ?? DEFAULT_TIMEOUT_MILLIS, false);
-    this.run({ deadline: this.timed, isAwaited: false }, this.sending()).catch((error: unknown) =>
-      this.collector.diagnostics.report('export', 'sending on the timer failed', error),
+    this.timerDeadline = new Deadline(this.options.timeoutMillis ?? DEFAULT_TIMEOUT_MILLIS, false);
+    this.run({ deadline: this.timerDeadline, isAwaited: false }, this.requestSend()).catch(
+      (error: unknown) =>
+        this.collector.diagnostics.report('export', 'sending on the timer failed', error),
     );
   }
 
@@ -83,8 +106,8 @@ export class Sender {
         ? (own ?? DEFAULT_TIMEOUT_MILLIS)
         : Math.min(timeoutMillis * SHARE_OF_CALLERS_TIME, own ?? Infinity);
     // What is under way must leave time for this, which has newer values.
-    this.timed?.shorten(millis / 2);
-    this.collecting?.shorten(millis / 4);
+    this.timerDeadline?.shorten(millis / 2);
+    this.collectionDeadline?.shorten(millis / 4);
     await this.run({ deadline: new Deadline(millis), isAwaited: true }, work);
   }
 
@@ -100,26 +123,29 @@ export class Sender {
       await deadline.race(done, subject);
     } catch (error) {
       if (!(error instanceof TimeoutError)) throw error;
-      const earlier = delivery.setback === undefined ? '' : `, after ${delivery.setback}`;
-      throw new TimeoutError(`${subject} timed out${earlier}`);
+      const earlier = delivery.lastFailure === undefined ? '' : `, after ${delivery.lastFailure}`;
+      throw new TimeoutError(`${subject} timerDeadline out${earlier}`);
     }
   }
 
   /** Of those that wait together, the first to succeed serves them all. */
-  private sending(): Work {
-    const ticket = ++this.asked;
+  private requestSend(): Work {
+    const ticket = ++this.requested;
     return async (delivery) => {
       if (ticket <= this.served) return;
-      const { asked } = this;
+      const { requested } = this;
       await this.collectAndSend(delivery);
-      this.served = asked;
+      this.served = requested;
     };
   }
 
   private async collectAndSend(delivery: Delivery): Promise<void> {
     const { collector, renderer, destination } = this;
     const start = performance.now();
-    const deadline = (this.collecting = new Deadline(delivery.deadline.remainingMillis / 2, false));
+    const deadline = (this.collectionDeadline = new Deadline(
+      delivery.deadline.remainingMillis / 2,
+      false,
+    ));
     const exposition = await expositionOf(collector, { deadline }, () => this.lastSeconds);
     const encode: Encoder = (out) => renderer.render(exposition, destination.format, out);
     await withoutTracing(() => destination.send(encode, delivery));

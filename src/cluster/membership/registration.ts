@@ -4,14 +4,14 @@ import type { Server } from 'node:net';
 import type { IoRunner } from '../../support/io-task';
 import { sleep } from '../../support/timers';
 import { lowestFree } from '../merge/workers';
-import type { Directory, Ending } from '../storage/directory';
+import type { Directory, Extension } from '../storage/directory';
 import { remove, write } from '../storage/files';
 import { readIfWhole } from '../storage/reader';
 import type { MemberHeader } from '../storage/records';
-import { createPeerServer, refusing, type Responder } from './peers';
+import { createPeerServer, filterDead, type SaveHandler } from './peers';
 
-/** A member's socket and `worker` slot. */
-export class Presence {
+/** A member's entry in the directory: its socket, and its claim on a `worker` label (its slot). */
+export class Registration {
   slot: number | undefined;
   private server: Server | undefined;
   private listening: Promise<void> | undefined;
@@ -20,7 +20,7 @@ export class Presence {
   constructor(
     private readonly directory: Directory,
     private readonly id: string,
-    private readonly member: Responder,
+    private readonly member: SaveHandler,
   ) {}
 
   /** Joins, or joins again if the socket, the claim or the whole directory has been deleted. */
@@ -83,12 +83,12 @@ export class Presence {
   /** A newcomer also respects a slot whose claim has been deleted, which the snapshot still names. */
   private async slotsOfOthers(isNewcomer: boolean, run: IoRunner): Promise<Set<number>> {
     const others = [...(await run(this.directory.list())).members].filter(
-      ([id, endings]) => id !== this.id && !endings.has('last'),
+      ([id, extensions]) => id !== this.id && !extensions.has('last'),
     );
-    const dead = await refusing(others, ([id]) => this.directory.fileOf(id, 'sock'));
+    const dead = await filterDead(others, ([id]) => this.directory.fileOf(id, 'sock'));
     const slots = new Set<number>();
-    for (const [id, endings] of others.filter((other) => !dead.includes(other))) {
-      const claims = claimsAmong(endings);
+    for (const [id, extensions] of others.filter((other) => !dead.includes(other))) {
+      const claims = claimsAmong(extensions);
       for (const slot of claims) slots.add(slot);
       if (claims.length > 0 || !isNewcomer) continue;
       const record = await run(readIfWhole<MemberHeader>(this.directory.fileOf(id, 'snap')));
@@ -98,6 +98,6 @@ export class Presence {
   }
 }
 
-function claimsAmong(endings: ReadonlySet<Ending>): number[] {
-  return [...endings].filter((one) => one.startsWith('w')).map((one) => Number(one.slice(1)));
+function claimsAmong(extensions: ReadonlySet<Extension>): number[] {
+  return [...extensions].filter((one) => one.startsWith('w')).map((one) => Number(one.slice(1)));
 }
