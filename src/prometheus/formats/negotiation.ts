@@ -46,7 +46,7 @@ const MAX_ENTRIES = 32;
  * fit: here `escaping` is an instruction, not part of the type, and a wildcard, which one
  * Prometheus release sent with q=2, only ever means the default.
  */
-export const negotiateFormat = rememberingLast((accept): ExpositionFormat => {
+export function negotiateFormat(accept = ''): ExpositionFormat {
   let best = { format: DEFAULT_FORMAT, quality: 0 };
   for (const { name, parameters, quality } of parseEntries(accept)) {
     const offer = OFFERS.find((one) => one.type === name && fits(one, parameters));
@@ -55,23 +55,14 @@ export const negotiateFormat = rememberingLast((accept): ExpositionFormat => {
     best = { format: formatOf(offer, escaping ?? 'underscores'), quality };
   }
   return best.format;
-});
+}
 
 /** Whether gzip is allowed, and no less welcome than no encoding. */
-export const acceptsGzip = rememberingLast((acceptEncoding): boolean => {
+export function acceptsGzip(acceptEncoding = ''): boolean {
   const entries = parseEntries(acceptEncoding);
   const named = (coding: string): Entry | undefined => entries.find(({ name }) => name === coding);
   const qualityOf = (coding: string): number => (named(coding) ?? named('*'))?.quality ?? 0;
   return qualityOf('gzip') > 0 && !(qualityOf('identity') > qualityOf('gzip'));
-});
-
-/** A scraper sends the same header every time. */
-function rememberingLast<Answer>(decide: (header: string) => Answer): (header?: string) => Answer {
-  let last: { header: string; answer: Answer } | undefined;
-  return (header = '') => {
-    if (last?.header !== header) last = { header, answer: decide(header) };
-    return last.answer;
-  };
 }
 
 function parseEntries(header: string): Entry[] {

@@ -116,7 +116,7 @@ export class PageBuilder {
     }
 
     const start = lineStart(aggregator.kind === 'summary' ? name : `${name}_bucket`, isQuoted);
-    const closings = boundClosings(aggregator, entry.untranslated);
+    const closings = boundClosings(aggregator, entry.untranslated).map((text) => this.shared(text));
     for (let row = 0; row < endings.length; row++) {
       const ending = endings[row]!;
       const labels = ending === NO_LABELS ? '{' : `${ending.slice(0, -CLOSING.length)},`;

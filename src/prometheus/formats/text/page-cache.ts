@@ -38,7 +38,10 @@ export class PageCache {
 
   constructor(readonly outline: Outline) {}
 
-  /** Takes over the pages of another catalog, whose first `size` families are the same as here. */
+  /**
+   * Takes over the pages of another catalog, whose first `size` families are the same as here.
+   * Without this, the scrape after a new metric appears takes two thirds longer.
+   */
   inherit(other: PageCache, size: number): void {
     const [ours, theirs] = [this.outline.untyped, other.outline.untyped];
     const end = [...ours, ...theirs].reduce(
@@ -63,7 +66,10 @@ export class PageCache {
     return this.newPassage(section, from);
   }
 
-  /** If merging has left a stream all its rows, it only changed labels, which a page can keep. */
+  /**
+   * If merging has left a stream all its rows, it only changed labels, which a page can hold.
+   * Without this, families with an empty label value are merged in every scrape, at thrice the cost.
+   */
   passageOfMerged(
     section: Section,
     entry: Entry,

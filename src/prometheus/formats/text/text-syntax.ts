@@ -59,26 +59,11 @@ function canonicalBound(bound: number): string {
   return Number.isInteger(bound) ? `${bound}.0` : String(bound);
 }
 
-let lastClosings:
-  { aggregator: Aggregator; untranslated: boolean; texts: readonly string[] } | undefined;
-
-/**
- * `le="…"} ` for each bucket, or the like for each quantile. Most of a service's histograms have
- * the same bounds, so the last result is remembered.
- */
-export function boundClosings(aggregator: Aggregator, untranslated: boolean): readonly string[] {
-  const last = lastClosings;
-  if (
-    last?.untranslated === untranslated &&
-    last.aggregator.kind === aggregator.kind &&
-    last.aggregator.hasSameBounds(aggregator)
-  )
-    return last.texts;
+/** `le="…"} ` for each bucket, or `quantile="…"} ` for each quantile. */
+export function boundClosings(aggregator: Aggregator, untranslated: boolean): string[] {
   const bounds = aggregator.bounds.map(untranslated ? String : canonicalBound);
   if (aggregator.type === 'histogram') bounds.push('+Inf');
-  const texts = bounds.map((bound) => `${aggregator.boundLabel}="${bound}"} `);
-  lastClosings = { aggregator, untranslated, texts };
-  return texts;
+  return bounds.map((bound) => `${aggregator.boundLabel}="${bound}"} `);
 }
 
 /** What follows a sample's number in OpenMetrics. */
