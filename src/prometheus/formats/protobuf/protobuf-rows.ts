@@ -85,11 +85,21 @@ export class ProtobufRows implements RowWriter {
     const metric = beginField(out, FAMILY_METRIC);
     this.pairs.writeRow(out, series, row);
     out.writeRange(constant, 0, constant.length);
-    if (type === 'counter') this.writeCounter(row);
-    else if (type === 'histogram' || type === 'exponential') this.writeHistogram(row);
-    else if (type === 'summary') this.writeSummary(row);
-    else this.writeGauge(row);
+    this.writeValue(row);
     endField(out, metric);
+  }
+
+  private writeValue(row: number): void {
+    switch (this.series.aggregator.type) {
+      case 'counter':
+        return this.writeCounter(row);
+      case 'gauge':
+        return this.writeGauge(row);
+      case 'histogram':
+        return this.writeHistogram(row);
+      case 'summary':
+        return this.writeSummary(row);
+    }
   }
 
   private writeGauge(row: number): void {

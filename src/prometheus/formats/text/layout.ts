@@ -44,31 +44,27 @@ export function layoutOf(
     hasCreated,
     exemplarNameOf,
     partsPerRow: (linesPerRow(aggregator) + (hasCreated ? 1 : 0)) * PARTS_PER_LINE,
-    fill: hasCreated ? fillWithStartTimes : fillOf(aggregator),
+    fill: hasCreated ? fillWithStartTimes : LINES_BY_TYPE[aggregator.type].fill,
   };
 }
 
 /** Not counting a `_created` line. */
-export function linesPerRow({ kind, width, bounds }: Aggregator): number {
-  return width === 1 ? 1 : bounds.length + (kind === 'summary' ? 2 : 3);
+export function linesPerRow({ type, bounds }: Aggregator): number {
+  return bounds.length + LINES_BY_TYPE[type].fixedLines;
 }
 
 /** A sum or a start time that is not known has no line, but a layout has the same in every row. */
 export function hasEveryNumber(series: store.Series, hasCreated: boolean): boolean {
   const { values, startTimes, rowCount } = series;
-  const { width } = series.aggregator;
-  if (width === 1 && !hasCreated) return true;
+  const { type, width } = series.aggregator;
+  const { hasSum } = LINES_BY_TYPE[type];
+  if (!hasSum && !hasCreated) return true;
   for (let row = 0; row < rowCount; row++) {
     const isLacking =
-      (width > 1 && Number.isNaN(values[row * width])) || (hasCreated && !(startTimes[row]! > 0));
+      (hasSum && Number.isNaN(values[row * width])) || (hasCreated && !(startTimes[row]! > 0));
     if (isLacking && !isRemoved(series, row)) return false;
   }
   return true;
-}
-
-function fillOf({ kind, width }: Aggregator): Fill {
-  if (width === 1) return fillScalars;
-  return kind === 'summary' ? fillSummaries : fillHistograms;
 }
 
 const fillScalars: Fill = (parts, first, series, partsPerRow) => {
@@ -120,10 +116,48 @@ const fillSummaries: Fill = (parts, first, series, partsPerRow) => {
 };
 
 const fillWithStartTimes: Fill = (parts, first, series, partsPerRow) => {
-  fillOf(series.aggregator)(parts, first, series, partsPerRow);
+  LINES_BY_TYPE[series.aggregator.type].fill(parts, first, series, partsPerRow);
   for (let row = 0, place = first - PARTS_PER_LINE; row < series.rowCount; row++)
     if (!isRemoved(series, row)) parts[(place += partsPerRow)] = series.startTimes[row]! / 1000;
   return hasEveryNumber(series, true);
+};
+
+/** The lines that a row of one Prometheus type has on a page. */
+interface RowLines {
+  /** How many there are beside one for each finite bound. */
+  readonly fixedLines: number;
+  readonly hasSum: boolean;
+  /** What the lines with `le` or `quantile` add to the name. `undefined` if a row is one line. */
+  readonly boundSuffix: string | undefined;
+  readonly fill: Fill;
+  readonly exemplarsByLine: typeof store.latestByBucket;
+}
+
+const SCALAR_LINES: RowLines = {
+  fixedLines: 1,
+  hasSum: false,
+  boundSuffix: undefined,
+  fill: fillScalars,
+  exemplarsByLine: (exemplars) => exemplars?.slice(-1),
+};
+
+export const LINES_BY_TYPE: Record<Aggregator['type'], RowLines> = {
+  counter: SCALAR_LINES,
+  gauge: SCALAR_LINES,
+  histogram: {
+    fixedLines: 3,
+    hasSum: true,
+    boundSuffix: '_bucket',
+    fill: fillHistograms,
+    exemplarsByLine: store.latestByBucket,
+  },
+  summary: {
+    fixedLines: 2,
+    hasSum: true,
+    boundSuffix: '',
+    fill: fillSummaries,
+    exemplarsByLine: () => undefined,
+  },
 };
 
 /** A small integer takes no memory, and `join` spells it faster than `String` does. */

@@ -8,6 +8,7 @@ import {
   hasEveryNumber,
   type Layout,
   layoutOf,
+  LINES_BY_TYPE,
   linesPerRow,
   type Parts,
   PARTS_PER_LINE,
@@ -101,21 +102,25 @@ export class PageBuilder {
     const endings = this.endingsOf(group, isQuoted, name.length);
     if (endings === undefined) return -1;
 
-    // The only line of a metric needs no string of its own.
-    const isLone = aggregator.width === 1 && endings.length === 1 && !isQuoted;
-    if (isLone) parts.push('\n');
-    const place = parts.length + PARTS_PER_LINE - 1;
-    const starts =
-      aggregator.width === 1
-        ? [isLone ? name : lineStart(name, isQuoted)]
-        : [lineStart(`${name}_sum`, isQuoted), lineStart(`${name}_count`, isQuoted)];
-    if (createdName !== undefined) starts.push(lineStart(createdName, isQuoted));
-    if (aggregator.width === 1) {
+    const { boundSuffix } = LINES_BY_TYPE[aggregator.type];
+    const created = createdName === undefined ? [] : [lineStart(createdName, isQuoted)];
+
+    if (boundSuffix === undefined) {
+      // The only line of a metric needs no string of its own.
+      const isLone = endings.length === 1 && !isQuoted;
+      if (isLone) parts.push('\n');
+      const place = parts.length + PARTS_PER_LINE - 1;
+      const starts = [isLone ? name : lineStart(name, isQuoted)].concat(created);
       for (let row = 0; row < endings.length; row++) pushLines(parts, starts, endings[row]!);
       return place;
     }
 
-    const start = lineStart(aggregator.kind === 'summary' ? name : `${name}_bucket`, isQuoted);
+    const place = parts.length + PARTS_PER_LINE - 1;
+    const start = lineStart(name + boundSuffix, isQuoted);
+    const starts = [
+      lineStart(`${name}_sum`, isQuoted),
+      lineStart(`${name}_count`, isQuoted),
+    ].concat(created);
     const closings = boundClosings(aggregator, entry.untranslated).map((text) => this.shared(text));
     for (let row = 0; row < endings.length; row++) {
       const ending = endings[row]!;

@@ -1,6 +1,6 @@
-import { exemplarsOfRow, isRemoved, latestByBucket, type Series } from '../../../store/series';
+import { exemplarsOfRow, isRemoved, type Series } from '../../../store/series';
 import type { MetricSnapshot } from '../../../store/snapshot';
-import { type Layout, layoutOf, type Parts, PARTS_PER_LINE } from './layout';
+import { type Layout, layoutOf, LINES_BY_TYPE, type Parts, PARTS_PER_LINE } from './layout';
 import { isSameTable, sameRows } from './same-rows';
 import { exemplarSuffix } from './text-syntax';
 
@@ -62,11 +62,11 @@ export class Page {
     layouts.forEach(({ exemplarNameOf, partsPerRow }, stream) => {
       const { series } = metrics[sources[stream]!]!;
       if (exemplarNameOf === undefined || series.exemplars === undefined) return;
-      const { width, bounds } = series.aggregator;
+      const { type, bounds } = series.aggregator;
       for (let row = 0, place = places[stream]!; row < series.rowCount; row++) {
         if (isRemoved(series, row)) continue;
         const exemplars = exemplarsOfRow(series, row);
-        const byLine = width === 1 ? exemplars.slice(-1) : latestByBucket(exemplars, bounds);
+        const byLine = LINES_BY_TYPE[type].exemplarsByLine(exemplars, bounds);
         byLine?.forEach((exemplar, line) => {
           parts[place + line * PARTS_PER_LINE] += exemplarSuffix(exemplar!, exemplarNameOf);
         });

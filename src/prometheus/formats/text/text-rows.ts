@@ -5,13 +5,13 @@ import type { Family, SeriesGroup } from '../../families/family';
 import { type PairBytes, type RowWriter, writeRows } from '../row-labels';
 import type { LineOptions } from './dialect';
 
-import * as histogram from '../../../store/aggregators/histogram';
+import type { Aggregator } from '../../../store/aggregators/aggregator';
+import { FIRST_BUCKET } from '../../../store/aggregators/histogram';
 import { FIRST_QUANTILE } from '../../../store/aggregators/summary';
 import * as layout from '../../../store/series';
 import * as syntax from './text-syntax';
 
-// Local constants, because V8 folds these into the loops and cannot fold imports.
-const { FIRST_BUCKET } = histogram;
+// A local constant, because V8 can inline this one and not an import.
 const { writeNumber } = syntax;
 
 const NEWLINE = 10;
@@ -107,7 +107,7 @@ abstract class TextRows implements RowWriter {
 
 type RowsArguments = ConstructorParameters<typeof TextRows>;
 
-export class ScalarRows extends TextRows {
+class ScalarRows extends TextRows {
   private readonly sample: Piece;
 
   constructor(family: Family, ...rest: RowsArguments) {
@@ -123,19 +123,34 @@ export class ScalarRows extends TextRows {
   }
 }
 
+/** The lines that have an `le` or a `quantile` label. */
+interface BoundLines {
+  /** What they add to the family's name. */
+  readonly suffix: string;
+  /** The position of the first line's number in a row. */
+  readonly first: number;
+  /** Whether each line's number includes those before it. */
+  readonly isCumulative: boolean;
+}
+
+const BUCKETS: BoundLines = { suffix: '_bucket', first: FIRST_BUCKET, isCumulative: true };
+const QUANTILES: BoundLines = { suffix: '', first: FIRST_QUANTILE, isCumulative: false };
+
 /** The rows of a histogram or a summary. */
-export class DistributionRows extends TextRows {
-  private readonly isSummary: boolean;
+class DistributionRows extends TextRows {
   private readonly main: Piece;
   private readonly sum: Piece;
   private readonly count: Piece;
   private readonly closings: Piece[];
 
-  constructor({ name, untranslated }: Family, ...rest: RowsArguments) {
+  constructor(
+    private readonly boundLines: BoundLines,
+    { name, untranslated }: Family,
+    ...rest: RowsArguments
+  ) {
     super(...rest);
     const { aggregator } = this.series;
-    this.isSummary = aggregator.kind === 'summary';
-    this.main = this.opening(this.isSummary ? name : `${name}_bucket`);
+    this.main = this.opening(name + boundLines.suffix);
     this.sum = this.opening(`${name}_sum`);
     this.count = this.opening(`${name}_count`);
     this.closings = syntax.boundClosings(aggregator, untranslated).map((text) => this.piece(text));
@@ -169,12 +184,13 @@ export class DistributionRows extends TextRows {
 
   /** Writes a range of a row's buckets or quantiles. Takes and gives the count so far. */
   private writeMainLines(row: number, from: number, to: number, below: number): number {
-    const { out, scratch, closings, isSummary } = this;
+    const { out, scratch, closings, boundLines } = this;
+    const { isCumulative } = boundLines;
     const { values, aggregator } = this.series;
     const exemplars = this.hasExemplars
       ? layout.latestByBucket(layout.exemplarsOfRow(this.series, row), aggregator.bounds)
       : undefined;
-    const first = row * aggregator.width + (isSummary ? FIRST_QUANTILE : FIRST_BUCKET);
+    const first = row * aggregator.width + boundLines.first;
     const headFrom = out.length;
     let headTo = headFrom;
     let value = below;
@@ -187,7 +203,7 @@ export class DistributionRows extends TextRows {
         out.writeRange(out, headFrom, headTo);
       }
       out.writeRange(scratch, closings[i]!.from, closings[i]!.to);
-      value = isSummary ? values[first + i]! : value + values[first + i]!;
+      value = isCumulative ? value + values[first + i]! : values[first + i]!;
       writeNumber(out, value);
       if (exemplars !== undefined) this.writeExemplar(exemplars[i]);
       out.writeByte(NEWLINE);
@@ -204,3 +220,13 @@ export class DistributionRows extends TextRows {
     this.writeCreated(row);
   }
 }
+
+export const ROWS_BY_TYPE: Record<
+  Aggregator['type'],
+  (family: Family, ...rest: RowsArguments) => TextRows
+> = {
+  counter: (...all) => new ScalarRows(...all),
+  gauge: (...all) => new ScalarRows(...all),
+  histogram: (...all) => new DistributionRows(BUCKETS, ...all),
+  summary: (...all) => new DistributionRows(QUANTILES, ...all),
+};

@@ -7,7 +7,7 @@ import { withClassicBuckets } from '../classic-buckets';
 import { PairCache } from '../row-labels';
 import type { Block, Dialect } from './dialect';
 import { PageCache } from './page-cache';
-import { DistributionRows, ScalarRows } from './text-rows';
+import { ROWS_BY_TYPE } from './text-rows';
 import { writeTextLabel } from './text-syntax';
 
 /**
@@ -60,8 +60,8 @@ export class TextEncoder {
       out.writeText(`${header.join('').slice(1)}\n`);
       for (const group of groups) {
         const pairs = yield* this.pairs.bytesOf(group);
-        const Rows = group.series.aggregator.width === 1 ? ScalarRows : DistributionRows;
-        yield* new Rows(family, out, scratch, group, pairs, lines).writeAll();
+        const rowsOf = ROWS_BY_TYPE[group.series.aggregator.type];
+        yield* rowsOf(family, out, scratch, group, pairs, lines).writeAll();
       }
     }
   }
