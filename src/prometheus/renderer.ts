@@ -5,15 +5,15 @@ import type { MetricSnapshot } from '../store/snapshot';
 import type { ByteBuffer } from '../support/byte-buffer';
 import type { Diagnostics } from '../support/diagnostics';
 import type { Task } from '../support/task';
-import { Catalog } from './families/catalog';
 import type { Family } from './families/family';
-import { type Labeling, Section } from './families/section';
+import { FamilyIndex } from './families/family-index';
+import { FamilyList, type LabelOptions } from './families/family-list';
 import { healthMetrics, sizeMetrics, targetInfo } from './families/self-metrics';
 import { DEFAULT_FORMAT, type ExpositionFormat } from './formats/negotiation';
-import { ProtobufEncoder } from './formats/protobuf/protobuf';
+import { ProtobufWriter } from './formats/protobuf/protobuf-writer';
+import { prometheusText } from './formats/text/headers';
 import { openMetrics } from './formats/text/open-metrics';
-import { prometheusText } from './formats/text/prometheus-text';
-import { TextEncoder } from './formats/text/text';
+import { TextWriter } from './formats/text/text-writer';
 import type { Escaping } from './naming/escaping';
 import { checkedPairs } from './naming/labels';
 import { Naming, type NamingOptions } from './naming/naming';
@@ -48,17 +48,17 @@ export interface RenderOptions extends NamingOptions {
 }
 
 /** The names and labels that hold under one escaping scheme, until the resource changes. */
-interface NameCache extends Labeling {
+interface NameCache extends LabelOptions {
   readonly resourceIdentity: string;
   /** `target_info`, or nothing. */
   readonly resourceMetrics: readonly MetricSnapshot[];
-  catalog?: Catalog;
-  selfCatalog?: Catalog;
+  index?: FamilyIndex;
+  selfIndex?: FamilyIndex;
 }
 
 /** What is cached between scrapes in one format. Scrapes that overlap share it. */
 interface FormatCache {
-  readonly writer: TextEncoder | ProtobufEncoder;
+  readonly writer: TextWriter | ProtobufWriter;
   names?: NameCache;
   /** The number of the last scrape that used it. */
   usedAt: number;
@@ -70,7 +70,9 @@ const MAX_IDLE_SCRAPES = 16;
 
 /** Turns snapshots into bytes, and caches the names and encoded labels from scrape to scrape. */
 export class Renderer {
-  /** What the last scraper that named a format asked for. Curl, a browser and `text()` name none. */
+  /**
+   * What the last scraper that named a format asked for. Curl, a browser and `text()` name none.
+   */
   scraperEscaping: Escaping | undefined = undefined;
 
   /** The most recently used comes last. */
@@ -85,8 +87,8 @@ export class Renderer {
     const cache = this.cacheOf(format);
     if (format !== DEFAULT_FORMAT) this.scraperEscaping = format.escaping;
     const names = (cache.names = yield* this.namesOf(resource, format.escaping, cache.names));
-    yield* this.eachSection(exposition, names, 'report', (section) =>
-      cache.writer.write(section, out, diagnostics),
+    yield* this.eachFamilyList(exposition, names, 'report', (list) =>
+      cache.writer.write(list, out, diagnostics),
     );
     if (format.syntax === 'openmetrics') out.writeText('# EOF\n');
   }
@@ -98,9 +100,9 @@ export class Renderer {
   *families(exposition: Exposition, escaping: Escaping): Task<Family[]> {
     const all: Family[] = [];
     const names = yield* this.namesOf(exposition.resource, escaping);
-    yield* this.eachSection(exposition, names, 'notice', function* (section) {
-      for (let position = 0; position < section.catalog.size; position++) {
-        all.push(yield* section.family(section.catalog.entryAt(position)));
+    yield* this.eachFamilyList(exposition, names, 'notice', function* (list) {
+      for (let position = 0; position < list.index.size; position++) {
+        all.push(yield* list.family(list.index.familyAt(position)));
         yield;
       }
     });
@@ -108,30 +110,30 @@ export class Renderer {
   }
 
   /** Visits the application's metrics, then the self metrics, which describe them. */
-  private *eachSection(
+  private *eachFamilyList(
     exposition: Exposition,
     names: NameCache,
     conflictLevel: 'report' | 'notice',
-    visit: (section: Section) => Task,
+    visit: (list: FamilyList) => Task,
   ): Task {
     const { diagnostics } = exposition;
     const onConflict = (problem: string): void => diagnostics[conflictLevel]('conflict', problem);
-    const listOf = (catalog: Catalog, metrics: readonly MetricSnapshot[]): Section => {
-      catalog.losses.forEach(onConflict);
-      for (const warning of catalog.remarks.splice(0)) diagnostics.notice('conflict', warning);
-      return new Section(catalog, metrics, names, onConflict);
+    const listOf = (index: FamilyIndex, metrics: readonly MetricSnapshot[]): FamilyList => {
+      index.errors.forEach(onConflict);
+      for (const warning of index.warnings.splice(0)) diagnostics.notice('conflict', warning);
+      return new FamilyList(index, metrics, names, onConflict);
     };
 
     const metrics = names.resourceMetrics.concat(exposition.metrics);
-    const catalog = (names.catalog = yield* Catalog.of(metrics, names.naming, names.catalog));
-    const section = listOf(catalog, metrics);
-    yield* visit(section);
+    const index = (names.index = yield* FamilyIndex.of(metrics, names.naming, names.index));
+    const list = listOf(index, metrics);
+    yield* visit(list);
     if (this.options.withoutSelfMetrics) return;
 
-    const sizes = yield* sizeMetrics(catalog, section.measure());
+    const sizes = yield* sizeMetrics(index, list.sizes());
     const own = sizes.concat(yield* exposition.selfMetrics());
-    names.selfCatalog = yield* Catalog.of(own, names.naming, names.selfCatalog, catalog);
-    yield* visit(listOf(names.selfCatalog, own));
+    names.selfIndex = yield* FamilyIndex.of(own, names.naming, names.selfIndex, index);
+    yield* visit(listOf(names.selfIndex, own));
   }
 
   /** Returns `last` if it was made for the same resource. */
@@ -171,8 +173,8 @@ export class Renderer {
   }
 
   private newWriter(syntax: ExpositionFormat['syntax']): FormatCache['writer'] {
-    if (syntax === 'protobuf') return new ProtobufEncoder();
+    if (syntax === 'protobuf') return new ProtobufWriter();
     const withCreated = this.options.withCreatedTimestamps ?? false;
-    return new TextEncoder(syntax === 'text' ? prometheusText : openMetrics(withCreated));
+    return new TextWriter(syntax === 'text' ? prometheusText : openMetrics(withCreated));
   }
 }

@@ -18,7 +18,7 @@ const STOP_MILLIS = 1000;
 
 const byExporter = new WeakMap<object, ScrapeTarget>();
 
-/** What works behind a `PrometheusExporter`, for the other rooms to build on. */
+/** The internals of a `PrometheusExporter`, which the cluster and the explorer build on. */
 export class ScrapeTarget implements ScrapeSource {
   readonly collector: Collector;
   readonly renderer: Renderer;
@@ -37,12 +37,15 @@ export class ScrapeTarget implements ScrapeSource {
     byExporter.set(exporter, this);
   }
 
-  /** Gives `undefined` for anything but one of our exporters. */
+  /** Returns `undefined` for anything but one of our exporters. */
   static of(exporter: object): ScrapeTarget | undefined {
     return byExporter.get(exporter);
   }
 
-  /** Shows `source` in place of the provider's own metrics. Shutdown calls `stop` after the last scrape. */
+  /**
+   * Shows `source` in place of the provider's own metrics. Shutdown calls `stop` after the last
+   * scrape.
+   */
   readFrom(source: SnapshotSource, stop: Stop): void {
     this.source = source;
     this.stopSource = stop;

@@ -13,7 +13,7 @@ export interface ExchangeHandler {
   readonly kind?: OwnRequestKind;
   /** May throw, but never rejects. */
   serve(exchange: Exchange): Promise<void>;
-  /** Tells of a request that never reached `serve`, or was spoiled outside it. */
+  /** Reports a request that never reached `serve`, or failed outside it. */
   report(problem: string, error?: unknown): void;
 }
 
@@ -72,7 +72,7 @@ export function serveAny(
   return exchange instanceof FetchExchange ? exchange.response : undefined;
 }
 
-/** For a caller that must be given a `Response` when there is nothing to put in it. */
+/** For a caller that needs a `Response` when there is nothing to put in it. */
 export function failure(reason = 'The handler was called wrongly'): Promise<Response> {
   const exchange = new FetchExchange(new Request('http://localhost/'));
   refuse(exchange, 500, reason);
@@ -95,7 +95,7 @@ function webRequestIn(first: Given): Request | undefined {
   return [first, first?.raw, first?.req?.raw].find(isWeb) as Request | undefined;
 }
 
-/** Finds Node's request and response, and tells a framework that wraps them to stand back. */
+/** Finds Node's request and response, and tells a framework that wraps them not to answer. */
 function takeOver(first: Given, second: Given): [Argument, Given] | undefined {
   if (first === undefined || first === null || !('headers' in Object(first))) return undefined;
   if (isNodeResponse(second)) return [first, second];

@@ -11,7 +11,7 @@ export interface Exchange {
   readonly isEnded?: boolean;
   /** `name` is in lower case. */
   header(name: string): string | undefined;
-  /** Calls `listener` once the response is over: sent, abandoned by the client, or cut. */
+  /** Calls `listener` once the response is over: sent, abandoned by the client, or aborted. */
   onOver(listener: () => void): void;
 
   /** Sends a whole, short response. */
@@ -24,11 +24,11 @@ export interface Exchange {
    */
   write(chunk: Buffer): Promise<void>;
   end(): void;
-  /** Breaks the response off so that the client cannot take it for a whole one. Never throws. */
-  cut(): void;
+  /** Aborts the response so that the client cannot take it for a whole one. Never throws. */
+  abort(): void;
 }
 
-/** Answers with a line of text that gives nothing away. */
+/** Answers with a line of text that reveals nothing. */
 export function refuse(
   exchange: Exchange,
   status: number,
@@ -43,11 +43,11 @@ export function refuse(
   exchange.reply(status, all, exchange.method === 'HEAD' ? undefined : `${reason}\n`);
 }
 
-/** Answers with status 500, or else breaks off what has begun. Never throws. */
+/** Answers with status 500, or else aborts what has begun. Never throws. */
 export function answerFailure(exchange: Exchange, reason: string): void {
   try {
     if (!exchange.isEnded) refuse(exchange, 500, reason);
   } catch {
-    exchange.cut();
+    exchange.abort();
   }
 }

@@ -38,8 +38,8 @@ export class FetchExchange implements Exchange {
 
   onOver(listener: () => void): void {
     this.listener = listener;
-    if (this.signal?.aborted) this.cut();
-    else this.signal?.addEventListener('abort', this.cut);
+    if (this.signal?.aborted) this.abort();
+    else this.signal?.addEventListener('abort', this.abort);
   }
 
   reply(status: number, headers: Readonly<Record<string, string>>, body?: string): void {
@@ -72,7 +72,7 @@ export class FetchExchange implements Exchange {
     this.finish();
   }
 
-  readonly cut = (): void => {
+  readonly abort = (): void => {
     const reason: unknown = this.signal?.reason ?? new Error('the scrape was broken off');
     if (this.body === undefined) this.reject(reason);
     else this.body.error(reason);
@@ -81,7 +81,7 @@ export class FetchExchange implements Exchange {
 
   private finish(): void {
     try {
-      this.signal?.removeEventListener('abort', this.cut);
+      this.signal?.removeEventListener('abort', this.abort);
     } catch {
       // The listener then goes with the signal.
     }
@@ -90,7 +90,7 @@ export class FetchExchange implements Exchange {
   }
 }
 
-/** Tells of the client's leaving. Deno's also aborts on success, and warns whoever reads it. */
+/** Aborts when the client disconnects. Deno's also aborts on success, and warns whoever reads it. */
 export function clientSignalOf(request: Request): AbortSignal | undefined {
   return process.versions.deno === undefined ? request.signal : undefined;
 }

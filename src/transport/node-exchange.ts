@@ -61,7 +61,7 @@ export class NodeExchange implements Exchange {
     this.response.end();
   }
 
-  cut(): void {
+  abort(): void {
     try {
       this.response.destroy();
     } catch {

@@ -15,9 +15,8 @@ import {
   negotiateFormat,
 } from '../formats/negotiation';
 import type { Exposition, Renderer } from '../renderer';
-import { RunningScrape } from './running-scrape';
-import { hurryWhenBusy, lessMargin, scraperTimeoutMillis } from './scraper-timeout';
-import { Transfer } from './transfer';
+import { BodySender } from './body-sender';
+import { shortenWhenBusy, collectTimeoutMillis, scraperTimeoutMillis } from './scraper-timeout';
 
 /** Where the endpoint gets what it serves. */
 export interface ScrapeSource {
@@ -35,10 +34,42 @@ export interface EndpointOptions {
 const DEFAULT_TIMEOUT_MILLIS = 10_000;
 const DEFAULT_MAX_CONCURRENT_SCRAPES = 16;
 
+/** A scrape that has waited out its timeout for a callback still has this long to send. */
+const MIN_SEND_MILLIS = 1000;
+
+/** One scrape, as a shutdown sees it. */
+export class RunningScrape {
+  end!: () => void;
+  readonly over = new Promise<void>((resolve) => (this.end = resolve));
+
+  private readonly timeout: Deadline;
+  /** Collecting is bounded by a deadline of its own, so only sending needs one. */
+  private readonly sendLimit = new Deadline(Infinity, false);
+
+  constructor(
+    /** `undefined` for `text()`. */
+    readonly exchange: Exchange | undefined,
+    timeoutMillis: number,
+  ) {
+    this.timeout = new Deadline(timeoutMillis);
+  }
+
+  startSending(): void {
+    this.sendLimit.shorten(Math.max(this.timeout.remainingMillis, MIN_SEND_MILLIS));
+  }
+
+  /** Resolves when the scrape is over, its time is up, or `limit` is. */
+  ended(limit: Deadline): Promise<void> {
+    return limit
+      .race(this.sendLimit.race(this.over, 'a scrape'), 'a scrape')
+      .catch(() => undefined);
+  }
+}
+
 /** The one scrape implementation behind every way of serving. */
 export class Endpoint implements ExchangeHandler {
   lastScrapeSeconds = 0;
-  /** How long the last scrape took once it had collected; at least, if it was broken off. */
+  /** How long the last scrape took once it had collected; at least, if it was aborted. */
   private lastSendMillis: number | undefined;
   private activeScrapes = 0;
   private readonly running = new Set<RunningScrape>();
@@ -138,7 +169,7 @@ export class Endpoint implements ExchangeHandler {
 
     const asked = scraperTimeoutMillis(exchange.header('x-prometheus-scrape-timeout-seconds'));
     const scrape = new RunningScrape(exchange, asked ?? this.timeoutMillis);
-    const response = new Transfer(exchange, diagnostics, () => {
+    const response = new BodySender(exchange, diagnostics, () => {
       this.activeScrapes--;
       scrape.end();
     });
@@ -174,10 +205,10 @@ export class Endpoint implements ExchangeHandler {
     isUnref = false,
   ): Promise<Encoder> {
     const deadline = new Deadline(
-      asked === undefined ? this.timeoutMillis : lessMargin(asked, this.lastSendMillis),
+      asked === undefined ? this.timeoutMillis : collectTimeoutMillis(asked, this.lastSendMillis),
       !isUnref,
     );
-    const watch = asked === undefined ? undefined : hurryWhenBusy(deadline, asked);
+    const watch = asked === undefined ? undefined : shortenWhenBusy(deadline, asked);
     try {
       const isPrometheus = asked !== undefined;
       const exposition = await this.source.expose({ deadline, signal, isPrometheus });

@@ -27,7 +27,9 @@ export interface ListenOptions {
   port?: number;
   /** Default: `/metrics`. */
   path?: string;
-  /** Serves HTTPS, with the options of `https.createServer`. Add `ca` and `requestCert` for mTLS. */
+  /**
+   * Serves HTTPS, with the options of `https.createServer`. Add `ca` and `requestCert` for mTLS.
+   */
   tls?: TlsOptions;
   /** Only `true` lets a request in. Anything else gives 401, and a throw gives 500. */
   authorize?: (request: IncomingMessage) => boolean | Promise<boolean>;

@@ -17,7 +17,7 @@ export function scraperTimeoutMillis(header: string | undefined): number | undef
 }
 
 /** Leaves time to encode and send, with room for the application to be busier than last time. */
-export function lessMargin(millis: number, lastSendMillis: number | undefined): number {
+export function collectTimeoutMillis(millis: number, lastSendMillis: number | undefined): number {
   const expected = lastSendMillis === undefined ? millis / 3 : 5 * lastSendMillis;
   const margin = Math.max(millis / 10, MIN_MARGIN_MILLIS, expected);
   return millis - Math.min(margin, millis / 2);
@@ -27,7 +27,7 @@ export function lessMargin(millis: number, lastSendMillis: number | undefined): 
  * Callbacks tend to hang just as overload begins, which the last scrape knew nothing of. So
  * while a scrape waits, this brings `deadline` forward if turns have become long.
  */
-export function hurryWhenBusy(deadline: Deadline, timeoutMillis: number): Timer {
+export function shortenWhenBusy(deadline: Deadline, timeoutMillis: number): Timer {
   const end = performance.now() + timeoutMillis;
   const check = async (): Promise<void> => {
     await nextTurn();

@@ -14,28 +14,26 @@ export function lossIn(name: string, reason: string): string {
   return `series of "${name}" have the same labels but ${reason}`;
 }
 
-/** A stream on its way into a family. Its rows may yet render alike. */
-export interface Candidate extends SeriesGroup {
+/** One stream of a family. Some of its rows may still render with the same labels. */
+export interface UnmergedGroup extends SeriesGroup {
   /** What `constant` was made from. */
   readonly constantPairs: readonly Pair[];
 }
 
 /** Whether the streams' dictionaries prove that no two rows render alike, as they usually do. */
-export function areDistinct(candidates: readonly Candidate[]): boolean {
-  return (
-    candidates.every(hasDistinctRows) && (candidates.length === 1 || differByConstants(candidates))
-  );
+export function areDistinct(unmerged: readonly UnmergedGroup[]): boolean {
+  return unmerged.every(hasDistinctRows) && (unmerged.length === 1 || differByConstants(unmerged));
 }
 
 /** Merges rows by their final labels. Rows that merge with none keep their order. */
 export function* mergedGroups(
-  candidates: readonly Candidate[],
+  unmerged: readonly UnmergedGroup[],
   onLoss: (reason: string) => void,
 ): Task<readonly SeriesGroup[]> {
   const tables: SeriesTable[] = [];
-  for (const candidate of candidates) {
-    const { series } = candidate;
-    const relabeling = relabelingOf(candidate);
+  for (const group of unmerged) {
+    const { series } = group;
+    const relabeling = relabelingOf(group);
     let unplaced: Set<number> | undefined;
     // A row keeps its own bounds unless an earlier stream has the same labels under others.
     for (const other of tables.filter(
@@ -59,7 +57,7 @@ export function* mergedGroups(
       onGaugeOverwritten: () => onLoss(HIDDEN_GAUGE),
     });
   }
-  const { exemplarNameOf } = candidates[0]!;
+  const { exemplarNameOf } = unmerged[0]!;
   return tables.map((table) => ({
     series: table.view(),
     nameOf: (name) => name,
@@ -68,11 +66,11 @@ export function* mergedGroups(
   }));
 }
 
-function hasDistinctRows(candidate: Candidate): boolean {
-  return !candidate.series.pairs.mayRenderAlike && !hasNameClash(candidate);
+function hasDistinctRows(group: UnmergedGroup): boolean {
+  return !group.series.pairs.mayRenderAlike && !hasNameClash(group);
 }
 
-function hasNameClash({ series, nameOf, constant }: Candidate): boolean {
+function hasNameClash({ series, nameOf, constant }: UnmergedGroup): boolean {
   const { columns } = series.pairs;
   if (columns.size === 0) return false;
   const names = new Set<string>();
@@ -81,25 +79,23 @@ function hasNameClash({ series, nameOf, constant }: Candidate): boolean {
   return names.size < constant.length + columns.size;
 }
 
-/** Whether their constant labels keep the streams apart, and no attribute could pose as one. */
-function differByConstants(candidates: readonly Candidate[]): boolean {
+/** Whether their constant labels keep the streams apart, and no attribute has the name of one. */
+function differByConstants(unmerged: readonly UnmergedGroup[]): boolean {
   const identities = new Set(
-    candidates.map(({ constant }) => JSON.stringify(constant.toSorted(byKey))),
+    unmerged.map(({ constant }) => JSON.stringify(constant.toSorted(byKey))),
   );
-  const constantNames = new Set(
-    candidates.flatMap(({ constant }) => constant.map(([name]) => name)),
-  );
+  const constantNames = new Set(unmerged.flatMap(({ constant }) => constant.map(([name]) => name)));
   return (
-    identities.size === candidates.length &&
-    candidates.every(({ series, nameOf }) =>
+    identities.size === unmerged.length &&
+    unmerged.every(({ series, nameOf }) =>
       [...series.pairs.columns.keys()].every((key) => !constantNames.has(nameOf(key))),
     )
   );
 }
 
-function relabelingOf(candidate: Candidate): Relabeling {
-  const { nameOf, constant, constantPairs } = candidate;
-  if (hasNameClash(candidate)) {
+function relabelingOf(group: UnmergedGroup): Relabeling {
+  const { nameOf, constant, constantPairs } = group;
+  if (hasNameClash(group)) {
     return {
       row(pairs) {
         const lacks = ([key, value]: Pair): boolean =>

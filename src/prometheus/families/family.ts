@@ -7,7 +7,7 @@ export type FamilyType = 'counter' | 'gauge' | 'info' | 'histogram' | 'exponenti
 /** Rows that share their constant labels. Within a family, no two rows have the same labels. */
 export interface SeriesGroup {
   readonly series: Series;
-  /** Gives each of the series' keys a name of its own. */
+  /** Returns a different label name for each of the series' keys. */
   readonly nameOf: LabelNamer;
   /** Names the attributes of exemplars. */
   readonly exemplarNameOf: LabelNamer;
@@ -15,7 +15,7 @@ export interface SeriesGroup {
 }
 
 /** What the `#` lines say of a family. */
-export interface FamilyHead {
+export interface FamilyMetadata {
   /** Escaped and complete: a counter's ends in `_total` if it is to have it. */
   readonly name: string;
   readonly type: FamilyType;
@@ -26,14 +26,14 @@ export interface FamilyHead {
 }
 
 /** Everything that one scrape has under one metric name. */
-export interface Family extends FamilyHead {
+export interface Family extends FamilyMetadata {
   readonly groups: readonly SeriesGroup[];
   readonly overflowed: number;
   /** The streams that `groups` were made from. Each has its own cardinality limit. */
   readonly streams: readonly MetricSnapshot[];
 }
 
-/** The endings of a family's sample names; '' is the family's own name. */
+/** The suffixes of a family's sample names; '' is the family's own name. */
 export function suffixesOf(type: FamilyType): readonly string[] {
   if (type === 'summary') return SUMMARY_SUFFIXES;
   return type === 'histogram' || type === 'exponential' ? HISTOGRAM_SUFFIXES : NO_SUFFIXES;

@@ -33,7 +33,7 @@ const OVERFLOW = untranslatedInfo(
 );
 
 const healthRows = new WeakMap<Diagnostics, { errors: MetricSnapshot; duration: MetricSnapshot }>();
-const sizeRows = new WeakMap<Families, MetricSnapshot>();
+const sizeRows = new WeakMap<FamilyColumns, MetricSnapshot>();
 
 export function targetInfo(resource: readonly Pair[]): Task<MetricSnapshot> {
   return fromSamples(TARGET_INFO, GAUGE, [[resource, 1]]);
@@ -61,21 +61,21 @@ export function* healthMetrics(
 }
 
 /** The families of a scrape, by position. */
-interface Families {
+interface FamilyColumns {
   readonly names: readonly string[];
   readonly types: readonly FamilyType[];
 }
 
 /** What `sizeMetrics` shows of each family, by position. */
-export interface Measures {
+export interface FamilySizes {
   readonly sizes: Float64Array;
   readonly overflows: ReadonlyMap<number, number>;
 }
 
 /** The size of each family, for finding the metric that grows. */
 export function* sizeMetrics(
-  families: Families,
-  { sizes, overflows }: Measures,
+  families: FamilyColumns,
+  { sizes, overflows }: FamilySizes,
 ): Task<MetricSnapshot[]> {
   const { names, types } = families;
   const skipped = types[0] === 'info' ? 1 : 0;

@@ -10,7 +10,7 @@ const MAX_CLASSIC_BUCKETS = 64;
 const MAX_CLASSIC_SCALE = 3;
 
 /** The bucket indexes that one sign uses, at `MAX_CLASSIC_SCALE`. */
-class Extent {
+class IndexRange {
   low = Infinity;
   high = -Infinity;
 
@@ -51,8 +51,8 @@ function edge(index: number, scale: number): number {
  * that `sum by (le)` is right, and each bound is an edge in every row, so that counts are exact.
  */
 export function* withClassicBuckets(groups: readonly SeriesGroup[]): Task<SeriesGroup[]> {
-  const positive = new Extent();
-  const negative = new Extent();
+  const positive = new IndexRange();
+  const negative = new IndexRange();
   let scale = MAX_CLASSIC_SCALE;
   for (const { series } of groups) {
     yield* eachRow(series, (row) => {

@@ -16,7 +16,7 @@ interface Offer {
 }
 
 /** One of the choices in an `Accept` or `Accept-Encoding` header, in lower case. */
-interface Entry {
+interface AcceptEntry {
   readonly name: string;
   readonly parameters: ReadonlyMap<string, string>;
   readonly quality: number;
@@ -57,15 +57,16 @@ export function negotiateFormat(accept = ''): ExpositionFormat {
   return best.format;
 }
 
-/** Whether gzip is allowed, and no less welcome than no encoding. */
+/** Whether gzip is allowed, and has no lower q than no encoding. */
 export function acceptsGzip(acceptEncoding = ''): boolean {
   const entries = parseEntries(acceptEncoding);
-  const named = (coding: string): Entry | undefined => entries.find(({ name }) => name === coding);
+  const named = (coding: string): AcceptEntry | undefined =>
+    entries.find(({ name }) => name === coding);
   const qualityOf = (coding: string): number => (named(coding) ?? named('*'))?.quality ?? 0;
   return qualityOf('gzip') > 0 && !(qualityOf('identity') > qualityOf('gzip'));
 }
 
-function parseEntries(header: string): Entry[] {
+function parseEntries(header: string): AcceptEntry[] {
   return header.split(',', MAX_ENTRIES).map((entry) => {
     const [name = '', ...rest] = entry.toLowerCase().split(';', MAX_ENTRIES);
     const parameters = new Map(rest.map(parseParameter));

@@ -5,7 +5,7 @@ import { readable } from './escaping';
 
 export type Label = readonly [name: string, value: string];
 
-/** Gives the final label name of an attribute key. */
+/** Returns the final label name of an attribute key. */
 export type LabelNamer = (key: string) => string;
 
 /** OpenMetrics' limit for the names and values of one exemplar, in code points. */

@@ -24,7 +24,7 @@ export interface NamingOptions {
   readonly prefix?: string;
   readonly translationStrategy?: TranslationStrategy;
   readonly withoutUnits?: boolean;
-  /** Whether whoever takes the body has this metric name itself. Ours then gets `exported_`. */
+  /** Whether the receiver of the body has this metric name itself. Ours then gets `exported_`. */
   readonly isTakenName?: (name: string) => boolean;
   /** The same for a label name. */
   readonly isTakenLabel?: (name: string) => boolean;
@@ -97,7 +97,7 @@ export class Naming {
     if (this.strategy.underscores && !untranslated)
       name = name.replace(/[^a-zA-Z0-9]+/g, '_').replace(/^\d/, 'key_$&');
     name = escapeName(name, LABEL_NAME, this.escaping);
-    // Prometheus keeps names that start with two underscores for itself.
+    // Prometheus reserves names that start with two underscores for itself.
     if (name.startsWith('__')) return `key${name}`;
     return name === reserved || this.options.isTakenLabel?.(name) ? `exported_${name}` : name;
   }

@@ -55,7 +55,7 @@ export function writeLabelPair(out: ByteBuffer, name: string, value: string): vo
   endField(out, start);
 }
 
-/** Writes each row of a group as a `Metric`. A row gives the same bytes every time. */
+/** Writes each row of a group as a `Metric`. A row produces the same bytes every time. */
 export class ProtobufRows implements RowWriter {
   /** Histograms left out because no native schema is coarse enough for them. */
   droppedRows = 0;
@@ -146,7 +146,7 @@ export class ProtobufRows implements RowWriter {
     endField(out, start);
   }
 
-  /** Gives the count. */
+  /** Returns the count. */
   private writeClassicBuckets(row: number): number {
     const { values, aggregator } = this.series;
     const { bounds } = aggregator;

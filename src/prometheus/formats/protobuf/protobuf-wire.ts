@@ -41,7 +41,7 @@ export function writeString(out: ByteBuffer, field: number, text: string): void 
   endField(out, start);
 }
 
-/** Opens a length-prefixed field. Give the result to `endField` once its content is written. */
+/** Opens a length-prefixed field. Pass the result to `endField` once its content is written. */
 export function beginField(out: ByteBuffer, field: number): number {
   writeVarint(out, (field << 3) | LENGTH_PREFIXED);
   return ++out.length;

@@ -1,13 +1,19 @@
 import { inBatches, type Task } from '../../../support/task';
-import type { Catalog, Entry } from '../../families/catalog';
-import { type FamilyHead, type FamilyType, suffixesOf } from '../../families/family';
+import { type FamilyMetadata, type FamilyType, suffixesOf } from '../../families/family';
+import type { FamilyIndex, IndexedFamily } from '../../families/family-index';
 import { counterBase, declarableUnit } from '../../naming/naming';
-import { type Block, classicType, type Dialect, type LineOptions, PLAIN_LINES } from './dialect';
+import {
+  classicType,
+  type HeaderBlock,
+  type HeaderFormat,
+  type LineOptions,
+  PLAIN_LINES,
+} from './headers';
 import { escapeQuoted, metricToken } from './text-syntax';
 
 const LINES_WITH_EXEMPLARS: LineOptions = { ...PLAIN_LINES, exemplars: true };
 
-const TYPE_ENDINGS = {
+const TYPE_TEXTS = {
   counter: ' counter',
   gauge: ' gauge',
   info: ' info',
@@ -19,33 +25,33 @@ const TYPE_ENDINGS = {
 /** One family as OpenMetrics sees it. */
 interface Declaration {
   readonly name: string;
-  readonly type: keyof typeof TYPE_ENDINGS;
+  readonly type: keyof typeof TYPE_TEXTS;
   readonly lines: LineOptions;
 }
 
-export function openMetrics(withCreated: boolean): Dialect {
-  const endsWithUnit = new WeakMap<Catalog, boolean>();
+export function openMetrics(withCreated: boolean): HeaderFormat {
+  const endsWithUnit = new WeakMap<FamilyIndex, boolean>();
 
-  return function* (catalog) {
-    const { before } = catalog;
-    const untyped = yield* untypedFamilies(catalog);
-    const declare = (entry: Entry): Declaration[] =>
+  return function* (index) {
+    const { before } = index;
+    const untyped = yield* untypedFamilies(index);
+    const declare = (entry: IndexedFamily): Declaration[] =>
       untyped.has(entry.position) ? declareUnknown(entry) : [declareTyped(entry, withCreated)];
     /** Whether the last declaration before this position has a unit. */
     const followsUnit = (position: number): boolean => {
       if (position === 0) return before !== undefined && endsWithUnit.get(before)!;
-      const unit = catalog.units[position - 1]!;
+      const unit = index.units[position - 1]!;
       if (unit === '') return false;
-      return declarableUnit(declare(catalog.entryAt(position - 1)).at(-1)!.name, unit) !== '';
+      return declarableUnit(declare(index.familyAt(position - 1)).at(-1)!.name, unit) !== '';
     };
-    endsWithUnit.set(catalog, followsUnit(catalog.size));
+    endsWithUnit.set(index, followsUnit(index.size));
 
-    const blocksOf = (entry: Entry): Block[] => {
+    const blocksOf = (entry: IndexedFamily): HeaderBlock[] => {
       let isAfterUnit = followsUnit(entry.position);
-      return declare(entry).map(({ name, type, lines }): Block => {
+      return declare(entry).map(({ name, type, lines }): HeaderBlock => {
         const token = metricToken(name);
         const unit = declarableUnit(name, entry.unit);
-        const header = ['\n# TYPE ', token, TYPE_ENDINGS[type]];
+        const header = ['\n# TYPE ', token, TYPE_TEXTS[type]];
         // Prometheus applies a unit to every later family until it reads another, or an empty one.
         if (unit !== '' || isAfterUnit) header.push('\n# UNIT ', token, ' ', unit);
         isAfterUnit = unit !== '';
@@ -57,7 +63,7 @@ export function openMetrics(withCreated: boolean): Dialect {
   };
 }
 
-function declareTyped(family: FamilyHead, withCreated: boolean): Declaration {
+function declareTyped(family: FamilyMetadata, withCreated: boolean): Declaration {
   const name = typedName(family.name, family.type)!;
   const type = classicType(family.type);
   const lines = type === 'counter' || type === 'histogram' ? LINES_WITH_EXEMPLARS : PLAIN_LINES;
@@ -67,7 +73,7 @@ function declareTyped(family: FamilyHead, withCreated: boolean): Declaration {
 }
 
 /** An `unknown` family has one sample name, so a histogram or summary becomes three. */
-function declareUnknown(family: FamilyHead): Declaration[] {
+function declareUnknown(family: FamilyMetadata): Declaration[] {
   const suffixes = suffixesOf(family.type);
   return (suffixes.includes('_bucket') ? suffixes.slice(1) : suffixes).map((suffix) => {
     const [sum, count] = [suffix === '_sum', suffix === '_count'];
@@ -77,14 +83,14 @@ function declareUnknown(family: FamilyHead): Declaration[] {
 }
 
 /**
- * The positions of the families that OpenMetrics cannot give their own type. It reserves names that the other
- * formats do not: a counter's without `_total`, and `_created`. Where one of those is in use, the
- * family is written as `unknown`, which keeps its series the same.
+ * The positions of the families that cannot have their own type. OpenMetrics reserves names that
+ * the other formats do not: a counter's without `_total`, and `_created`. Where one of those is in
+ * use, the family is written as `unknown`, which keeps its series the same.
  */
-function* untypedFamilies(catalog: Catalog): Task<Set<number>> {
-  const { names, types, before } = catalog;
+function* untypedFamilies(index: FamilyIndex): Task<Set<number>> {
+  const { names, types, before } = index;
   const taken = new Set(before?.selfNames);
-  yield* inBatches(catalog.size, (from, to) => {
+  yield* inBatches(index.size, (from, to) => {
     for (let position = from; position < to; position++) {
       const suffixes = suffixesOf(types[position]!);
       for (let i = 0; i < suffixes.length; i++) taken.add(names[position]! + suffixes[i]!);
@@ -92,7 +98,7 @@ function* untypedFamilies(catalog: Catalog): Task<Set<number>> {
   });
 
   const untyped = new Set<number>();
-  yield* inBatches(catalog.size, (from, to) => {
+  yield* inBatches(index.size, (from, to) => {
     for (let position = from; position < to; position++) {
       const type = types[position]!;
       const name = typedName(names[position]!, type);

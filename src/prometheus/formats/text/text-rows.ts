@@ -3,7 +3,7 @@ import type { ByteBuffer } from '../../../support/byte-buffer';
 import type { Task } from '../../../support/task';
 import type { Family, SeriesGroup } from '../../families/family';
 import { type PairBytes, type RowWriter, writeRows } from '../row-labels';
-import type { LineOptions } from './dialect';
+import type { LineOptions } from './headers';
 
 import type { Aggregator } from '../../../store/aggregators/aggregator';
 import { FIRST_BUCKET } from '../../../store/aggregators/histogram';
@@ -23,7 +23,7 @@ const CLOSING_BRACE = 125;
 const MAX_STEP_BYTES = 4 * 1024 * 1024;
 
 /** Text that many lines repeat, as a range of the scratch buffer. */
-interface Piece {
+interface ByteRange {
   readonly from: number;
   readonly to: number;
 }
@@ -32,8 +32,8 @@ interface Piece {
 abstract class TextRows implements RowWriter {
   protected readonly series: layout.Series;
   protected readonly hasExemplars: boolean;
-  private readonly constant: Piece;
-  private readonly created: Piece | undefined;
+  private readonly constant: ByteRange;
+  private readonly created: ByteRange | undefined;
 
   /** Takes over `scratch` until the group is written. */
   constructor(
@@ -46,11 +46,10 @@ abstract class TextRows implements RowWriter {
     this.series = group.series;
     this.hasExemplars = options.exemplars && group.series.exemplars !== undefined;
     scratch.length = 0;
-    this.constant = this.piece(
+    this.constant = this.addText(
       group.constant.map((label) => `${syntax.labelToken(label)},`).join(''),
     );
-    this.created =
-      options.createdName === undefined ? undefined : this.opening(options.createdName);
+    this.created = options.createdName === undefined ? undefined : this.prefix(options.createdName);
   }
 
   abstract writeRow(row: number): void;
@@ -59,28 +58,28 @@ abstract class TextRows implements RowWriter {
     return writeRows(this.series, this.out, this);
   }
 
-  protected piece(text: string): Piece {
+  protected addText(text: string): ByteRange {
     const from = this.scratch.length;
     this.scratch.writeText(text);
     return { from, to: this.scratch.length };
   }
 
-  protected opening(name: string): Piece {
-    return this.piece(syntax.sampleOpening(name));
+  protected prefix(name: string): ByteRange {
+    return this.addText(syntax.samplePrefix(name));
   }
 
   /** Writes the name and every label but `le` or `quantile`, and leaves the braces open. */
-  protected openLine(opening: Piece, row: number): void {
+  protected openLine(prefix: ByteRange, row: number): void {
     const { out, scratch, constant } = this;
-    out.writeRange(scratch, opening.from, opening.to);
+    out.writeRange(scratch, prefix.from, prefix.to);
     this.pairs.writeRow(out, this.series, row);
     out.writeRange(scratch, constant.from, constant.to);
   }
 
   /** Writes a line but for its end. */
-  protected writeSample(opening: Piece, row: number, value: number): void {
+  protected writeSample(prefix: ByteRange, row: number, value: number): void {
     const { out } = this;
-    this.openLine(opening, row);
+    this.openLine(prefix, row);
     // The last byte is a label's comma, or the opening brace if there are no labels.
     if (out.bytes[out.length - 1] === COMMA) out.bytes[out.length - 1] = CLOSING_BRACE;
     else out.length--;
@@ -88,8 +87,8 @@ abstract class TextRows implements RowWriter {
     writeNumber(out, value);
   }
 
-  protected writeLine(opening: Piece, row: number, value: number): void {
-    this.writeSample(opening, row, value);
+  protected writeLine(prefix: ByteRange, row: number, value: number): void {
+    this.writeSample(prefix, row, value);
     this.out.writeByte(NEWLINE);
   }
 
@@ -108,11 +107,11 @@ abstract class TextRows implements RowWriter {
 type RowsArguments = ConstructorParameters<typeof TextRows>;
 
 class ScalarRows extends TextRows {
-  private readonly sample: Piece;
+  private readonly sample: ByteRange;
 
   constructor(family: Family, ...rest: RowsArguments) {
     super(...rest);
-    this.sample = this.opening(family.name);
+    this.sample = this.prefix(family.name);
   }
 
   writeRow(row: number): void {
@@ -138,10 +137,10 @@ const QUANTILES: BoundLines = { suffix: '', first: FIRST_QUANTILE, isCumulative:
 
 /** The rows of a histogram or a summary. */
 class DistributionRows extends TextRows {
-  private readonly main: Piece;
-  private readonly sum: Piece;
-  private readonly count: Piece;
-  private readonly closings: Piece[];
+  private readonly main: ByteRange;
+  private readonly sum: ByteRange;
+  private readonly count: ByteRange;
+  private readonly boundLabels: ByteRange[];
 
   constructor(
     private readonly boundLines: BoundLines,
@@ -150,41 +149,43 @@ class DistributionRows extends TextRows {
   ) {
     super(...rest);
     const { aggregator } = this.series;
-    this.main = this.opening(name + boundLines.suffix);
-    this.sum = this.opening(`${name}_sum`);
-    this.count = this.opening(`${name}_count`);
-    this.closings = syntax.boundClosings(aggregator, untranslated).map((text) => this.piece(text));
+    this.main = this.prefix(name + boundLines.suffix);
+    this.sum = this.prefix(`${name}_sum`);
+    this.count = this.prefix(`${name}_count`);
+    this.boundLabels = syntax
+      .boundLabelTexts(aggregator, untranslated)
+      .map((text) => this.addText(text));
   }
 
   /** Long labels times many buckets can make a single row larger than any buffer should be. */
   override writeAll(): Task {
     const longestLine = this.pairs.longest * MAX_ATTRIBUTES + this.scratch.length;
     const step = Math.ceil(MAX_STEP_BYTES / longestLine);
-    return this.options.main && step < this.closings.length
+    return this.options.main && step < this.boundLabels.length
       ? this.writeInSteps(step)
       : super.writeAll();
   }
 
   writeRow(row: number): void {
-    if (this.options.main) this.writeMainLines(row, 0, this.closings.length, 0);
+    if (this.options.main) this.writeMainLines(row, 0, this.boundLabels.length, 0);
     this.writeLastLines(row);
   }
 
   private *writeInSteps(step: number): Task {
-    const { series, closings } = this;
+    const { series, boundLabels } = this;
     for (let row = 0; row < series.rowCount; row++) {
       if (layout.isRemoved(series, row)) continue;
-      for (let from = 0, below = 0; from < closings.length; from += step) {
-        below = this.writeMainLines(row, from, Math.min(from + step, closings.length), below);
+      for (let from = 0, below = 0; from < boundLabels.length; from += step) {
+        below = this.writeMainLines(row, from, Math.min(from + step, boundLabels.length), below);
         yield;
       }
       this.writeLastLines(row);
     }
   }
 
-  /** Writes a range of a row's buckets or quantiles. Takes and gives the count so far. */
+  /** Writes a range of a row's buckets or quantiles. Takes and returns the count so far. */
   private writeMainLines(row: number, from: number, to: number, below: number): number {
-    const { out, scratch, closings, boundLines } = this;
+    const { out, scratch, boundLabels, boundLines } = this;
     const { isCumulative } = boundLines;
     const { values, aggregator } = this.series;
     const exemplars = this.hasExemplars
@@ -195,14 +196,14 @@ class DistributionRows extends TextRows {
     let headTo = headFrom;
     let value = below;
     for (let i = from; i < to; i++) {
-      // The lines differ only in their last label, so the first line's head is copied.
+      // The lines differ only in their last label, so the first line's start is copied.
       if (i === from) {
         this.openLine(this.main, row);
         headTo = out.length;
       } else {
         out.writeRange(out, headFrom, headTo);
       }
-      out.writeRange(scratch, closings[i]!.from, closings[i]!.to);
+      out.writeRange(scratch, boundLabels[i]!.from, boundLabels[i]!.to);
       value = isCumulative ? value + values[first + i]! : values[first + i]!;
       writeNumber(out, value);
       if (exemplars !== undefined) this.writeExemplar(exemplars[i]);

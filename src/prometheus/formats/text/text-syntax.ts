@@ -27,7 +27,7 @@ export function metricToken(name: string): string {
 }
 
 /** A sample line up to its first label. A quoted name stands inside the braces. */
-export function sampleOpening(name: string): string {
+export function samplePrefix(name: string): string {
   return METRIC_NAME.legacy.test(name) ? `${name}{` : `{"${escapeQuoted(name)}",`;
 }
 
@@ -48,7 +48,7 @@ export function numberToken(value: number): string {
   return value === -Infinity ? '-Inf' : String(value);
 }
 
-/** OpenMetrics' spelling of `le` and `quantile`, which Prometheus also gives them in protobuf. */
+/** OpenMetrics' spelling of `le` and `quantile`, which Prometheus also uses for protobuf. */
 function canonicalBound(bound: number): string {
   if (bound === 0) return '0.0';
   const [digits = '', exponentText = ''] = bound.toExponential().split('e');
@@ -60,7 +60,7 @@ function canonicalBound(bound: number): string {
 }
 
 /** `le="…"} ` for each bucket, or `quantile="…"} ` for each quantile. */
-export function boundClosings(aggregator: Aggregator, untranslated: boolean): string[] {
+export function boundLabelTexts(aggregator: Aggregator, untranslated: boolean): string[] {
   const bounds = aggregator.bounds.map(untranslated ? String : canonicalBound);
   if (aggregator.type === 'histogram') bounds.push('+Inf');
   return bounds.map((bound) => `${aggregator.boundLabel}="${bound}"} `);

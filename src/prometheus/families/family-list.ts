@@ -4,28 +4,28 @@ import type { MetricSnapshot } from '../../store/snapshot';
 import type { Task } from '../../support/task';
 import { type LabelNamer, scopePairs, toLabels } from '../naming/labels';
 import type { Naming } from '../naming/naming';
-import type { Catalog, Entry } from './catalog';
-import { areDistinct, type Candidate, lossIn, mergedGroups } from './distinct-groups';
+import { areDistinct, lossIn, mergedGroups, type UnmergedGroup } from './distinct-groups';
 import type { Family, SeriesGroup } from './family';
-import type { Measures } from './self-metrics';
+import type { FamilyIndex, IndexedFamily } from './family-index';
+import type { FamilySizes } from './self-metrics';
 
 /** Decides the labels that a stream's series have beside their attributes. */
-export interface Labeling {
+export interface LabelOptions {
   readonly naming: Naming;
   readonly withScope: boolean;
   /** Resource attributes to put on every series. */
   readonly resourcePairs: readonly Pair[];
 }
 
-type Constants = Pick<Candidate, 'constant' | 'constantPairs'>;
+type Constants = Pick<UnmergedGroup, 'constant' | 'constantPairs'>;
 
 const NO_CONSTANTS: Constants = { constantPairs: [], constant: [] };
 
 /**
- * One scrape's metrics under their catalog. A body has two sections: the application's metrics,
- * then the self metrics that tell of them. A family is only worked out when it is asked for.
+ * One scrape's metrics as families. A body has two such lists: the application's metrics, then the
+ * self metrics that describe them. A family is only computed when it is asked for.
  */
-export class Section {
+export class FamilyList {
   /** How many series were left of each family whose rows had to be merged, by position. */
   private readonly mergedSizes = new Map<number, number>();
   private readonly constants = new Map<
@@ -34,19 +34,19 @@ export class Section {
   >();
 
   constructor(
-    readonly catalog: Catalog,
+    readonly index: FamilyIndex,
     readonly metrics: readonly MetricSnapshot[],
-    readonly labeling: Labeling,
+    readonly labelOptions: LabelOptions,
     private readonly onConflict: (problem: string) => void,
   ) {}
 
   /** A group for each of the family's streams, unless rows may render alike and must be merged. */
-  distinctGroups(entry: Entry): readonly SeriesGroup[] | undefined {
-    const candidates = this.candidatesOf(entry);
-    return areDistinct(candidates) ? candidates : undefined;
+  distinctGroups(entry: IndexedFamily): readonly SeriesGroup[] | undefined {
+    const unmerged = this.unmergedGroups(entry);
+    return areDistinct(unmerged) ? unmerged : undefined;
   }
 
-  *family(entry: Entry): Task<Family> {
+  *family(entry: IndexedFamily): Task<Family> {
     const { name, type, help, unit, untranslated, sources } = entry;
     const groups = this.distinctGroups(entry) ?? (yield* this.merged(entry));
     const streams = sources.map((source) => this.metrics[source]!);
@@ -54,10 +54,10 @@ export class Section {
     return { name, type, help, unit, untranslated, groups, overflowed, streams };
   }
 
-  /** Right once every family has been written, since only that finds the rows that merge. */
-  measure(): Measures {
+  /** Correct only once every family has been written, since only that finds the rows that merge. */
+  sizes(): FamilySizes {
     const { metrics } = this;
-    const { firstSources, joinedSources } = this.catalog;
+    const { firstSources, joinedSources } = this.index;
     const sizes = new Float64Array(firstSources.length);
     const overflows = new Map<number, number>();
     for (let position = 0; position < sizes.length; position++) {
@@ -75,8 +75,8 @@ export class Section {
     return { sizes, overflows };
   }
 
-  private *merged(entry: Entry): Task<readonly SeriesGroup[]> {
-    const groups = yield* mergedGroups(this.candidatesOf(entry), (reason) =>
+  private *merged(entry: IndexedFamily): Task<readonly SeriesGroup[]> {
+    const groups = yield* mergedGroups(this.unmergedGroups(entry), (reason) =>
       this.onConflict(lossIn(entry.name, reason)),
     );
     this.mergedSizes.set(
@@ -86,8 +86,8 @@ export class Section {
     return groups;
   }
 
-  private candidatesOf({ type, sources }: Entry): Candidate[] {
-    const { naming, withScope } = this.labeling;
+  private unmergedGroups({ type, sources }: IndexedFamily): UnmergedGroup[] {
+    const { naming, withScope } = this.labelOptions;
     return sources.map((source) => {
       const { info, series } = this.metrics[source]!;
       const nameOf = naming.labelNamer(series.aggregator, info.untranslated && type !== 'info');
@@ -106,7 +106,7 @@ export class Section {
     if (constants === undefined) {
       const constantPairs = [
         ...(scope === undefined ? [] : scopePairs(scope, nameOf)),
-        ...this.labeling.resourcePairs,
+        ...this.labelOptions.resourcePairs,
       ];
       constants = { constantPairs, constant: toLabels(constantPairs, nameOf) };
       byScope.set(scope, constants);

@@ -5,14 +5,14 @@ import { after, type Timer } from '../../support/timers';
 import { answerFailure, type Exchange } from '../../transport/exchange';
 
 /** However short the scrape timeout, a client may stop reading for this long. */
-const MIN_PATIENCE_MILLIS = 1000;
-/** However steadily a client reads, its response is cut after this long. */
+const MIN_STALL_MILLIS = 1000;
+/** However steadily a client reads, its response is aborted after this long. */
 const MAX_TRANSFER_MILLIS = 120_000;
 
 const RESPONSE_OVER = new Error('the response is over');
 
-/** Carries one scrape's body to a client that may leave, or stop reading, at any moment. */
-export class Transfer implements Cancellation {
+/** Sends one scrape's body to a client that may leave, or stop reading, at any moment. */
+export class BodySender implements Cancellation {
   private interrupt: ((reason: unknown) => void) | undefined;
   private stallTimer: Timer | undefined;
   private hasStarted = false;
@@ -40,35 +40,35 @@ export class Transfer implements Cancellation {
     });
   }
 
-  /** Cuts the response if the client takes nothing for `patienceMillis`. */
+  /** Aborts the response if the client takes nothing for `stallMillis`. */
   async send(
     headers: Readonly<Record<string, string>>,
     chunks: AsyncIterable<Buffer>,
-    patienceMillis: number,
+    stallMillis: number,
   ): Promise<void> {
     const end = performance.now() + MAX_TRANSFER_MILLIS;
-    const patience = Math.min(Math.max(patienceMillis, MIN_PATIENCE_MILLIS), MAX_TRANSFER_MILLIS);
+    const stallTimeout = Math.min(Math.max(stallMillis, MIN_STALL_MILLIS), MAX_TRANSFER_MILLIS);
     for await (const chunk of chunks) {
       this.start(headers);
-      this.stallTimer = after(patience, () => this.giveUp());
+      this.stallTimer = after(stallTimeout, () => this.giveUp());
       await this.whileOpen(this.exchange.write(chunk));
       this.stallTimer?.cancel();
       if (performance.now() > end) this.giveUp();
     }
     this.start(headers);
     // The last bytes may still be waiting for a client that never takes them.
-    this.stallTimer = after(patience, () => this.giveUp());
+    this.stallTimer = after(stallTimeout, () => this.giveUp());
     this.exchange.end();
   }
 
-  /** Ends a scrape that threw: with status 500 if nothing has been sent, else by cutting it. */
+  /** Ends a scrape that threw: with status 500 if nothing has been sent, else by aborting it. */
   fail(error: unknown): void {
     if (this.isOver) return;
     this.finish();
-    // An answer that something else gave is left alone.
+    // An answer that other code sent is left alone.
     if (!this.hasStarted && this.exchange.isEnded) return;
     this.diagnostics.report('scrape', 'a scrape failed', error);
-    if (this.hasStarted) this.exchange.cut();
+    if (this.hasStarted) this.exchange.abort();
     else answerFailure(this.exchange, 'The scrape failed');
   }
 
@@ -83,7 +83,7 @@ export class Transfer implements Cancellation {
   private giveUp(): void {
     this.diagnostics.report('scrape', 'a scrape was cut off because its client was not reading');
     this.finish();
-    this.exchange.cut();
+    this.exchange.abort();
   }
 
   private finish(): void {

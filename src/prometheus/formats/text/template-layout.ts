@@ -1,6 +1,5 @@
-// Where a stream's numbers go among the parts of a page.
+// Where a stream's numbers go in a template, and whether its rows are still the same.
 import type { LabelNamer } from '../../naming/labels';
-import type { Rows } from './same-rows';
 import { numberToken } from './text-syntax';
 
 import type { Aggregator } from '../../../store/aggregators/aggregator';
@@ -12,15 +11,26 @@ const { FIRST_BUCKET } = histogram;
 const { isRemoved } = store;
 
 /** Text to be joined. A sample's line is two texts, which other lines share, and its number. */
-export type Parts = (string | number)[];
+export type TemplateParts = (string | number)[];
 
 export const PARTS_PER_LINE = 3;
 
-/** Writes a stream's numbers, the first of them at `place`. Gives false if it lacks one. */
-type Fill = (parts: Parts, place: number, series: store.Series, partsPerRow: number) => boolean;
+/** Writes a stream's numbers, the first of them at `slot`. Returns false if it lacks one. */
+type Fill = (
+  parts: TemplateParts,
+  slot: number,
+  series: store.Series,
+  partsPerRow: number,
+) => boolean;
+
+/** The columns that decide a stream's lines, but for their numbers. */
+type RowIdentity = Pick<
+  store.Series,
+  'aggregator' | 'rowCount' | 'removed' | 'pairs' | 'starts' | 'pairIds'
+>;
 
 /** What a stream's lines were made for. Streams that are alike may share one. */
-export interface Layout extends Rows {
+export interface StreamLayout extends RowIdentity {
   /** Whether each row ends with a `_created` line. */
   readonly hasCreated: boolean;
   /** `undefined` where exemplars are not shown. */
@@ -30,10 +40,10 @@ export interface Layout extends Rows {
 }
 
 export function layoutOf(
-  { aggregator, rowCount, removed, pairs, starts, pairIds }: Rows,
+  { aggregator, rowCount, removed, pairs, starts, pairIds }: RowIdentity,
   hasCreated: boolean,
   exemplarNameOf: LabelNamer | undefined,
-): Layout {
+): StreamLayout {
   return {
     aggregator,
     rowCount,
@@ -70,10 +80,10 @@ export function hasEveryNumber(series: store.Series, hasCreated: boolean): boole
 const fillScalars: Fill = (parts, first, series, partsPerRow) => {
   const { values, rowCount } = series;
   const isWhole = series.size === rowCount;
-  for (let row = 0, place = first; row < rowCount; row++) {
+  for (let row = 0, slot = first; row < rowCount; row++) {
     if (!isWhole && isRemoved(series, row)) continue;
-    parts[place] = partOf(values[row]!);
-    place += partsPerRow;
+    parts[slot] = partOf(values[row]!);
+    slot += partsPerRow;
   }
   return true;
 };
@@ -86,14 +96,14 @@ const fillHistograms: Fill = (parts, first, series, partsPerRow) => {
     if (!isWhole && isRemoved(series, row)) continue;
     const sum = values[row * width]!;
     if (Number.isNaN(sum)) return false;
-    let place = start;
+    let slot = start;
     let count = 0;
     for (let i = row * width + FIRST_BUCKET, end = (row + 1) * width; i < end; i++) {
-      parts[place] = partOf((count += values[i]!));
-      place += PARTS_PER_LINE;
+      parts[slot] = partOf((count += values[i]!));
+      slot += PARTS_PER_LINE;
     }
-    parts[place] = partOf(sum);
-    parts[place + PARTS_PER_LINE] = partOf(count);
+    parts[slot] = partOf(sum);
+    parts[slot + PARTS_PER_LINE] = partOf(count);
     start += partsPerRow;
   }
   return true;
@@ -102,27 +112,27 @@ const fillHistograms: Fill = (parts, first, series, partsPerRow) => {
 const fillSummaries: Fill = (parts, first, series, partsPerRow) => {
   const { values, rowCount } = series;
   const { width } = series.aggregator;
-  for (let row = 0, place = first; row < rowCount; row++) {
+  for (let row = 0, slot = first; row < rowCount; row++) {
     if (isRemoved(series, row)) continue;
     const at = row * width;
     [
       ...values.subarray(at + FIRST_QUANTILE, at + width),
       values[at]!,
       values[at + SUMMARY_COUNT]!,
-    ].forEach((value, line) => (parts[place + line * PARTS_PER_LINE] = partOf(value)));
-    place += partsPerRow;
+    ].forEach((value, line) => (parts[slot + line * PARTS_PER_LINE] = partOf(value)));
+    slot += partsPerRow;
   }
   return hasEveryNumber(series, false);
 };
 
 const fillWithStartTimes: Fill = (parts, first, series, partsPerRow) => {
   LINES_BY_TYPE[series.aggregator.type].fill(parts, first, series, partsPerRow);
-  for (let row = 0, place = first - PARTS_PER_LINE; row < series.rowCount; row++)
-    if (!isRemoved(series, row)) parts[(place += partsPerRow)] = series.startTimes[row]! / 1000;
+  for (let row = 0, slot = first - PARTS_PER_LINE; row < series.rowCount; row++)
+    if (!isRemoved(series, row)) parts[(slot += partsPerRow)] = series.startTimes[row]! / 1000;
   return hasEveryNumber(series, true);
 };
 
-/** The lines that a row of one Prometheus type has on a page. */
+/** The lines that a row of one Prometheus type has in a template. */
 interface RowLines {
   /** How many there are beside one for each finite bound. */
   readonly fixedLines: number;
@@ -164,4 +174,45 @@ export const LINES_BY_TYPE: Record<Aggregator['type'], RowLines> = {
 function partOf(value: number): string | number {
   const whole = value | 0;
   return whole === value ? whole : numberToken(value);
+}
+
+/**
+ * The quick test. A table only ever appends, so two copies with as many rows have the same rows.
+ */
+export function isSameTable(a: RowIdentity, b: RowIdentity): boolean {
+  return (
+    a.pairs === b.pairs &&
+    a.pairIds === b.pairIds &&
+    a.starts === b.starts &&
+    a.removed === b.removed &&
+    a.rowCount === b.rowCount &&
+    a.aggregator === b.aggregator
+  );
+}
+
+/** Whether both have the same attributes in the same rows, and the same bounds. */
+export function sameRows(a: RowIdentity, b: RowIdentity): boolean {
+  return (
+    a.rowCount === b.rowCount &&
+    a.aggregator.hasSameBounds(b.aggregator) &&
+    (a.removed === b.removed || sameRemovals(a, b)) &&
+    ((a.pairs === b.pairs && a.pairIds === b.pairIds && a.starts === b.starts) || samePairs(a, b))
+  );
+}
+
+function sameRemovals(a: RowIdentity, b: RowIdentity): boolean {
+  for (let row = 0; row < a.rowCount; row++)
+    if (isRemoved(a, row) !== isRemoved(b, row)) return false;
+  return true;
+}
+
+function samePairs(a: RowIdentity, b: RowIdentity): boolean {
+  for (let row = 0; row <= a.rowCount; row++) if (a.starts[row] !== b.starts[row]) return false;
+  for (let at = 0; at < a.starts[a.rowCount]!; at++) {
+    const ofA = a.pairIds[at]!;
+    const ofB = b.pairIds[at]!;
+    if (a.pairs.keys[ofA] !== b.pairs.keys[ofB] || a.pairs.values[ofA] !== b.pairs.values[ofB])
+      return false;
+  }
+  return true;
 }

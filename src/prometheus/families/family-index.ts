@@ -4,11 +4,13 @@ import type { Aggregator, Kind } from '../../store/aggregators/aggregator';
 import type { MetricInfo, MetricSnapshot } from '../../store/snapshot';
 import { inBatches, type Task } from '../../support/task';
 import type { Naming } from '../naming/naming';
-import { type FamilyHead, type FamilyType, suffixesOf } from './family';
+import { type FamilyMetadata, type FamilyType, suffixesOf } from './family';
 import { SELF_PREFIX, TARGET_INFO } from './self-metrics';
 
-/** A family, its position in the catalog, and where its streams are in the list of metrics. */
-export interface Entry extends FamilyHead {
+/**
+ * A family and its position in the index. `sources` are its streams' positions among the metrics.
+ */
+export interface IndexedFamily extends FamilyMetadata {
   readonly position: number;
   readonly sources: readonly number[];
 }
@@ -16,18 +18,18 @@ export interface Entry extends FamilyHead {
 /** The position of the family that has each sample name. */
 type Owners = Map<string, number>;
 
-/** The owner of a name that an earlier catalog has. */
+/** The owner of a name that an earlier index has. */
 const EARLIER = -1;
 
-/** Metrics to name, and to recognise, between two yields. */
-const SETTLE_BATCH = 32;
+/** Metrics to name, and to compare, between two yields. */
+const NAME_BATCH = 32;
 const COMPARE_BATCH = 512;
 
 /**
  * Which metrics make which families, so that no name comes twice. It depends on no row and no
  * value, so it serves one scrape after another until the metrics change.
  */
-export class Catalog {
+export class FamilyIndex {
   // By position. Columns, because an object for each family would be most of what a metric costs.
   readonly names: string[] = [];
   readonly types: FamilyType[] = [];
@@ -36,10 +38,10 @@ export class Catalog {
   /** All the sources of each family that has several. */
   readonly joinedSources = new Map<number, number[]>();
 
-  /** Clashes that keep a metric out of every scrape. */
-  readonly losses: string[] = [];
-  /** Clashes that cost no measurement. */
-  readonly remarks: string[] = [];
+  /** Conflicts that keep a metric out of every scrape. */
+  readonly errors: string[] = [];
+  /** Conflicts that cost no measurement. */
+  readonly warnings: string[] = [];
   /** The sample names in use that a self metric could want. */
   readonly selfNames = new Set<string>();
 
@@ -49,8 +51,8 @@ export class Catalog {
 
   private constructor(
     metrics: readonly MetricSnapshot[],
-    /** The families that come earlier in the body, if this is the catalog of self metrics. */
-    readonly before: Catalog | undefined,
+    /** The families that come earlier in the body, if this is the index of self metrics. */
+    readonly before: FamilyIndex | undefined,
   ) {
     this.infos = metrics.map(({ info }) => info);
     this.kinds = metrics.map(({ series }) =>
@@ -62,27 +64,27 @@ export class Catalog {
   static *of(
     metrics: readonly MetricSnapshot[],
     naming: Naming,
-    cached: Catalog | undefined,
-    before?: Catalog,
-  ): Task<Catalog> {
-    if (cached !== undefined && cached.before === before && (yield* cached.fits(metrics)))
+    cached: FamilyIndex | undefined,
+    before?: FamilyIndex,
+  ): Task<FamilyIndex> {
+    if (cached !== undefined && cached.before === before && (yield* cached.matches(metrics)))
       return cached;
-    const catalog = new Catalog(metrics, before);
+    const index = new FamilyIndex(metrics, before);
     const owners: Owners = new Map();
     for (const name of before?.selfNames ?? []) owners.set(name, EARLIER);
     const addRange = (from: number, to: number): void => {
       for (let source = from; source < to; source++)
-        catalog.add(source, metrics[source]!.series.aggregator, naming, owners);
+        index.add(source, metrics[source]!.series.aggregator, naming, owners);
     };
-    yield* inBatches(metrics.length, addRange, SETTLE_BATCH);
-    return catalog;
+    yield* inBatches(metrics.length, addRange, NAME_BATCH);
+    return index;
   }
 
   get size(): number {
     return this.names.length;
   }
 
-  entryAt(position: number): Entry {
+  familyAt(position: number): IndexedFamily {
     const name = this.names[position]!;
     const first = this.firstSources[position]!;
     const { descriptor, untranslated } = this.infos[first]!;
@@ -92,19 +94,19 @@ export class Catalog {
     return { name, type, help, unit: this.units[position]!, untranslated, position, sources };
   }
 
-  /** Whether settling `metrics` would give this catalog again. */
-  private *fits(metrics: readonly MetricSnapshot[]): Task<boolean> {
+  /** Whether `metrics` would produce the same index. */
+  private *matches(metrics: readonly MetricSnapshot[]): Task<boolean> {
     if (metrics.length !== this.infos.length) return false;
     for (let from = 0; from < metrics.length; from += COMPARE_BATCH) {
       if (from > 0) yield;
-      if (!this.fitsRange(metrics, from, Math.min(metrics.length, from + COMPARE_BATCH)))
+      if (!this.matchesRange(metrics, from, Math.min(metrics.length, from + COMPARE_BATCH)))
         return false;
     }
     return true;
   }
 
   /** How many families, from the first on, are the same in both and made of the same streams. */
-  sharedSize(other: Catalog): number {
+  sharedSize(other: FamilyIndex): number {
     const isAlike = (source: number): boolean =>
       this.kinds[source] === other.kinds[source] &&
       (this.infos[source] === other.infos[source] ||
@@ -120,7 +122,7 @@ export class Catalog {
     return size < 0 ? this.size : size;
   }
 
-  private fitsRange(metrics: readonly MetricSnapshot[], from: number, to: number): boolean {
+  private matchesRange(metrics: readonly MetricSnapshot[], from: number, to: number): boolean {
     const { infos, kinds } = this;
     for (let i = from; i < to; i++) {
       const { info, series } = metrics[i]!;
@@ -143,15 +145,15 @@ export class Catalog {
       this.units.push(unit);
       this.firstSources.push(source);
     } else if (owner === undefined || this.names[owner] !== name || this.types[owner] !== type) {
-      this.losses.push(leftOut(info, 'an earlier metric of another type', name));
+      this.errors.push(leftOut(info, 'an earlier metric of another type', name));
     } else if (info.isRepeat) {
-      this.remarks.push(leftOut(info, 'another view of the instrument', name));
+      this.warnings.push(leftOut(info, 'another view of the instrument', name));
     } else {
       this.join(owner, source, unit);
     }
   }
 
-  /** Gives the next family all its sample names, unless one of them is taken. */
+  /** Reserves all sample names for the next family, unless one of them is taken. */
   private claim(name: string, type: FamilyType, owners: Owners): boolean {
     const suffixes = suffixesOf(type);
     for (let i = 1; i < suffixes.length; i++) if (owners.has(name + suffixes[i]!)) return false;
@@ -169,7 +171,7 @@ export class Catalog {
     const description = this.descriptionOf([source]);
     const isDescribedAlike = description === '' || description === this.descriptionOf(sources);
     if (isDescribedAlike && unit === this.units[position]) return;
-    this.remarks.push(
+    this.warnings.push(
       `the streams of "${this.names[position]}" differ in description or unit; the first is shown`,
     );
   }

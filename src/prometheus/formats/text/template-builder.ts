@@ -1,47 +1,49 @@
 import { type AttributeValue, labelText } from '../../../data/attributes';
 import { isRemoved, type Series } from '../../../store/series';
 import type { MetricSnapshot } from '../../../store/snapshot';
-import type { Entry } from '../../families/catalog';
 import type { SeriesGroup } from '../../families/family';
-import type { Block, LineOptions } from './dialect';
+import type { IndexedFamily } from '../../families/family-index';
+import type { HeaderBlock, LineOptions } from './headers';
+import { type TemplateStreams, TextTemplate } from './template';
 import {
   hasEveryNumber,
-  type Layout,
+  isSameTable,
   layoutOf,
   LINES_BY_TYPE,
   linesPerRow,
-  type Parts,
   PARTS_PER_LINE,
-} from './layout';
-import { Page, type PageStreams } from './page';
-import { isSameTable } from './same-rows';
-import { boundClosings, labelToken, metricToken } from './text-syntax';
+  type StreamLayout,
+  type TemplateParts,
+} from './template-layout';
+import { boundLabelTexts, labelToken, metricToken } from './text-syntax';
 
-/** A page is made, and filled, in one step. It takes no further family once it has this much. */
+/**
+ * A template is made, and filled, in one step. It takes no further family once it has this much.
+ */
 const FULL_PARTS = 1536;
 const FULL_LENGTH = 64 * 1024;
 
-/** A family that would make a page longer than this is refused. */
+/** A family that would make a template longer than this is refused. */
 const MAX_LENGTH = 512 * 1024;
 
-/** What V8 needs for a place in an array, and for the head of a string. */
+/** What V8 needs for an array element, and for the head of a string. */
 const BYTES_PER_PART = 8;
 const BYTES_PER_STRING = 24;
 const BYTES_PER_STREAM = 128;
 
 const NO_LABELS = ' ';
-const CLOSING = '} ';
+const LABELS_END = '} ';
 
 /**
  * Lays out the lines of one family after another. Every line starts with its line break. Texts are
- * made with `join`, which gives one flat string where `+` would keep a tree of the pieces.
+ * made with `join`, which returns one flat string where `+` would keep a tree of the pieces.
  */
-export class PageBuilder {
-  private readonly parts: Parts = [];
-  private readonly streams: PageStreams = { sources: [], places: [], layouts: [] };
-  /** Metrics often have the same labels, which are then kept once. */
+export class TemplateBuilder {
+  private readonly parts: TemplateParts = [];
+  private readonly streams: TemplateStreams = { sources: [], slots: [], layouts: [] };
+  /** Metrics often have the same labels, which are then stored once. */
   private readonly labelTexts = new Map<string, string>();
-  /** Of the page's text, and of the strings that were made for it. */
+  /** Of the template's text, and of the strings that were made for it. */
   private length = 0;
   private stringBytes = 0;
 
@@ -52,12 +54,16 @@ export class PageBuilder {
   }
 
   /**
-   * `groups` has the labels of each of the family's streams, row for row. Gives false, and leaves
-   * the page as it was, if the family cannot be on a page.
+   * `groups` has the labels of each of the family's streams, row for row. Returns false, and leaves
+   * the template as it was, if the family cannot be in a template.
    */
-  add(entry: Entry, { header, lines }: Block, groups: readonly SeriesGroup[]): boolean {
+  add(
+    entry: IndexedFamily,
+    { header, lines }: HeaderBlock,
+    groups: readonly SeriesGroup[],
+  ): boolean {
     const { parts, metrics } = this;
-    const { sources, places, layouts } = this.streams;
+    const { sources, slots, layouts } = this.streams;
     const partCount = parts.length;
     const streamCount = sources.length;
     parts.push(...header);
@@ -68,72 +74,74 @@ export class PageBuilder {
       const { series } = metrics[source]!;
       const layout = this.layoutFor(series, group, lines);
       const isComplete = hasEveryNumber(series, layout.hasCreated);
-      const place = isComplete ? this.addLines(entry, group, lines) : -1;
-      if (place < 0) {
+      const slot = isComplete ? this.addLines(entry, group, lines) : -1;
+      if (slot < 0) {
         parts.length = partCount;
-        sources.length = places.length = layouts.length = streamCount;
+        sources.length = slots.length = layouts.length = streamCount;
         return false;
       }
       sources.push(source);
-      places.push(place);
+      slots.push(slot);
       layouts.push(layout);
     }
     return true;
   }
 
-  finish(end: number): Page {
+  finish(end: number): TextTemplate {
     const { parts } = this;
-    const { sources, places, layouts } = this.streams;
+    const { sources, slots, layouts } = this.streams;
     parts[0] = (parts[0] as string).slice(1);
     parts.push('\n');
     const bytes =
       this.stringBytes + parts.length * BYTES_PER_PART + sources.length * BYTES_PER_STREAM;
     // Copies have no spare room.
-    const streams = { sources: sources.slice(), places: places.slice(), layouts: layouts.slice() };
-    return new Page(end, bytes, parts.slice(), streams);
+    const streams = { sources: sources.slice(), slots: slots.slice(), layouts: layouts.slice() };
+    return new TextTemplate(end, bytes, parts.slice(), streams);
   }
 
-  /** Gives the place of the first number, or -1 if the text grows too long. */
-  private addLines(entry: Entry, group: SeriesGroup, { createdName }: LineOptions): number {
+  /** Returns the slot of the first number, or -1 if the text grows too long. */
+  private addLines(entry: IndexedFamily, group: SeriesGroup, { createdName }: LineOptions): number {
     const { parts } = this;
     const { name } = entry;
     const { aggregator } = group.series;
     const isQuoted = metricToken(name) !== name;
-    const endings = this.endingsOf(group, isQuoted, name.length);
-    if (endings === undefined) return -1;
+    const rowLabels = this.rowLabelsOf(group, isQuoted, name.length);
+    if (rowLabels === undefined) return -1;
 
     const { boundSuffix } = LINES_BY_TYPE[aggregator.type];
     const created = createdName === undefined ? [] : [lineStart(createdName, isQuoted)];
 
     if (boundSuffix === undefined) {
       // The only line of a metric needs no string of its own.
-      const isLone = endings.length === 1 && !isQuoted;
+      const isLone = rowLabels.length === 1 && !isQuoted;
       if (isLone) parts.push('\n');
-      const place = parts.length + PARTS_PER_LINE - 1;
+      const slot = parts.length + PARTS_PER_LINE - 1;
       const starts = [isLone ? name : lineStart(name, isQuoted)].concat(created);
-      for (let row = 0; row < endings.length; row++) pushLines(parts, starts, endings[row]!);
-      return place;
+      for (let row = 0; row < rowLabels.length; row++) pushLines(parts, starts, rowLabels[row]!);
+      return slot;
     }
 
-    const place = parts.length + PARTS_PER_LINE - 1;
+    const slot = parts.length + PARTS_PER_LINE - 1;
     const start = lineStart(name + boundSuffix, isQuoted);
     const starts = [
       lineStart(`${name}_sum`, isQuoted),
       lineStart(`${name}_count`, isQuoted),
     ].concat(created);
-    const closings = boundClosings(aggregator, entry.untranslated).map((text) => this.shared(text));
-    for (let row = 0; row < endings.length; row++) {
-      const ending = endings[row]!;
-      const labels = ending === NO_LABELS ? '{' : `${ending.slice(0, -CLOSING.length)},`;
-      const opening = this.counted([start, labels].join(''));
-      for (let i = 0; i < closings.length; i++) parts.push(opening, closings[i]!, 0);
-      pushLines(parts, starts, ending);
+    const boundLabels = boundLabelTexts(aggregator, entry.untranslated).map((text) =>
+      this.intern(text),
+    );
+    for (let row = 0; row < rowLabels.length; row++) {
+      const labelSet = rowLabels[row]!;
+      const labels = labelSet === NO_LABELS ? '{' : `${labelSet.slice(0, -LABELS_END.length)},`;
+      const prefix = this.countBytes([start, labels].join(''));
+      for (let i = 0; i < boundLabels.length; i++) parts.push(prefix, boundLabels[i]!, 0);
+      pushLines(parts, starts, labelSet);
     }
-    return place;
+    return slot;
   }
 
   /** For each row, what stands between a sample's name and its number; unless that is too long. */
-  private endingsOf(
+  private rowLabelsOf(
     group: SeriesGroup,
     isQuoted: boolean,
     nameLength: number,
@@ -142,18 +150,20 @@ export class PageBuilder {
     const constants = group.constant.map(labelToken);
     const lines = linesPerRow(series.aggregator);
     const tokens: string[] = [];
-    const endings: string[] = [];
+    const rowLabels: string[] = [];
     for (let row = 0; row < series.rowCount; row++) {
       if (series.size < series.rowCount && isRemoved(series, row)) continue;
-      const ending = this.shared(endingOf(tokensOfRow(group, row, tokens), constants, isQuoted));
-      this.length += (nameLength + ending.length) * lines;
+      const labelSet = this.intern(
+        labelSetOf(tokensOfRow(group, row, tokens), constants, isQuoted),
+      );
+      this.length += (nameLength + labelSet.length) * lines;
       if (this.length > MAX_LENGTH) return undefined;
-      endings.push(ending);
+      rowLabels.push(labelSet);
     }
-    return endings;
+    return rowLabels;
   }
 
-  private layoutFor(series: Series, group: SeriesGroup, lines: LineOptions): Layout {
+  private layoutFor(series: Series, group: SeriesGroup, lines: LineOptions): StreamLayout {
     const hasCreated = lines.createdName !== undefined;
     const exemplarNameOf = lines.exemplars ? group.exemplarNameOf : undefined;
     const last = this.streams.layouts.at(-1);
@@ -164,14 +174,14 @@ export class PageBuilder {
     return isAlike ? last : layoutOf(series, hasCreated, exemplarNameOf);
   }
 
-  private shared(text: string): string {
+  private intern(text: string): string {
     const known = this.labelTexts.get(text);
     if (known !== undefined) return known;
     this.labelTexts.set(text, text);
-    return this.counted(text);
+    return this.countBytes(text);
   }
 
-  private counted(text: string): string {
+  private countBytes(text: string): string {
     this.stringBytes += BYTES_PER_STRING + text.length;
     return text;
   }
@@ -181,8 +191,8 @@ function lineStart(name: string, isQuoted: boolean): string {
   return (isQuoted ? ['\n{', metricToken(name)] : ['\n', name]).join('');
 }
 
-function pushLines(parts: Parts, starts: readonly string[], ending: string): void {
-  for (let i = 0; i < starts.length; i++) parts.push(starts[i]!, ending, 0);
+function pushLines(parts: TemplateParts, starts: readonly string[], labelSet: string): void {
+  for (let i = 0; i < starts.length; i++) parts.push(starts[i]!, labelSet, 0);
 }
 
 /** `known` has the tokens that earlier rows have needed, by pair. */
@@ -202,8 +212,8 @@ function tokensOfRow({ series, nameOf }: SeriesGroup, row: number, known: string
 }
 
 /** A quoted name stands inside the braces, as if it were the first label. */
-function endingOf(tokens: string[], constants: readonly string[], isQuoted: boolean): string {
+function labelSetOf(tokens: string[], constants: readonly string[], isQuoted: boolean): string {
   const labels = (constants.length === 0 ? tokens : tokens.concat(constants)).join(',');
-  if (labels === '') return isQuoted ? CLOSING : NO_LABELS;
-  return [isQuoted ? ',' : '{', labels, CLOSING].join('');
+  if (labels === '') return isQuoted ? LABELS_END : NO_LABELS;
+  return [isQuoted ? ',' : '{', labels, LABELS_END].join('');
 }

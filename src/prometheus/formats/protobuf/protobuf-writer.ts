@@ -2,8 +2,8 @@ import { ByteBuffer } from '../../../support/byte-buffer';
 import type { Diagnostics } from '../../../support/diagnostics';
 import type { Task } from '../../../support/task';
 import type { Family, FamilyType } from '../../families/family';
+import type { FamilyList } from '../../families/family-list';
 import { counterBase, declarableUnit } from '../../naming/naming';
-import type { Section } from '../../families/section';
 import { withClassicBuckets } from '../classic-buckets';
 import { PairCache, writeRows } from '../row-labels';
 import { ProtobufRows, writeLabelPair } from './protobuf-rows';
@@ -24,15 +24,15 @@ const TYPE_NUMBERS: Record<FamilyType, number> = {
 const MAX_BUFFERED_BYTES = 4 * 1024 * 1024;
 const COPY_BYTES = 64 * 1024;
 
-/** Writes length-delimited `MetricFamily` messages. */
-export class ProtobufEncoder {
+/** Writes length-delimited `MetricFamily` messages. Scrapes that overlap share one writer. */
+export class ProtobufWriter {
   private readonly pairs = new PairCache(writeLabelPair);
 
-  *write(section: Section, out: ByteBuffer, diagnostics: Diagnostics): Task {
+  *write(list: FamilyList, out: ByteBuffer, diagnostics: Diagnostics): Task {
     const message = new ByteBuffer(COPY_BYTES);
-    const { catalog } = section;
-    for (let position = 0; position < catalog.size; position++) {
-      const family = yield* section.family(catalog.entryAt(position));
+    const { index } = list;
+    for (let position = 0; position < index.size; position++) {
+      const family = yield* list.family(index.familyAt(position));
       yield* this.writeFamily(family, message, out, diagnostics);
     }
   }
@@ -55,7 +55,7 @@ export class ProtobufEncoder {
         discarded += message.length;
         message.length = 0;
       }
-      // In one step: pages that are never written cost nothing, and growing by steps does.
+      // In one step: memory that is never written costs nothing, and growing by steps does.
       if (message.length > COPY_BYTES / 2)
         message.reserve(MAX_BUFFERED_BYTES + COPY_BYTES - message.length);
       yield;
