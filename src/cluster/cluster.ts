@@ -101,8 +101,10 @@ export class Cluster implements SnapshotSource {
     const state = await runBlocking(this.reader.read());
     const hasDeparted = (id: string): boolean =>
       dead.has(id) || state.listing.members.get(id)?.has('last') === true;
-    const recordsWhere = (left: boolean): MemberRecord[] =>
-      [...state.records].filter(([id]) => hasDeparted(id) === left).map(([, record]) => record);
+    const recordsWhere = (isDeparted: boolean): MemberRecord[] =>
+      [...state.records]
+        .filter(([id]) => hasDeparted(id) === isDeparted)
+        .map(([, record]) => record);
     const present = recordsWhere(false);
     const departed = recordsWhere(true);
     const view = new MergedView(

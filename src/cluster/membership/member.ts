@@ -10,7 +10,7 @@ import { runBlocking } from '../storage/files';
 import { Saver } from '../storage/saver';
 import type { FailureDetector } from './failure-detector';
 import type { SaveHandler } from './peers';
-import { Registration } from './registration';
+import { MemberRegistration } from './registration';
 
 /** How soon a deleted directory is noticed. Until all members are back, scrapes show only some. */
 const REGISTRATION_CHECK_MILLIS = 1000;
@@ -41,7 +41,7 @@ class Overtaken extends Error {}
  */
 export class Member implements SaveHandler {
   private readonly collector: Collector;
-  private readonly registration: Registration;
+  private readonly registration: MemberRegistration;
   private readonly saver: Saver;
   private readonly timers: Timer[];
   private readonly removeExitHook: () => void;
@@ -61,7 +61,7 @@ export class Member implements SaveHandler {
   ) {
     const { directory, id, saveIntervalMillis } = settings;
     this.collector = source.collector;
-    this.registration = new Registration(directory, id, this);
+    this.registration = new MemberRegistration(directory, id, this);
     this.saver = new Saver(directory, id, source.health);
     const checkRegistration = (): void => {
       if (this.backgroundJoin === undefined)

@@ -11,7 +11,7 @@ import type { MemberHeader } from '../storage/records';
 import { createPeerServer, filterDead, type SaveHandler } from './peers';
 
 /** A member's entry in the directory: its socket, and its claim on a `worker` label (its slot). */
-export class Registration {
+export class MemberRegistration {
   slot: number | undefined;
   private server: Server | undefined;
   private listening: Promise<void> | undefined;

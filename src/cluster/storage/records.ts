@@ -39,7 +39,7 @@ export interface Stored<Header> {
 
 export type MemberRecord = Stored<MemberHeader>;
 
-/** Its metrics come newest first, each with the archive's own series limit. See last-seen.ts for `lastSeen`. */
+/** Its metrics come newest first, each with its own series limit. See last-seen.ts for `lastSeen`. */
 export type Archive = Stored<ArchiveHeader>;
 
 /** What tells one metric from another. */

@@ -6,10 +6,10 @@ import type { ProcessFigures } from '../protocol';
 import { attributeOf, valueOf } from './totals';
 import { shortened } from './truncate';
 
-type Figure = Exclude<keyof ProcessFigures, 'worker'>;
+type FigureName = Exclude<keyof ProcessFigures, 'worker'>;
 
 /** Which family each of the page's figures comes from. */
-const FIGURES: ReadonlyMap<string, Figure> = new Map<ProcessFamily, Figure>([
+const FIGURES: ReadonlyMap<string, FigureName> = new Map<ProcessFamily, FigureName>([
   ['process_start_time_seconds', 'startSeconds'],
   ['process_cpu_seconds_total', 'cpuSeconds'],
   ['process_resident_memory_bytes', 'residentBytes'],
