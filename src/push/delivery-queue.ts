@@ -124,7 +124,7 @@ export class DeliveryQueue {
     } catch (error) {
       if (!(error instanceof TimeoutError)) throw error;
       const earlier = delivery.lastFailure === undefined ? '' : `, after ${delivery.lastFailure}`;
-      throw new TimeoutError(`${subject} timerDeadline out${earlier}`);
+      throw new TimeoutError(`${subject} timed out${earlier}`);
     }
   }
 
