@@ -2,7 +2,6 @@ import type { Attributes, Histogram, Meter, UpDownCounter } from '@opentelemetry
 import { SECONDS_BOUNDS } from '../sdk/aggregation';
 import { KEPT_AT_LIMIT, NEVER_EXPIRES } from '../sdk/descriptor';
 import type { BoundCounter } from '../sdk/instruments/types';
-import { UsualSeries } from './usual-series';
 
 export const STANDARD_METHODS = [
   'CONNECT',
@@ -32,20 +31,19 @@ const KEPT = {
 
 export type Scheme = 'http' | 'https';
 
-/** What is known of a request as it arrives, which is a series of active requests. */
-export class Arrival {
-  private series: BoundCounter | undefined = undefined;
+/** The active requests of one method and scheme, which is all that is known as a request arrives. */
+export class MethodSchemeSeries {
+  private handle: BoundCounter | undefined = undefined;
 
   constructor(
     private readonly active: UpDownCounter,
     readonly method: string,
     readonly scheme: Scheme,
-    readonly usual: UsualSeries,
   ) {}
 
   countActive(change: 1 | -1): void {
     // Bound at first use, since that makes the series show.
-    (this.series ??= this.bind()).add(change);
+    (this.handle ??= this.bind()).add(change);
   }
 
   private bind(): BoundCounter {
@@ -59,8 +57,8 @@ export class Arrival {
 export class RequestInstruments {
   readonly duration: Histogram;
   readonly sizes: { readonly request: Histogram; readonly response: Histogram } | undefined;
-  private readonly arrivals: ReadonlyMap<string | undefined, Record<Scheme, Arrival>>;
-  private readonly otherArrivals: Record<Scheme, Arrival>;
+  private readonly byMethod: ReadonlyMap<string | undefined, Record<Scheme, MethodSchemeSeries>>;
+  private readonly otherMethods: Record<Scheme, MethodSchemeSeries>;
 
   constructor(meter: Meter, knownMethods: readonly string[], withSizes: boolean) {
     this.duration = meter.createHistogram('http.server.request.duration', {
@@ -74,12 +72,12 @@ export class RequestInstruments {
       unit: '{request}',
       ...{ ...KEPT, [NEVER_EXPIRES]: true },
     });
-    const arrivalsOf = (method: string): Record<Scheme, Arrival> => ({
-      http: new Arrival(active, method, 'http', new UsualSeries(this.duration)),
-      https: new Arrival(active, method, 'https', new UsualSeries(this.duration)),
+    const seriesOf = (method: string): Record<Scheme, MethodSchemeSeries> => ({
+      http: new MethodSchemeSeries(active, method, 'http'),
+      https: new MethodSchemeSeries(active, method, 'https'),
     });
-    this.arrivals = new Map(knownMethods.map((method) => [method, arrivalsOf(method)]));
-    this.otherArrivals = arrivalsOf('_OTHER');
+    this.byMethod = new Map(knownMethods.map((method) => [method, seriesOf(method)]));
+    this.otherMethods = seriesOf('_OTHER');
     const size = (side: string): Histogram =>
       meter.createHistogram(`http.server.${side}.body.size`, {
         description: `Size of HTTP server ${side} bodies.`,
@@ -90,7 +88,7 @@ export class RequestInstruments {
     this.sizes = withSizes ? { request: size('request'), response: size('response') } : undefined;
   }
 
-  arrival(method: string | undefined, scheme: Scheme): Arrival {
-    return (this.arrivals.get(method) ?? this.otherArrivals)[scheme];
+  seriesFor(method: string | undefined, scheme: Scheme): MethodSchemeSeries {
+    return (this.byMethod.get(method) ?? this.otherMethods)[scheme];
   }
 }

@@ -1,16 +1,16 @@
 import { performance } from 'node:perf_hooks';
 import type { Attributes, Context } from '@opentelemetry/api';
 import type { OwnRequestKind, RequestWatcher } from '../transport/request-watchers';
-import type { Ending } from '../transport/response-over';
+import type { EndReason } from '../transport/response-over';
 import type { Boundary } from './boundary';
 import type { RouteSource } from './framework';
 import type { Hooks } from './hooks';
-import type { Arrival, RequestInstruments } from './instruments';
+import type { MethodSchemeSeries, RequestInstruments } from './instruments';
 import { requestContext } from './trace';
 
 /** How a request went, on whatever server. */
 export interface Outcome {
-  readonly ending: Ending;
+  readonly reason: EndReason;
   /** Missing if none was sent. */
   readonly status: number | undefined;
   readonly protocolVersion: string | undefined;
@@ -34,7 +34,9 @@ export interface Recording<Request, Response> {
 }
 
 /** The types of body that go on until the client has had enough. */
-export const STREAM_TYPE = /^\s*(?:text\/event-stream|multipart\/x-mixed-replace)/i;
+const STREAM_TYPES = '(?:text/event-stream|multipart/x-mixed-replace)';
+export const STREAM_TYPE = new RegExp(`^\\s*${STREAM_TYPES}`, 'i');
+export const STREAM_TYPE_LINE = new RegExp(`\\r\\ncontent-type: *${STREAM_TYPES}`, 'i');
 
 /** One request, from its arrival until it is recorded. No method throws. */
 export class Measurement<Request, Response> implements RequestWatcher {
@@ -48,7 +50,7 @@ export class Measurement<Request, Response> implements RequestWatcher {
 
   constructor(
     private readonly recording: Recording<Request, Response>,
-    private readonly arrival: Arrival,
+    private readonly series: MethodSchemeSeries,
     private readonly route: RouteSource<Request>,
     private readonly request: Request,
     /** For the `attributes` hook. A web `Response` is set once there is one. */
@@ -62,7 +64,7 @@ export class Measurement<Request, Response> implements RequestWatcher {
   /** Counts the request as active until it ends. */
   activate(): void {
     this.recording.boundary.run(() => {
-      this.arrival.countActive(1);
+      this.series.countActive(1);
       this.isActive = true;
     });
   }
@@ -96,16 +98,8 @@ export class Measurement<Request, Response> implements RequestWatcher {
     const { context } = this;
     const route = hooks.route(this.route, this.request, status) ?? this.innerRoute?.(status);
     const given = hooks.attributes(this.request, this.response);
-    const usual =
-      given === undefined && sizes === undefined && isPlain(outcome)
-        ? this.arrival.usual
-        : undefined;
-    const series = usual?.find(route, status!);
-    if (series !== undefined) return series.record(seconds, context);
-
     const attributes = this.attributesOf(outcome, route, given);
     duration.record(seconds, attributes, context);
-    usual?.keep(route, status!, attributes);
     if (sizes === undefined || outcome.sizes === undefined) return;
     for (const side of ['request', 'response'] as const) {
       boundary.run(() => {
@@ -117,32 +111,29 @@ export class Measurement<Request, Response> implements RequestWatcher {
 
   /** Ends the request without recording it. */
   drop(): void {
-    if (this.isActive) this.recording.boundary.run(() => this.arrival.countActive(-1));
+    if (this.isActive) this.recording.boundary.run(() => this.series.countActive(-1));
     this.isActive = false;
     this.isOver = true;
   }
 
   private attributesOf(
-    { ending, status, protocolVersion, isStream }: Outcome,
+    { reason, status, protocolVersion, isStream }: Outcome,
     route: string | undefined,
     given: Attributes | undefined,
   ): Attributes {
     const streams = isStream || given?.streaming === true;
     const attributes: Attributes = {
-      'http.request.method': this.arrival.method,
-      'url.scheme': this.arrival.scheme,
+      'http.request.method': this.series.method,
+      'url.scheme': this.series.scheme,
     };
     // Set only when present: not every SDK takes `undefined` for absent.
     if (protocolVersion !== undefined) attributes['network.protocol.version'] = protocolVersion;
     if (status !== undefined) attributes['http.response.status_code'] = status;
-    if (ending === 'cut' || (ending === 'left' && !streams)) attributes['error.type'] = 'aborted';
+    if (reason === 'server-aborted' || (reason === 'client-aborted' && !streams))
+      attributes['error.type'] = 'aborted';
     else if (status !== undefined && status >= 500) attributes['error.type'] = String(status);
     if (route !== undefined) attributes['http.route'] = route;
     if (streams) attributes.streaming = true;
     return given === undefined ? attributes : { ...attributes, ...given };
   }
-}
-
-function isPlain({ ending, status, protocolVersion, isStream }: Outcome): boolean {
-  return ending === 'sent' && status !== undefined && protocolVersion === '1.1' && !isStream;
 }

@@ -1,14 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { type Ending, onResponseOver, sentStatus } from '../transport/response-over';
+import { type EndReason, onResponseOver, sentHead, sentStatus } from '../transport/response-over';
 import { BodySizes, watchHttp2Length } from './body-sizes';
 import type { Framework, NodeFramework, NodeMessages } from './framework';
 import type { Scheme } from './instruments';
-import { type Measurement, STREAM_TYPE } from './measurement';
+import { type Measurement, STREAM_TYPE, STREAM_TYPE_LINE } from './measurement';
 import type { RequestRecorder } from './request-recorder';
-
-const CONTENT_TYPE_LINE = /\r\ncontent-type:([^\r]*)/i;
-/** Much quicker to rule out than that line is to find. */
-const STREAM_WORDS = /event-stream|x-mixed-repl/i;
 
 /** Follows a request on Node's HTTP/1 or HTTP/2 server to its end, and records it. Never throws. */
 export function measureNodeRequest<Request, Response>(
@@ -37,13 +33,13 @@ export function followNodeMessages<Request, Response>(
   response: Response,
 ): Measurement<Request, Response> | undefined {
   const { instruments, boundary } = recorder;
-  const arrival = instruments.arrival(
+  const series = instruments.seriesFor(
     boundary.run(() => incoming.method),
     boundary.run(() => forwardedScheme(framework, incoming, request)) ??
       boundary.run(() => socketScheme(incoming)) ??
       'http',
   );
-  const measurement = recorder.begin(incoming, arrival, framework, request, response);
+  const measurement = recorder.begin(incoming, series, framework, request, response);
   if (measurement === undefined) return undefined;
 
   const sizes =
@@ -51,24 +47,21 @@ export function followNodeMessages<Request, Response>(
   const protocolVersion = boundary.run(() => protocolVersionOf(incoming));
   const hadAll =
     protocolVersion === '2' ? boundary.run(() => watchHttp2Length(outgoing, boundary)) : undefined;
-  const end = (readEnding: () => Ending): void => {
-    const ending = hadAll?.() ? 'sent' : (boundary.run(readEnding) ?? 'sent');
+  const end = (readReason: () => EndReason): void => {
+    const reason = hadAll?.() ? 'finished' : (boundary.run(readReason) ?? 'finished');
     measurement.end({
-      ending,
+      reason,
       status: boundary.run(() =>
-        ending === 'sent' || outgoing.headersSent ? sentStatus(outgoing) : undefined,
+        reason === 'finished' || outgoing.headersSent ? sentStatus(outgoing) : undefined,
       ),
       protocolVersion,
-      isStream:
-        boundary.run(() =>
-          STREAM_TYPE.test(framework.contentType?.(response) ?? contentTypeOf(outgoing)),
-        ) === true,
+      isStream: boundary.run(() => isStream(outgoing, framework.contentType?.(response))) === true,
       sizes,
     });
   };
   if (boundary.run(() => isHandshake(incoming))) {
     // Whoever accepts it takes the socket and leaves the response unused, so only a refusal counts.
-    outgoing.once('finish', () => end(() => 'sent'));
+    outgoing.once('finish', () => end(() => 'finished'));
   } else {
     measurement.activate();
     try {
@@ -109,10 +102,7 @@ function isHandshake(incoming: IncomingMessage & { upgrade?: boolean }): boolean
   return incoming.upgrade === true || upgrade.toLowerCase() === 'websocket';
 }
 
-/** Empty if it is no stream's. Of headers given straight to `writeHead`, Node keeps only the text. */
-function contentTypeOf(outgoing: ServerResponse & { _header?: string | null }): string {
-  const type = outgoing.getHeader?.('content-type');
-  if (type !== undefined) return type.toString();
-  const head = outgoing._header ?? '';
-  return STREAM_WORDS.test(head) ? (CONTENT_TYPE_LINE.exec(head)?.[1] ?? '') : '';
+function isStream(outgoing: ServerResponse, knownType: string | undefined): boolean {
+  const type = knownType ?? outgoing.getHeader?.('content-type')?.toString();
+  return type === undefined ? STREAM_TYPE_LINE.test(sentHead(outgoing)) : STREAM_TYPE.test(type);
 }

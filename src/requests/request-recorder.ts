@@ -10,7 +10,7 @@ import { Boundary, ROUTE_FAILED } from './boundary';
 import { noticeDoubleCounting } from './double-counting';
 import type { Framework } from './framework';
 import { Hooks } from './hooks';
-import { type Arrival, RequestInstruments, STANDARD_METHODS } from './instruments';
+import { type MethodSchemeSeries, RequestInstruments, STANDARD_METHODS } from './instruments';
 import { Measurement, type Recording } from './measurement';
 import { REQUEST_RULES, type RequestOptions } from './options';
 import { isTracing } from './trace';
@@ -57,26 +57,26 @@ export class RequestRecorder<Request, Response> implements Recording<Request, Re
   }
 
   /**
-   * Gives nothing for a request that is skipped, or that is measured for this provider already.
+   * Returns nothing for a request that is skipped, or that is measured for this provider already.
    * `message` is the server's own request, which all middleware and handlers have in common.
    */
   begin(
     message: object,
-    arrival: Arrival,
+    series: MethodSchemeSeries,
     framework: Framework<Request, Response>,
     request: Request,
     response: Response,
   ): Measurement<Request, Response> | undefined {
     const { boundary } = this;
-    const route = boundary.run(() => framework.route(request, response, boundary), ROUTE_FAILED);
     const watchers = (message as Watched)[WATCHERS];
     const earlier = watchers?.find(({ provider }) => provider === this.provider);
+    if (earlier === undefined && this.hooks.skips(request, response)) return undefined;
+    const route = boundary.run(() => framework.route(request, response, boundary), ROUTE_FAILED);
     if (earlier !== undefined) {
       earlier.offerRoute((status) => this.hooks.route(route, request, status));
       return undefined;
     }
-    if (this.hooks.skips(request, response)) return undefined;
-    const measurement = new Measurement(this, arrival, route, request, response);
+    const measurement = new Measurement(this, series, route, request, response);
     const all = watchers === undefined ? [measurement] : [...watchers, measurement];
     boundary.run(() => ((message as Watched)[WATCHERS] = all));
     if (isTracing()) measurement.noteTrace();

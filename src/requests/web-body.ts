@@ -1,5 +1,5 @@
 // The end of a web response's body can be seen only by reading it, and so by sending a copy.
-import type { Ending } from '../transport/response-over';
+import type { EndReason } from '../transport/response-over';
 import { byteLengthOf } from './body-sizes';
 
 /** As a socket would, so that a short stream ends even if nobody reads it. */
@@ -13,7 +13,7 @@ export const IS_NODE = process.versions.bun === undefined && process.versions.de
 /** Neither method throws. */
 export interface BodyListener {
   onBytes(bytes: number): void;
-  onOver(ending: Ending): void;
+  onOver(reason: EndReason): void;
 }
 
 /**
@@ -77,7 +77,7 @@ async function relay(
   const whole = both?.[1].done ? (both[0].value ?? new Uint8Array()) : undefined;
   if (ArrayBuffer.isView(whole) && mayBeWhole) {
     listener.onBytes(whole.byteLength);
-    listener.onOver('sent');
+    listener.onOver('finished');
     return whole;
   }
 
@@ -88,20 +88,20 @@ async function relay(
         try {
           const { done, value } = await (reads.shift() ?? reader.read());
           if (done) {
-            listener.onOver('sent');
+            listener.onOver('finished');
             controller.close();
           } else {
             listener.onBytes(byteLengthOf(value));
             controller.enqueue(value);
           }
         } catch (error) {
-          listener.onOver('cut');
+          listener.onOver('server-aborted');
           // Failing would drop what was read ahead. Once that is taken, reading fails again.
           if (controller.desiredSize === READ_AHEAD_BYTES) throw error;
         }
       },
       cancel(reason) {
-        listener.onOver('left');
+        listener.onOver('client-aborted');
         return reader.cancel(reason);
       },
     },

@@ -1,7 +1,7 @@
 import { isThenable } from '../support/promises';
 import { clientSignalOf } from '../transport/fetch-exchange';
 import { shareWatchers, type Watched, WATCHERS } from '../transport/request-watchers';
-import type { Ending } from '../transport/response-over';
+import type { EndReason } from '../transport/response-over';
 import type { Boundary } from './boundary';
 import type { NodeMessages, WebFramework } from './framework';
 import { type Measurement, type Recording, type Sizes, STREAM_TYPE } from './measurement';
@@ -49,11 +49,11 @@ export function measureWebRequest<Subject, Other>(
         }
       );
     }
-    const arrival = instruments.arrival(
+    const series = instruments.seriesFor(
       boundary.run(() => request.method),
       boundary.run(() => request.url.startsWith('https:')) ? 'https' : 'http',
     );
-    const measurement = recorder.begin(request, arrival, framework, subject, undefined);
+    const measurement = recorder.begin(request, series, framework, subject, undefined);
     if (measurement === undefined) return undefined;
     return new FollowedRequest(recorder, framework, subject, request, info, measurement);
   });
@@ -89,7 +89,7 @@ class FollowedRequest<Subject, Other> implements WebRequest, BodyListener, Sizes
   private isStream = false;
   private declaredBytes: number | undefined = undefined;
   private signal: AbortSignal | undefined = undefined;
-  private readonly onAbort = (): void => this.onOver('left');
+  private readonly onAbort = (): void => this.onOver('client-aborted');
 
   private readonly boundary: Boundary;
   private readonly completion: PromiseLike<unknown> | undefined;
@@ -150,12 +150,13 @@ class FollowedRequest<Subject, Other> implements WebRequest, BodyListener, Sizes
     this.responseBytes = (this.responseBytes ?? 0) + bytes;
   }
 
-  onOver(given: Ending): void {
+  onOver(given: EndReason): void {
     const { status, isStream, responseBytes = 0, declaredBytes = Infinity } = this;
     // A client that has all it was promised may close before the source of the body has ended.
-    const ending = given === 'left' && responseBytes >= declaredBytes ? 'sent' : given;
+    const reason =
+      given === 'client-aborted' && responseBytes >= declaredBytes ? 'finished' : given;
     this.boundary.run(() => this.signal?.removeEventListener('abort', this.onAbort));
-    this.measurement.end({ ending, status, protocolVersion: undefined, isStream, sizes: this });
+    this.measurement.end({ reason, status, protocolVersion: undefined, isStream, sizes: this });
   }
 
   /** Until the body has been read, its declared length is only a claim. */
@@ -170,7 +171,7 @@ class FollowedRequest<Subject, Other> implements WebRequest, BodyListener, Sizes
 
   private watchClient(): void {
     if (this.completion !== undefined) {
-      this.completion.then(() => this.onOver('sent'), this.onAbort);
+      this.completion.then(() => this.onOver('finished'), this.onAbort);
       return;
     }
     const signal = (this.signal = clientSignalOf(this.request));
@@ -210,7 +211,7 @@ class FollowedRequest<Subject, Other> implements WebRequest, BodyListener, Sizes
 
   private endWithoutBody(): void {
     // Servers disagree on the status that stands for an accepted handshake.
-    if (!this.isHandshake || (this.status ?? 101) >= 300) this.onOver('sent');
+    if (!this.isHandshake || (this.status ?? 101) >= 300) this.onOver('finished');
   }
 }
 

@@ -4,16 +4,16 @@ import { processMetrics } from '../process/process-metrics';
 import { PrometheusExporter } from '../prometheus/exporter';
 import { EXPORTER_RULES } from '../prometheus/exporter-options';
 import { REQUEST_RULES, type RequestOptions } from '../requests/options';
-import type { Page } from '../requests/own-pages';
+import type { Handlers } from '../requests/own-handlers';
 import { MeterProvider, PROVIDER_RULES } from '../sdk/meter-provider';
 import { aBoolean, aName, checkOptions, pickOptions, type Rules } from '../support/options';
-import { globalWiring, type Wiring } from './global-wiring';
+import { globalSetup, type SharedSetup } from './global-setup';
 import type { Core, SetupOptions } from './types';
 
 interface Setup<Options> {
   readonly core: Core;
   readonly requestOptions: Options;
-  readonly explorer: Page;
+  readonly explorer: Handlers;
 }
 
 const RULES: Rules<SetupOptions> = {
@@ -32,8 +32,8 @@ export function setUp<Options extends RequestOptions<never, never>>(
 ): Setup<Options> {
   checkOptions<SetupOptions>('createMetrics', options, { ...RULES, ...requestRules });
   const { provider, exporter, explorer } = options.global
-    ? globalWiring((Provider) => wire(options, Provider))
-    : wire(options, MeterProvider);
+    ? globalSetup((Provider) => build(options, Provider))
+    : build(options, MeterProvider);
   const meter = provider.getMeter(options.meterName ?? 'app');
   return {
     core: { meter, provider, exporter, shutdown: () => provider.shutdown() },
@@ -42,7 +42,7 @@ export function setUp<Options extends RequestOptions<never, never>>(
   };
 }
 
-function wire(options: SetupOptions, Provider: typeof MeterProvider): Wiring {
+function build(options: SetupOptions, Provider: typeof MeterProvider): SharedSetup {
   const exporter = exporterFor(options);
   const provider = new Provider({
     ...pickOptions(options, PROVIDER_RULES),

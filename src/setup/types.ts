@@ -1,3 +1,4 @@
+// Apart from set-up.ts, whose declarations would load internal types into the user's compiler.
 import type { ClusterExporterOptions } from '../cluster/cluster-options';
 import type { PrometheusExporter } from '../prometheus/exporter';
 import type { Meter } from '../sdk/instruments/types';

@@ -2,8 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2ServerResponse, ServerHttp2Stream } from 'node:http2';
 import type { Socket } from 'node:net';
 
-/** A response was `sent` whole, or the client `left` before that, or the server `cut` it off. */
-export type Ending = 'sent' | 'left' | 'cut';
+export type EndReason = 'finished' | 'client-aborted' | 'server-aborted';
 
 const HTTP2_NO_ERROR = 0;
 const HTTP2_INTERNAL_ERROR = 2;
@@ -12,7 +11,6 @@ const STATUS_AT = 'HTTP/1.1 '.length;
 const ZERO = '0'.charCodeAt(0);
 const LENGTH_LINE = /\r\ncontent-length: *(\d+)/i;
 
-/** Of headers that were given straight to `writeHead`, Node keeps only the text. */
 interface NodeInternals {
   readonly _header?: string | boolean | null;
   readonly _hasBody?: boolean;
@@ -27,7 +25,7 @@ const queuedBySocket = new WeakMap<Socket, Set<() => void>>();
 export function onResponseOver(
   request: IncomingMessage,
   response: ServerResponse,
-  listener: (readEnding: () => Ending) => void,
+  listener: (readReason: () => EndReason) => void,
 ): void {
   const { socket } = response;
   // Kept, because a request that is destroyed as a stream lets go of its socket.
@@ -36,7 +34,9 @@ export function onResponseOver(
   const bytesBefore = stream === undefined ? socket?.bytesWritten : undefined;
   const over = (): void =>
     listener(() =>
-      stream === undefined ? http1Ending(response, connection, bytesBefore) : http2Ending(stream),
+      stream === undefined
+        ? http1EndReason(response, connection, bytesBefore)
+        : http2EndReason(stream),
     );
 
   if (stream !== undefined) {
@@ -55,10 +55,18 @@ export function onResponseOver(
   }
 }
 
+/**
+ * The HTTP/1 status line and headers that were sent, or ''. Of headers that were passed straight to
+ * `writeHead`, Node keeps nothing else.
+ */
+export function sentHead({ _header }: ServerResponse & NodeInternals): string {
+  return typeof _header === 'string' ? _header : '';
+}
+
 /** The status of the head that was sent. `statusCode` can still be set afterwards. */
-export function sentStatus(response: ServerResponse & NodeInternals): number {
-  const head = response._header;
-  if (typeof head !== 'string' || head.length < STATUS_AT + 3)
+export function sentStatus(response: ServerResponse): number {
+  const head = sentHead(response);
+  if (head.length < STATUS_AT + 3)
     return Number(http2StreamOf(response)?.sentHeaders?.[':status'] ?? response.statusCode);
   const digit = (place: number): number => head.charCodeAt(STATUS_AT + place) - ZERO;
   return digit(0) * 100 + digit(1) * 10 + digit(2);
@@ -68,60 +76,60 @@ export function http2StreamOf(response: object): ServerHttp2Stream | undefined {
   return (response as Partial<Http2ServerResponse>).stream;
 }
 
-function http1Ending(
+function http1EndReason(
   response: ServerResponse,
   socket: Socket | undefined,
   bytesBefore = Infinity,
-): Ending {
+): EndReason {
   const error: NodeJS.ErrnoException | null | undefined = socket?.errored;
   // Node also calls a response finished when its last write has failed.
-  if (response.writableFinished && !error) return 'sent';
-  // A client that has all it was promised may close before the source of the body has ended.
+  if (response.writableFinished && !error) return 'finished';
+  // A client that has all that was declared may close before the source of the body has ended.
   if (
     socket?.readableEnded &&
     !error &&
-    socket.bytesWritten - bytesBefore >= promisedBytes(response)
+    socket.bytesWritten - bytesBefore >= declaredBytes(response)
   )
-    return 'sent';
+    return 'finished';
   // A response that is destroyed hands its error on to the socket.
   const wasReset = error?.syscall !== undefined && error !== response.errored;
-  return socket?.readableEnded || wasReset ? 'left' : 'cut';
+  return socket?.readableEnded || wasReset ? 'client-aborted' : 'server-aborted';
 }
 
 /** Of the head and the body; infinite if only the end of the response tells. */
-function promisedBytes({ _header, _hasBody }: ServerResponse & NodeInternals): number {
-  if (typeof _header !== 'string' || _header === '') return Infinity;
-  return (
-    _header.length + (_hasBody === false ? 0 : Number(LENGTH_LINE.exec(_header)?.[1] ?? Infinity))
-  );
+function declaredBytes(response: ServerResponse & NodeInternals): number {
+  const head = sentHead(response);
+  if (head === '') return Infinity;
+  const body = response._hasBody === false ? 0 : Number(LENGTH_LINE.exec(head)?.[1] ?? Infinity);
+  return head.length + body;
 }
 
 /** Node ends a stream that was reset, so being finished says little. */
-function http2Ending(stream: ServerHttp2Stream): Ending {
+function http2EndReason(stream: ServerHttp2Stream): EndReason {
   const isWhole =
     stream.sentTrailers !== undefined ||
     (stream.headersSent && stream.rstCode === HTTP2_NO_ERROR && stream.writableFinished);
-  if (isWhole && !stream.aborted) return 'sent';
-  return stream.rstCode === HTTP2_INTERNAL_ERROR ? 'cut' : 'left';
+  if (isWhole && !stream.aborted) return 'finished';
+  return stream.rstCode === HTTP2_INTERNAL_ERROR ? 'server-aborted' : 'client-aborted';
 }
 
 /** Adapters for Lambda and for tests have no server to close a response, and only its events are true. */
 function onSimulatedResponseOver(
   response: ServerResponse,
-  listener: (readEnding: () => Ending) => void,
+  listener: (readReason: () => EndReason) => void,
 ): void {
   let isOver = false;
-  const end = (readEnding: () => Ending): void => {
+  const end = (readReason: () => EndReason): void => {
     if (isOver) return;
     isOver = true;
-    listener(readEnding);
+    listener(readReason);
   };
-  if (response.writableEnded) end(() => 'sent');
-  response.on('finish', () => end(() => 'sent'));
-  response.on('close', () => end(() => (response.errored ? 'cut' : 'left')));
+  if (response.writableEnded) end(() => 'finished');
+  response.on('finish', () => end(() => 'finished'));
+  response.on('close', () => end(() => (response.errored ? 'server-aborted' : 'client-aborted')));
 }
 
-/** A pipelined response that still waits for the socket hears nothing when the socket closes. */
+/** A pipelined response that still waits for the socket emits nothing when the socket closes. */
 function onQueuedResponseOver(
   socket: Socket,
   response: ServerResponse,

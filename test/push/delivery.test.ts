@@ -152,6 +152,15 @@ test('a refusal that comes before a large body is read still gives its reason', 
   await expect(provider.forceFlush()).rejects.toThrow('status 413: too large');
 });
 
+test('a refusal that resets the connection fails the push, with its status or the reset', async () => {
+  const url = await serve((request, response) =>
+    response.writeHead(413).end(() => request.socket.resetAndDestroy()),
+  );
+  const { provider, runs } = job(url, { timeoutMillis: 2000 });
+  for (let i = 0; i < 20_000; i++) runs.add(1, { file: `${i}`.padEnd(500) });
+  await expect(provider.forceFlush()).rejects.toThrow(/status 413|EPIPE|ECONNRESET/);
+});
+
 test('a success that comes before a large body is read is no acceptance', async () => {
   const url = await serve((request, response) => response.end(() => request.socket.destroy()));
   const { provider, runs } = job(url, { timeoutMillis: 1000 });

@@ -1,8 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { setUp } from '../../setup/set-up';
 import type { Core, SetupOptions } from '../../setup/types';
-import { httpMetrics, type Middleware } from './http-metrics';
-import type { HttpMetricsOptions } from './http-options';
+import { httpMetrics, type HttpMetricsOptions, type Middleware } from './http-metrics';
 
 /** The options of the provider, the exporter and the middleware, side by side. */
 export interface CreateMetricsOptions extends SetupOptions, HttpMetricsOptions {}

@@ -2,5 +2,4 @@ export { createMetrics } from './create-metrics';
 export { httpMetrics } from './http-metrics';
 
 export type { CreateMetricsOptions, Metrics } from './create-metrics';
-export type { Middleware } from './http-metrics';
-export type { HttpMetricsOptions, HttpRequest } from './http-options';
+export type { HttpMetricsOptions, HttpRequest, Middleware } from './http-metrics';

@@ -34,7 +34,7 @@ const lastByRoute = new WeakMap<
 >();
 
 /**
- * The full declared template of a matched route, made from declarations alone. Gives `undefined`
+ * The full declared template of a matched route, made from declarations alone. Returns `undefined`
  * if the mounts above it cannot be found.
  */
 export function routeTemplate(route: Route, position: Position): string | undefined {

@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { type Boundary, ROUTE_FAILED } from '../../requests/boundary';
 import { noteTrace } from '../../requests/trace';
-import { mountThatPassed } from './mount-that-passed';
+import { deduceMount } from './deduce-mount';
 import { mountTemplate, type Position, routeTemplate } from './route-template';
 import { type App, lineage, pathOf, type Route, routerOf, takesHead } from './router-internals';
 
@@ -127,7 +127,7 @@ export class RouteTracker implements Position {
     const enteredMount = _parsedUrl !== this.firstParsedUrl;
     return (
       top &&
-      mountThatPassed(routerOf(top), pathOf(url), {
+      deduceMount(routerOf(top), pathOf(url), {
         status,
         observer: this.middleware,
         enteredMount,

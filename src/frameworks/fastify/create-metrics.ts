@@ -6,7 +6,7 @@ import type {
   RouteGenericInterface,
   RouteHandlerMethod,
 } from 'fastify';
-import { handlerOf, type Page, replyWithPage } from '../../requests/own-pages';
+import { handlerOf, type Handlers, replyOf } from '../../requests/own-handlers';
 import { setUp } from '../../setup/set-up';
 import type { Core, SetupOptions } from '../../setup/types';
 import { httpMetrics, type HttpMetricsOptions } from './http-metrics';
@@ -56,8 +56,12 @@ function isFastify(_: FastifyRequest, reply: FastifyReply | undefined): boolean 
   return typeof reply?.hijack === 'function';
 }
 
-async function serve(page: Page, request: FastifyRequest, reply: FastifyReply): Promise<unknown> {
+async function serve(
+  handlers: Handlers,
+  request: FastifyRequest,
+  reply: FastifyReply,
+): Promise<unknown> {
   const vary = reply.getHeader('vary');
-  const { status, headers, body } = await replyWithPage(page, request.raw, reply.raw, vary);
+  const { status, headers, body } = await replyOf(handlers, request.raw, reply.raw, vary);
   return reply.code(status).headers(headers).send(body);
 }

@@ -1,5 +1,5 @@
 import type { Context, MiddlewareHandler } from 'hono';
-import { fetchPage, handlerOf, type Page } from '../../requests/own-pages';
+import { fetchOr503, handlerOf, type Handlers } from '../../requests/own-handlers';
 import { setUp } from '../../setup/set-up';
 import type { Core, SetupOptions } from '../../setup/types';
 import { httpMetrics, type HttpMetricsOptions } from './http-metrics';
@@ -42,8 +42,8 @@ function isHono(context: Context): boolean {
   return typeof context.newResponse === 'function';
 }
 
-async function serve(page: Page, context: Context): Promise<Response> {
-  const response = await fetchPage(page, context.req.raw);
+async function serve(handlers: Handlers, context: Context): Promise<Response> {
+  const response = await fetchOr503(handlers, context.req.raw);
   // Adds the headers that middleware has set so far.
   return context.newResponse(response.body, response);
 }

@@ -6,7 +6,6 @@ import type { RequestSettings } from '../../requests/options';
 import { RequestRecorder } from '../../requests/request-recorder';
 import { measureWebRequest } from '../../requests/web-request';
 import { routeOf } from './route';
-import { noteWholeResponses } from './whole-responses';
 
 /** Options of {@link httpMetrics}. A hook that throws is reported and the request goes on. */
 export interface HttpMetricsOptions extends RequestSettings {
@@ -26,7 +25,7 @@ const HONO: WebFramework<Context> = {
     context.res = undefined;
     context.res = response;
   },
-  watchResponses: noteWholeResponses,
+  watchResponses: watchBufferedResponses,
 };
 
 /**
@@ -52,4 +51,24 @@ export function httpMetrics(
     // Hono would take what `next` resolves to for a response.
     return request?.needsResponse ? request.respond(next).then(() => undefined) : next();
   };
+}
+
+const HELPERS = ['json', 'text', 'html'] as const;
+
+/**
+ * Returns a test of whether one request's context has made a response from a value in memory. Nothing
+ * on a `Response` tells that, and reading its body to find out costs more than most handlers do.
+ */
+function watchBufferedResponses(context: Context): (response: unknown) => boolean {
+  let whole: unknown;
+  for (const name of HELPERS) {
+    const helper = context[name] as (...args: unknown[]) => unknown;
+    // On Hono 5 a helper is a getter of the class, and cannot be assigned.
+    Object.defineProperty(context, name, {
+      configurable: true,
+      writable: true,
+      value: (...args: unknown[]) => (whole = helper.apply(context, args)),
+    });
+  }
+  return (response) => response === whole;
 }

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Explorer } from '../../explorer/server/explorer';
-import { fetchPage } from '../../requests/own-pages';
+import { fetchOr503 } from '../../requests/own-handlers';
 import { setUp } from '../../setup/set-up';
 import type { Core, SetupOptions } from '../../setup/types';
 import { HTTP_RULES, httpMetrics } from './http-metrics';
@@ -37,7 +37,7 @@ export function createMetrics(options: CreateMetricsOptions = {}): Metrics {
     ...httpMetrics(core.provider, requestOptions),
     handler: core.exporter.handler,
     // Deno passes no request to a function that declares no parameter.
-    fetch: (request, ...rest: []) => fetchPage(core.exporter, request, ...rest),
+    fetch: (request, ...rest: []) => fetchOr503(core.exporter, request, ...rest),
     explorer,
     ...core,
   };

@@ -1,5 +1,5 @@
 import type { Middleware, ParameterizedContext } from 'koa';
-import { handlerOf, type Page, replyWithPage } from '../../requests/own-pages';
+import { handlerOf, type Handlers, replyOf } from '../../requests/own-handlers';
 import { setUp } from '../../setup/set-up';
 import type { Core, SetupOptions } from '../../setup/types';
 import { httpMetrics, type HttpMetricsOptions } from './http-metrics';
@@ -42,9 +42,9 @@ function isKoa(context: ParameterizedContext): boolean {
   return typeof context.onerror === 'function';
 }
 
-async function serve(page: Page, context: ParameterizedContext): Promise<void> {
+async function serve(handlers: Handlers, context: ParameterizedContext): Promise<void> {
   const vary = context.response.get('vary');
-  const { status, headers, body } = await replyWithPage(page, context.req, context.res, vary);
+  const { status, headers, body } = await replyOf(handlers, context.req, context.res, vary);
   context.status = status;
   if (body !== undefined) context.body = body;
   context.set(headers);

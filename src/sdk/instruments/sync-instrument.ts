@@ -95,13 +95,6 @@ export class SdkSyncInstrument implements HandleOwner, TimerOwner {
     return targets.length === 1 ? targets[0]! : new BoundFanOut(targets, this);
   }
 
-  /** Whether a handle would do just what `record` does: no processor of the user's, and no limit, is in the way. */
-  hasOwnSeries(attributes: Attributes): boolean {
-    return this.streams.every(
-      ({ rules, index }) => rules.process === undefined && index.find(attributes) >= 0,
-    );
-  }
-
   remove(attributes?: Attributes): void {
     // Ignoring them, as a measurement does, would remove the series that has no attributes.
     if (attributes !== undefined && !isAttributeObject(attributes))

@@ -23,7 +23,7 @@ export interface Evidence {
 }
 
 /** The template of the first mount on `path`, unless middleware at the root may have answered. */
-export function mountThatPassed(top: Router, path: string, evidence: Evidence): string | undefined {
+export function deduceMount(top: Router, path: string, evidence: Evidence): string | undefined {
   const all = layersOf(top, 0);
   const afterOurs = all.slice(all.findIndex(({ handle }) => handle === evidence.observer) + 1);
   const layers = from(evidence.route, afterOurs);

@@ -1,28 +1,28 @@
 import { globalMeterProvider } from '../sdk/api-globals';
 import type { TimeoutOptions } from '../data/metric-data';
 import type { PrometheusExporter } from '../prometheus/exporter';
-import type { Page } from '../requests/own-pages';
+import type { Handlers } from '../requests/own-handlers';
 import { diagnosticsOf, MeterProvider } from '../sdk/meter-provider';
 
 /** What all `global` calls share. Every copy of meterline relies on this shape. */
-export interface Wiring {
+export interface SharedSetup {
   readonly provider: MeterProvider;
   readonly exporter: PrometheusExporter;
-  readonly explorer: Page;
+  readonly explorer: Handlers;
 }
 
 const SHARED = Symbol.for('meterline.globalMetrics');
 
-const globals = globalThis as { [SHARED]?: Wiring };
+const globals = globalThis as { [SHARED]?: SharedSetup };
 
-/** The process's one wiring. If there is none, `wire` makes it, with a provider of the given class. */
-export function globalWiring(wire: (Provider: typeof MeterProvider) => Wiring): Wiring {
+/** The process's one setup. If there is none, `build` makes it, with a provider of the given class. */
+export function globalSetup(build: (Provider: typeof MeterProvider) => SharedSetup): SharedSetup {
   if (globals[SHARED] !== undefined) return globals[SHARED];
   // A missing API must throw before anything is started or shared.
   if (globalMeterProvider() === undefined) api();
-  const wiring = (globals[SHARED] = wire(GlobalProvider));
-  register(wiring.provider);
-  return wiring;
+  const setup = (globals[SHARED] = build(GlobalProvider));
+  register(setup.provider);
+  return setup;
 }
 
 /** Gives the globals up as soon as it is told to shut down. */

@@ -6,7 +6,7 @@ import { shareWatchers } from '../transport/request-watchers';
 import { onResponseOver } from '../transport/response-over';
 
 /** The exporter or the explorer. */
-export interface Page {
+export interface Handlers {
   /** Serves it on Node's HTTP server, whatever the path. */
   readonly handler: (request: IncomingMessage, response: ServerResponse) => void;
   /** Serves it as a web `Response`, whatever the path. */
@@ -22,23 +22,23 @@ export interface NodeReply {
 /** A `Request` cannot have these. Any other method that is refused does as well. */
 const FORBIDDEN_METHODS = /^(CONNECT|TRACE|TRACK)$/;
 
-/** A framework's own way to answer with a page. */
-export interface PageAdapter<Args extends unknown[], Result> {
+/** A framework's own way to send what our handlers answer. */
+export interface ReplyAdapter<Args extends unknown[], Result> {
   /** False for the arguments of another framework. */
   fits(...args: Args): boolean;
-  serve(page: Page, ...args: Args): Promise<Result>;
+  serve(handlers: Handlers, ...args: Args): Promise<Result>;
 }
 
 /**
- * A page's handler in one framework's form. If it is mounted on another framework, or the adapter
- * fails, the page's own handler answers, which copes with any arguments and never throws.
+ * A handler in one framework's form. If it is mounted on another framework, or the adapter
+ * fails, `handlers.handler` answers, which copes with any arguments and never throws.
  */
 export function handlerOf<Args extends unknown[], Result>(
-  page: Page,
-  adapter: PageAdapter<Args, Result>,
+  handlers: Handlers,
+  adapter: ReplyAdapter<Args, Result>,
   provider: object,
 ): (...args: Args) => Promise<Result> {
-  const serveAnyone = page.handler as (...args: unknown[]) => Promise<Result>;
+  const serveAnyone = handlers.handler as (...args: unknown[]) => Promise<Result>;
   const fallBack = (error: unknown, args: Args): Promise<Result> => {
     const result = serveAnyone(...args);
     diagnosticsOf(provider)?.report('scrape', "the framework's own reply could not be used", error);
@@ -47,7 +47,7 @@ export function handlerOf<Args extends unknown[], Result>(
   return (...args) => {
     try {
       if (adapter.fits(...args))
-        return adapter.serve(page, ...args).catch((error: unknown) => fallBack(error, args));
+        return adapter.serve(handlers, ...args).catch((error: unknown) => fallBack(error, args));
     } catch (error) {
       return fallBack(error, args);
     }
@@ -55,19 +55,19 @@ export function handlerOf<Args extends unknown[], Result>(
   };
 }
 
-/** `page.fetch` for a server, which would take the rejection for a client that has left as an error. */
-export function fetchPage(page: Page, ...args: [request: Request]): Promise<Response> {
-  return page.fetch(...args).catch(() => new Response(null, { status: 503 }));
+/** `handlers.fetch` for a server, which would take the rejection for a client that has left as an error. */
+export function fetchOr503(handlers: Handlers, ...args: [request: Request]): Promise<Response> {
+  return handlers.fetch(...args).catch(() => new Response(null, { status: 503 }));
 }
 
 /** For a framework that sends replies itself, after its hooks. `vary` is that header so far. */
-export async function replyWithPage(
-  page: Page,
+export async function replyOf(
+  handlers: Handlers,
   incoming: IncomingMessage,
   outgoing: ServerResponse,
   vary: OutgoingHttpHeader | undefined,
 ): Promise<NodeReply> {
-  const response = await fetchPage(page, webRequestOf(incoming, outgoing));
+  const response = await fetchOr503(handlers, webRequestOf(incoming, outgoing));
   const headers = Object.fromEntries(response.headers);
   if (vary && headers.vary) headers.vary = [vary, headers.vary].join(', ');
   // The body may fail before the framework listens, or after it has stopped.
