@@ -55,13 +55,6 @@ export function forKeeping(pairs: readonly Pair[], copy = copyOfText): Pair[] {
   return pairs.map(([key, value]) => [key, typeof value === 'string' ? copy(value) : value]);
 }
 
-/** True for values that are certain to be kept as they are. */
-export function needsNoCheck(value: unknown): value is string | number {
-  return typeof value === 'string'
-    ? value.length * 3 <= MAX_VALUE_BYTES
-    : typeof value === 'number';
-}
-
 /**
  * False for what does not hold attributes as its own keys: a primitive, a collection, a promise, a
  * Date. True for a class's instance with fields, and for `null`, which means no attributes.

@@ -21,23 +21,3 @@ function grown<Kind extends Column>(column: Kind, length: number): Kind {
 export const NO_INTEGERS: Int32Array = new Int32Array(0);
 export const NO_NUMBERS: Float64Array = new Float64Array(0);
 export const NO_FLAGS: Uint8Array = new Uint8Array(0);
-
-const BLOCK_NUMBERS = 2048;
-const MAX_NUMBERS_IN_BLOCK = 256;
-
-let block = new ArrayBuffer(0);
-let blockUsed = Infinity;
-
-/** `slice`, but short copies share a buffer: one of their own would cost several times as much. */
-export function copyOfNumbers(numbers: Float64Array, from: number, count: number): Float64Array {
-  if (count > MAX_NUMBERS_IN_BLOCK) return numbers.slice(from, from + count);
-  if (blockUsed + count > BLOCK_NUMBERS) {
-    block = new ArrayBuffer(BLOCK_NUMBERS * 8);
-    blockUsed = 0;
-  }
-  const copy = new Float64Array(block, blockUsed * 8, count);
-  blockUsed += count;
-  if (count === 1) copy[0] = numbers[from]!;
-  else copy.set(new Float64Array(numbers.buffer, numbers.byteOffset + from * 8, count));
-  return copy;
-}

@@ -2,7 +2,7 @@
 // in an array that many streams share, and its index, which never changes, is shared if it can be.
 import type { Pair } from '../data/attributes';
 import type { Aggregator } from './aggregators/aggregator';
-import { copyOfNumbers, NO_FLAGS, NO_NUMBERS } from './columns';
+import { NO_FLAGS, NO_NUMBERS } from './columns';
 import { type ExponentialCounts, NO_EXPONENTIALS } from './aggregators/exponential-counts';
 import { SeriesIndex } from './lookup/series-index';
 import { pairsOfRow, type Series } from './series';
@@ -67,7 +67,7 @@ export class LoneSeries {
       pairCount: pairs.keys.length,
       starts: index.starts,
       pairIds: index.pairIds,
-      values: rowCount === 0 ? NO_NUMBERS : copyOfNumbers(values, base, aggregator.width),
+      values: rowCount === 0 ? NO_NUMBERS : values.slice(base, base + aggregator.width),
       residuals: NO_NUMBERS,
       startTimes: this.startTimes,
       lastSeen: NO_NUMBERS,

@@ -1,9 +1,9 @@
 import { type KeyFilter, OVERFLOW_PAIRS, type Pair } from '../data/attributes';
 import { inBatches, type Task } from '../support/task';
 import type { Aggregator } from './aggregators/aggregator';
-import { copyOfNumbers, NO_FLAGS, NO_NUMBERS, ensureCapacity } from './columns';
+import { NO_FLAGS, NO_NUMBERS, ensureCapacity } from './columns';
 import { type ExponentialCounts, NO_EXPONENTIALS } from './aggregators/exponential-counts';
-import { NO_ID, SeriesIndex } from './lookup/series-index';
+import { SeriesIndex } from './lookup/series-index';
 import type { ExemplarSlots, Series } from './series';
 
 /** Numbers to copy between two yields. */
@@ -88,27 +88,9 @@ export class SeriesTable {
 
   /** The row of these attributes, made if need be. */
   rowOf(pairs: readonly Pair[], startTime: number): number {
-    return this.rowOfIds(this.index.internPairs(pairs), pairs.length, startTime);
-  }
-
-  /** `rowOf` for what `SeriesIndex.listIds` gave. */
-  rowOfListed(
-    ids: Int32Array,
-    count: number,
-    newPairs: readonly Pair[],
-    startTime: number,
-  ): number {
-    const { pairs } = this.index;
-    const pairCount = pairs.keys.length;
-    for (let i = 0, next = 0; next < newPairs.length; i++) {
-      if (ids[i] !== NO_ID) continue;
-      const pair = newPairs[next++]!;
-      ids[i] = pairs.intern(pair[0], pair[1]);
-    }
-    const isCertainlyNew = pairs.keys.length > pairCount;
-    return isCertainlyNew
-      ? this.addRow(ids, count, startTime)
-      : this.rowOfIds(ids, count, startTime);
+    const ids = this.index.internPairs(pairs);
+    const row = this.index.findIds(ids, pairs.length);
+    return row >= 0 ? row : this.addRow(ids, pairs.length, startTime);
   }
 
   findOverflowRow(): number {
@@ -171,7 +153,7 @@ export class SeriesTable {
     const { exponentials } = this;
     return this.seriesWith(
       copyOf(this.removed),
-      copyOfNumbers(this.values, 0, this.index.rowCount * this.aggregator.width),
+      this.values.slice(0, this.index.rowCount * this.aggregator.width),
       copyOf(this.residuals),
       exponentials.length === 0 ? NO_EXPONENTIALS : exponentials.map((counts) => counts.copy()),
     );
@@ -203,11 +185,6 @@ export class SeriesTable {
       Math.ceil(COPY_BATCH / (width + (exponential?.maxSize ?? 0))),
     );
     return series;
-  }
-
-  private rowOfIds(ids: Int32Array, count: number, startTime: number): number {
-    const row = this.index.findIds(ids, count);
-    return row >= 0 ? row : this.addRow(ids, count, startTime);
   }
 
   private seriesWith(

@@ -24,7 +24,7 @@ interface CallbackState {
 }
 
 /** The callbacks of one collection. */
-export class CallbackRound {
+export class CallbackRun {
   readonly errors: unknown[] = [];
   /** Calls that are still running. None of them rejects. */
   readonly pending: Promise<void>[] = [];
@@ -38,11 +38,11 @@ export class CallbackRound {
 export class CallbackRunner {
   private readonly states = new WeakMap<Callback, CallbackState>();
   /**
-   * Each callback's newest result. Overlapping rounds all read this, so that a slow round cannot
+   * Each callback's newest result. Overlapping collections all read this, so that a slow one cannot
    * deliver older totals after a quick one, which would look like a reset.
    */
   private readonly newest = new Map<Callback, Results>();
-  private openRounds = 0;
+  private openRuns = 0;
 
   constructor(
     private readonly registry: CallbackRegistry<SdkObservable>,
@@ -51,51 +51,51 @@ export class CallbackRunner {
     private readonly streams: ReadonlyMap<InstrumentDescriptor, ObservableStream>,
   ) {}
 
-  /** Starts the callbacks of the wanted instruments. The round must be given to `close`. */
-  *open(deadline: Deadline, isPeek: boolean): Task<CallbackRound> {
-    this.openRounds++;
-    const round = new CallbackRound(isPeek);
+  /** Starts the callbacks of the wanted instruments. Call `close` once the results are read. */
+  *open(deadline: Deadline, isPeek: boolean): Task<CallbackRun> {
+    this.openRuns++;
+    const run = new CallbackRun(isPeek);
     for (const callback of [...this.registry.all]) {
       let isWanted = false;
       for (const instrument of callback.instruments) {
         const { descriptor } = instrument;
         if (!this.streams.has(descriptor)) continue;
         isWanted = true;
-        const list = round.callbacksOf.get(descriptor);
-        if (list === undefined) round.callbacksOf.set(descriptor, [[instrument, callback]]);
+        const list = run.callbacksOf.get(descriptor);
+        if (list === undefined) run.callbacksOf.set(descriptor, [[instrument, callback]]);
         else list.push([instrument, callback]);
       }
       if (!isWanted) continue;
-      this.start(callback, round, deadline);
+      this.start(callback, run, deadline);
       yield;
     }
-    return round;
+    return run;
   }
 
   /** `observed` for a stream with at most one callback. Otherwise gives `undefined`. */
-  observedAtOnce(round: CallbackRound, { instruments }: ObservableStream): Observed | undefined {
-    const callbacks = round.callbacksOf.get(instruments[0]!) ?? [];
+  observedAtOnce(run: CallbackRun, { instruments }: ObservableStream): Observed | undefined {
+    const callbacks = run.callbacksOf.get(instruments[0]!) ?? [];
     if (instruments.length > 1 || callbacks.length > 1) return undefined;
-    return callbacks.length === 0 ? NO_CALL : this.callOf(round, callbacks[0]!);
+    return callbacks.length === 0 ? NO_CALL : this.callOf(run, callbacks[0]!);
   }
 
-  /** What the round's callbacks observed for a stream. */
-  *observed(round: CallbackRound, { instruments }: ObservableStream): Task<Calls> {
+  /** What the callbacks observed for a stream. */
+  *observed(run: CallbackRun, { instruments }: ObservableStream): Task<Calls> {
     const calls: Observed[][] = [];
     for (const descriptor of instruments) {
-      calls.push((round.callbacksOf.get(descriptor) ?? []).map((one) => this.callOf(round, one)));
+      calls.push((run.callbacksOf.get(descriptor) ?? []).map((one) => this.callOf(run, one)));
       yield;
     }
     return calls;
   }
 
   close(): void {
-    if (--this.openRounds === 0) this.newest.clear();
+    if (--this.openRuns === 0) this.newest.clear();
   }
 
-  private callOf(round: CallbackRound, added: [SdkObservable, Callback]): Observed {
+  private callOf(run: CallbackRun, added: [SdkObservable, Callback]): Observed {
     const callback = added[1];
-    const hasFailed = round.failed.has(callback);
+    const hasFailed = run.failed.has(callback);
     const series = hasFailed ? undefined : this.newest.get(callback)?.get(added[0])?.view();
     return { callback, series, hasFailed };
   }
@@ -110,10 +110,10 @@ export class CallbackRunner {
     return state;
   }
 
-  private start(callback: Callback, round: CallbackRound, deadline: Deadline): void {
+  private start(callback: Callback, run: CallbackRun, deadline: Deadline): void {
     const { breaker, extents } = this.stateOf(callback);
     const results: Results = new Map();
-    const tell = round.isPeek ? 'notice' : 'report';
+    const tell = run.isPeek ? 'notice' : 'report';
     let isOpen = true;
     const succeed = (returned: unknown): void => {
       isOpen = false;
@@ -127,8 +127,8 @@ export class CallbackRunner {
     const fail = (error: unknown): void => {
       isOpen = false;
       results.clear();
-      round.failed.add(callback);
-      round.errors.push(error);
+      run.failed.add(callback);
+      run.errors.push(error);
       this.diagnostics[tell]('callback', `${callback.subject} failed`, error);
     };
     const observe = (instrument: SdkObservable, value: unknown, attributes?: Attributes): void => {
@@ -157,7 +157,7 @@ export class CallbackRunner {
     const result = { observe: callback.isBatch ? observe : observe.bind(undefined, only!) };
     try {
       const outcome = breaker.run(() => callback.callback.call(undefined, result), deadline);
-      if (isThenable(outcome)) round.pending.push(Promise.resolve(outcome).then(succeed, fail));
+      if (isThenable(outcome)) run.pending.push(Promise.resolve(outcome).then(succeed, fail));
       else succeed(outcome);
     } catch (error) {
       fail(error);

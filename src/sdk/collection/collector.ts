@@ -21,12 +21,12 @@ import { collectionChecks } from './collection-checks';
 import { ForeignProvider, tellDiagOrConsole } from './foreign-provider';
 import { DEFAULT_COLLECT_TIMEOUT_MILLIS, Pipeline } from './pipeline';
 import {
-  type Produced,
+  type ProducerResult,
   ProducerRunner,
   toProducedPoints,
   withoutNeedlessFallbacks,
 } from './producer-runner';
-import { type ProviderSide, type Round, type RoundRequest, sideOf } from './provider-side';
+import type { Collectable, PendingCollection, BeginRequest } from './provider-side';
 import { ScrapeHistory } from './scrape-history';
 import type { Collection, CollectRequest, SnapshotSource } from './source';
 
@@ -58,7 +58,7 @@ export interface Repeated {
 interface LastRun {
   readonly startedAt: number;
   /** By producer. */
-  readonly results: readonly Produced<MetricSnapshot>[];
+  readonly results: readonly ProducerResult<MetricSnapshot>[];
 }
 
 const aTimeout: Rule = {
@@ -94,7 +94,7 @@ export class Collector implements SnapshotSource {
   private readonly options: CollectorOptions;
   private readonly producers: readonly ProducerRunner[];
   private readonly deadlines = new Set<Deadline>();
-  private provider: ProviderSide | undefined;
+  private provider: Collectable | undefined;
   private ownDiagnostics: Diagnostics | undefined;
   private joinable: { deadline: Deadline; result: Promise<Collected> } | undefined;
   private lastRun: LastRun | undefined;
@@ -139,7 +139,7 @@ export class Collector implements SnapshotSource {
         'MeterProvider: one of the readers is already registered; each can serve one provider',
       );
     if (producer instanceof Pipeline) {
-      this.provider = sideOf(producer);
+      this.provider = producer;
     } else {
       const provider = (this.provider = new ForeignProvider(producer, this.diagnostics));
       // Whoever keeps totals beyond their series also saves them at exit.
@@ -285,13 +285,13 @@ export class Collector implements SnapshotSource {
     return itemsWhere(false).filter(({ info }) => !liveNames.has(info.descriptor.name));
   }
 
-  private async gatherColumns(request: RoundRequest): Promise<Collected> {
+  private async gatherColumns(request: BeginRequest): Promise<Collected> {
     const startedAt = performance.now();
     const reporter = request.isPeek ? uncounted(this.diagnostics) : this.diagnostics;
-    const { round, items, errors, results } = await this.gather(request, (producer) =>
+    const { pending, items, errors, results } = await this.gather(request, (producer) =>
       producer.snapshots(request.deadline, reporter),
     );
-    const snapshot = await round.columns();
+    const snapshot = await pending.columns();
     if (startedAt > (this.lastRun?.startedAt ?? -1)) this.lastRun = { startedAt, results };
     for (const check of collectionChecks) check(snapshot.metrics, this.diagnostics);
     return { startedAt, snapshot, produced: withoutNeedlessFallbacks(items), errors };
@@ -301,10 +301,11 @@ export class Collector implements SnapshotSource {
     deadline: Deadline,
     resourceDeadline = briefly(deadline),
   ): Promise<CollectionResult> {
-    const { round, items, errors } = await this.gather({ deadline, resourceDeadline }, (producer) =>
-      producer.points(deadline, this.diagnostics),
+    const { pending, items, errors } = await this.gather(
+      { deadline, resourceDeadline },
+      (producer) => producer.points(deadline, this.diagnostics),
     );
-    const { resource, scopeMetrics } = await round.points();
+    const { resource, scopeMetrics } = await pending.points();
     for (const check of collectionChecks) check(scopeMetrics, this.diagnostics);
     const produced = await runSliced(toProducedPoints(items));
     return { resourceMetrics: { resource, scopeMetrics: [...scopeMetrics, ...produced] }, errors };
@@ -312,21 +313,23 @@ export class Collector implements SnapshotSource {
 
   /** Waits for the provider and the producers side by side. */
   private async gather<Item>(
-    request: RoundRequest,
-    produce: (producer: ProducerRunner) => Promise<Produced<Item>>,
-  ): Promise<Produced<Item> & { round: Round; results: Produced<Item>[] }> {
+    request: BeginRequest,
+    produce: (producer: ProducerRunner) => Promise<ProducerResult<Item>>,
+  ): Promise<
+    ProducerResult<Item> & { pending: PendingCollection; results: ProducerResult<Item>[] }
+  > {
     this.throwUnlessOpen();
-    const [round, results] = await this.untilClosed(request.deadline, () =>
+    const [pending, results] = await this.untilClosed(request.deadline, () =>
       Promise.all([
         this.provider!.begin(request),
         Promise.all(this.isDisabled ? [] : this.producers.map(produce)),
       ]),
     );
     return {
-      round,
+      pending,
       results,
       items: results.flatMap(({ items }) => items),
-      errors: [...round.errors, ...results.flatMap(({ errors }) => errors)],
+      errors: [...pending.errors, ...results.flatMap(({ errors }) => errors)],
     };
   }
 }

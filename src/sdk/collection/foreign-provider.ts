@@ -17,14 +17,14 @@ import { diagLogger } from '../api-globals';
 import { attachLateMeters } from '../late/late-meter';
 import { BorrowedResource, ProviderResource } from '../provider-resource';
 import { timeoutOf, withGrace } from './producer-runner';
-import type { ProviderSide, Round, RoundRequest } from './provider-side';
+import type { Collectable, PendingCollection, BeginRequest } from './provider-side';
 import { isObservable, recordedPoints } from './recorded-points';
 
 /** How long a provider may take when it is told to wait for no callback. */
 const PROMPT_ANSWER_MILLIS = 5000;
 
 /** What the provider gave, numbered in the order of asking. */
-interface Answer extends CollectionResult {
+interface NumberedResult extends CollectionResult {
   readonly sequence: number;
 }
 
@@ -40,7 +40,7 @@ export function tellDiagOrConsole(error: Error): void {
  * A provider that gives only points, and runs its callbacks in every `collect`: the official
  * SDK's, or that of another copy of meterline.
  */
-export class ForeignProvider implements ProviderSide {
+export class ForeignProvider implements Collectable {
   readonly isDisabled = false;
 
   private readonly converter = new PointConverter('the provider');
@@ -60,7 +60,12 @@ export class ForeignProvider implements ProviderSide {
     readonly diagnostics: Diagnostics,
   ) {}
 
-  async begin({ deadline, resourceDeadline, onStart, isPeek }: RoundRequest): Promise<Round> {
+  async begin({
+    deadline,
+    resourceDeadline,
+    onStart,
+    isPeek,
+  }: BeginRequest): Promise<PendingCollection> {
     const reporter = isPeek ? uncounted(this.diagnostics) : this.diagnostics;
     const answer = await this.askInTurn(deadline, onStart);
     const { resourceMetrics, errors } = answer;
@@ -129,7 +134,7 @@ export class ForeignProvider implements ProviderSide {
   }
 
   /** Waits for the question before, so that callbacks do not overlap, but for half its time only. */
-  private askInTurn(deadline: Deadline, onStart?: () => void): Promise<Answer> {
+  private askInTurn(deadline: Deadline, onStart?: () => void): Promise<NumberedResult> {
     const before = this.asking;
     const answer = (async () => {
       await (before && waitForHalf(deadline, before));
@@ -144,7 +149,7 @@ export class ForeignProvider implements ProviderSide {
   }
 
   /** If the provider overruns the deadline, or that is cut short, it is asked again, not to wait. */
-  private async ask(deadline: Deadline): Promise<Answer> {
+  private async ask(deadline: Deadline): Promise<NumberedResult> {
     attachLateMeters();
     if (deadline.remainingMillis === 0) return this.askNotToWait();
     const sequence = ++this.sequence;
@@ -158,7 +163,7 @@ export class ForeignProvider implements ProviderSide {
     return this.askNotToWait();
   }
 
-  private async askNotToWait(): Promise<Answer> {
+  private async askNotToWait(): Promise<NumberedResult> {
     const patience = new Deadline(PROMPT_ANSWER_MILLIS);
     return {
       sequence: ++this.sequence,
@@ -180,7 +185,7 @@ export class ForeignProvider implements ProviderSide {
   }
 
   /** An answer that a later one has overtaken gives way to it, or totals would fall. */
-  private async columnsOf(answer: Answer, reporter: Reporter): Promise<Snapshot> {
+  private async columnsOf(answer: NumberedResult, reporter: Reporter): Promise<Snapshot> {
     const { sequence, resourceMetrics } = answer;
     const time = Date.now();
     const metrics = await runSliced(
@@ -198,7 +203,7 @@ export class ForeignProvider implements ProviderSide {
     return scopes.toSorted((a, b) => places.get(a.scope)! - places.get(b.scope)!);
   }
 
-  private resourceOf({ resourceMetrics: { resource: given } }: Answer): ProviderResource {
+  private resourceOf({ resourceMetrics: { resource: given } }: NumberedResult): ProviderResource {
     if (this.resource?.given !== given) {
       const settled = new ProviderResource(new BorrowedResource(given), this.diagnostics);
       this.resource = { given, settled };

@@ -2,6 +2,7 @@ import type {
   CollectionResult,
   InstrumentationScope,
   MetricProducer,
+  ResourceMetrics,
   TimeoutOptions,
 } from '../../data/metric-data';
 import { toScopeMetrics } from '../../store/points/to-points';
@@ -21,7 +22,8 @@ import type { ReaderPreferences } from '../streams/reader-preferences';
 import type { StreamSettings } from '../streams/stream-planner';
 import { StreamRegistry } from '../streams/stream-registry';
 import { SyncStream } from '../streams/sync-stream';
-import { type CallbackRound, CallbackRunner } from './callback-runner';
+import { type CallbackRun, CallbackRunner } from './callback-runner';
+import type { Collectable, PendingCollection, BeginRequest } from './provider-side';
 import { COLLECT_RECORDED } from './recorded-points';
 
 export const DEFAULT_COLLECT_TIMEOUT_MILLIS = 30_000;
@@ -35,19 +37,12 @@ export interface PipelineSettings extends StreamSettings {
   readonly isDisabled: boolean;
 }
 
-export interface ReadOptions {
-  /** Called when the waiting is over and the instruments are about to be read. */
-  readonly onStart?: () => void;
-  /** See `CollectRequest.isPeek`. */
-  readonly isPeek?: boolean;
-}
-
 /** All that a provider holds for one reader. Readers share no state, so none affects another. */
-export class Pipeline implements MetricProducer {
+export class Pipeline implements Collectable, MetricProducer {
   readonly diagnostics: Diagnostics;
-  readonly resource: ProviderResource;
   readonly isDisabled: boolean;
 
+  private readonly resource: ProviderResource;
   private readonly runner: CallbackRunner;
   private readonly streams: StreamRegistry;
   private readonly observed = new Map<InstrumentDescriptor, ObservableStream>();
@@ -78,62 +73,77 @@ export class Pipeline implements MetricProducer {
     );
   }
 
-  /** The first half of a collection: runs the callbacks. The round must be given to `read`. */
-  async runCallbacks(deadline: Deadline, isPeek = false): Promise<CallbackRound> {
-    attachLateMeters();
-    const round = await runSliced(this.runner.open(deadline, isPeek));
-    await Promise.all(round.pending);
-    return round;
+  /** Runs the callbacks and waits for them. The streams are copied when the result is read. */
+  async begin({
+    deadline,
+    resourceDeadline,
+    onStart,
+    isPeek = false,
+  }: BeginRequest): Promise<PendingCollection> {
+    const [run] = await Promise.all([
+      this.runCallbacks(deadline, isPeek),
+      this.resource.settle(resourceDeadline),
+    ]);
+    const columns = (): Promise<Snapshot> => this.read(run, isPeek, onStart);
+    return { errors: run.errors, columns, points: async () => toPoints(await columns()) };
   }
 
-  /** The second half: copies every stream. Without a round, observables repeat their last result. */
-  async read(
-    round?: CallbackRound,
-    { onStart, isPeek = false }: ReadOptions = {},
-  ): Promise<Snapshot> {
-    try {
-      return await this.reading.run(() => {
-        onStart?.();
-        return runSliced(this.snapshot(round, isPeek));
-      });
-    } finally {
-      if (round !== undefined) this.runner.close();
-    }
+  readRecorded(): Promise<Snapshot> {
+    return this.read(undefined, true);
   }
 
-  /** `read` for a process that is exiting and cannot wait. */
-  readNow(): Snapshot {
+  readWithoutCallbacks(): Promise<Snapshot> {
+    return this.readRecorded();
+  }
+
+  readRecordedNow(): Snapshot {
     return runNow(this.snapshot(undefined, true));
   }
 
   /** How readers of the official SDK collect. */
   async collect(options?: TimeoutOptions): Promise<CollectionResult> {
     const deadline = new Deadline(options?.timeoutMillis ?? DEFAULT_COLLECT_TIMEOUT_MILLIS);
-    const [round] = await Promise.all([
-      this.runCallbacks(deadline),
-      this.resource.settle(deadline),
-    ]);
-    const { resource, metrics, time } = await this.read(round);
-    const scopeMetrics = await runSliced(toScopeMetrics(metrics, time));
-    return { resourceMetrics: { resource, scopeMetrics }, errors: round.errors };
+    const pending = await this.begin({ deadline, resourceDeadline: deadline });
+    return { resourceMetrics: await pending.points(), errors: [...pending.errors] };
   }
 
   /** How another copy of meterline peeks without running callbacks. */
   async [COLLECT_RECORDED](): Promise<CollectionResult> {
-    const { resource, metrics, time } = await this.read(undefined, { isPeek: true });
-    const scopeMetrics = await runSliced(toScopeMetrics(metrics, time));
-    return { resourceMetrics: { resource, scopeMetrics }, errors: [] };
+    return { resourceMetrics: await toPoints(await this.readRecorded()), errors: [] };
   }
 
-  private *snapshot(round: CallbackRound | undefined, isPeek: boolean): Task<Snapshot> {
+  private async runCallbacks(deadline: Deadline, isPeek: boolean): Promise<CallbackRun> {
+    attachLateMeters();
+    const run = await runSliced(this.runner.open(deadline, isPeek));
+    await Promise.all(run.pending);
+    return run;
+  }
+
+  /** Copies every stream. Without `run`, observables repeat their last result. */
+  private async read(
+    run: CallbackRun | undefined,
+    isPeek: boolean,
+    onStart?: () => void,
+  ): Promise<Snapshot> {
+    try {
+      return await this.reading.run(() => {
+        onStart?.();
+        return runSliced(this.snapshot(run, isPeek));
+      });
+    } finally {
+      if (run !== undefined) this.runner.close();
+    }
+  }
+
+  private *snapshot(run: CallbackRun | undefined, isPeek: boolean): Task<Snapshot> {
     const time = Date.now();
     const metrics: MetricSnapshot[] = [];
     const streams = this.streams.all;
     while (metrics.length < streams.length) {
-      const slow = this.readSmallStreams(metrics, round, time, isPeek);
+      const slow = this.readSmallStreams(metrics, run, time, isPeek);
       if (slow instanceof SyncStream) metrics.push(yield* slow.snapshot(time, isPeek));
       else if (slow !== undefined)
-        metrics.push(yield* slow.snapshot(time, yield* this.runner.observed(round!, slow)));
+        metrics.push(yield* slow.snapshot(time, yield* this.runner.observed(run!, slow)));
       yield;
     }
     return { resource: this.resource.current, time, sequence: ++this.sequence, metrics };
@@ -145,7 +155,7 @@ export class Pipeline implements MetricProducer {
    */
   private readSmallStreams(
     metrics: MetricSnapshot[],
-    round: CallbackRound | undefined,
+    run: CallbackRun | undefined,
     time: number,
     isPeek: boolean,
   ): SyncStream | ObservableStream | undefined {
@@ -156,10 +166,10 @@ export class Pipeline implements MetricProducer {
       let metric: MetricSnapshot | undefined;
       if (stream instanceof SyncStream) {
         metric = stream.snapshotAtOnce(time, isPeek);
-      } else if (round === undefined) {
+      } else if (run === undefined) {
         metric = stream.last;
       } else {
-        const observed = this.runner.observedAtOnce(round, stream);
+        const observed = this.runner.observedAtOnce(run, stream);
         metric = observed && stream.snapshotAtOnce(time, observed);
       }
       if (metric === undefined) return stream;
@@ -167,4 +177,8 @@ export class Pipeline implements MetricProducer {
     }
     return undefined;
   }
+}
+
+async function toPoints({ resource, metrics, time }: Snapshot): Promise<ResourceMetrics> {
+  return { resource, scopeMetrics: await runSliced(toScopeMetrics(metrics, time)) };
 }

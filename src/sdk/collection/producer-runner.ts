@@ -27,7 +27,7 @@ export function withGrace(deadline: Deadline): Deadline {
   return deadline.extendedBy(Math.min(MAX_GRACE_MILLIS, 2 + deadline.remainingMillis / 10));
 }
 
-export interface Produced<Item> {
+export interface ProducerResult<Item> {
   readonly items: Item[];
   readonly errors: unknown[];
 }
@@ -57,13 +57,13 @@ export class ProducerRunner {
   }
 
   /** For a reader of points. Our own producers' metrics stay columns until `toProducedPoints`. */
-  async points(deadline: Deadline, reporter: Reporter): Promise<Produced<PointsOrColumns>> {
+  async points(deadline: Deadline, reporter: Reporter): Promise<ProducerResult<PointsOrColumns>> {
     if (!(PRODUCE_SNAPSHOTS in this.producer)) return this.collect(deadline, reporter);
     const { items, errors } = await this.snapshots(deadline, reporter);
     return { items: [items], errors };
   }
 
-  async snapshots(deadline: Deadline, reporter: Reporter): Promise<Produced<MetricSnapshot>> {
+  async snapshots(deadline: Deadline, reporter: Reporter): Promise<ProducerResult<MetricSnapshot>> {
     const { producer } = this;
     if (PRODUCE_SNAPSHOTS in producer) {
       return this.guarded(deadline, reporter, async (options) => {
@@ -75,7 +75,7 @@ export class ProducerRunner {
     return { items: await runSliced(this.converter.convert(items, reporter)), errors };
   }
 
-  private collect(deadline: Deadline, reporter: Reporter): Promise<Produced<ScopeMetrics>> {
+  private collect(deadline: Deadline, reporter: Reporter): Promise<ProducerResult<ScopeMetrics>> {
     return this.guarded(deadline, reporter, async (options) => {
       const { resourceMetrics, errors } = await this.producer.collect(options);
       return {
@@ -89,8 +89,8 @@ export class ProducerRunner {
     deadline: Deadline,
     reporter: Reporter,
     produce: (options: TimeoutOptions) => Promise<{ items: Item[]; errors?: unknown[] }>,
-  ): Promise<Produced<Item>> {
-    let produced: Produced<Item>;
+  ): Promise<ProducerResult<Item>> {
+    let produced: ProducerResult<Item>;
     try {
       const work = (): ReturnType<typeof produce> => produce(timeoutOf(deadline));
       const { items, errors = [] } = await this.breaker.run(work, withGrace(deadline));

@@ -32,12 +32,12 @@ export class BoundSeries implements BoundCounter, BoundRecorder {
     private readonly attributes: unknown,
     private readonly owner: HandleOwner,
   ) {
-    const { addsDirectly, choices } = stream.rules;
+    const { addsDirectly, aggregator, isDelta } = stream.config;
     this.truncates = owner.truncates;
     this.records = owner.records;
     this.addsDirectly = addsDirectly;
     // A gauge has no zero to start at, and a delta stream shows only what was measured.
-    if (choices.aggregator === GAUGE || choices.isDelta) return;
+    if (aggregator === GAUGE || isDelta) return;
     const { diverted } = stream;
     this.setRow(stream.startSeries(attributes), diverted);
   }
@@ -66,7 +66,7 @@ export class BoundSeries implements BoundCounter, BoundRecorder {
     if (value === undefined) return;
     if (context !== undefined) this.owner.checkHandleContext(context);
     const { stream, attributes } = this;
-    if (stream.rules.keepsLevelsApart === true) {
+    if (stream.config.keepsLevelsApart === true) {
       stream.measure(value, attributes, context, isAdd);
       return;
     }
@@ -82,7 +82,7 @@ export class BoundSeries implements BoundCounter, BoundRecorder {
   private setRow(row: number, divertedBefore: number): void {
     const { stream } = this;
     // A processor of the user's may choose another series each time, as by the context.
-    const isOwn = stream.diverted === divertedBefore && stream.rules.process === undefined;
+    const isOwn = stream.diverted === divertedBefore && stream.config.process === undefined;
     this.row = row;
     this.epoch = isOwn ? stream.epoch : UNBOUND;
   }
@@ -107,6 +107,6 @@ export class BoundFanOut implements BoundCounter, BoundRecorder {
     const value = this.owner.accept(given, isAdd);
     if (value === undefined) return;
     for (const series of this.targets)
-      if (isInRange(value, series.stream.rules.range)) series.write(value, context, isAdd);
+      if (isInRange(value, series.stream.config.range)) series.write(value, context, isAdd);
   }
 }

@@ -49,7 +49,7 @@ export class SdkSyncInstrument implements HandleOwner, TimerOwner {
   ) {
     const only = streams.length === 1 ? streams[0] : undefined;
     this.truncates = descriptor.valueType === INT;
-    this.adder = only?.rules.addsDirectly ? only : undefined;
+    this.adder = only?.config.addsDirectly ? only : undefined;
     this.recorder = this.records ? only : undefined;
     this.others = (this.adder ?? this.recorder) ? NO_STREAMS : streams;
     const { type, name, unit } = descriptor;
@@ -88,7 +88,7 @@ export class SdkSyncInstrument implements HandleOwner, TimerOwner {
     const all = copyAttributes(attributes, onProblem);
     const targets = this.streams.map((stream) => {
       // Dropped keys are kept for exemplars, unless it is they that make the set unusable.
-      const { keepsKey } = stream.rules.choices.filter;
+      const { keepsKey } = stream.config.filter;
       const pairs = all ?? (keepsKey && copyAttributes(attributes, onProblem, keepsKey));
       return new BoundSeries(stream, pairs ? attributesOf(forKeeping(pairs)) : UNUSABLE, this);
     });
@@ -166,7 +166,7 @@ export class SdkSyncInstrument implements HandleOwner, TimerOwner {
     const { streams } = this;
     for (let i = 0; i < streams.length; i++) {
       const stream = streams[i]!;
-      if (isInRange(value, stream.rules.range)) stream.measure(value, attributes, context, isAdd);
+      if (isInRange(value, stream.config.range)) stream.measure(value, attributes, context, isAdd);
     }
   }
 
@@ -183,7 +183,7 @@ export class SdkSyncInstrument implements HandleOwner, TimerOwner {
   }
 
   private checkBoundsForSeconds(): void {
-    if (this.streams.some(({ rules }) => rules.choices.aggregator.bounds === DEFAULT_BOUNDS))
+    if (this.streams.some(({ config }) => config.aggregator.bounds === DEFAULT_BOUNDS))
       this.notice(
         "it seems to measure seconds, but has the default buckets, which suit milliseconds; set unit: 's', or advice.explicitBucketBoundaries",
       );

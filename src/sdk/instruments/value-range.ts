@@ -36,9 +36,9 @@ export function isPlainValue(value: unknown, truncates: boolean): value is numbe
 }
 
 /** The numbers that at least one of an instrument's streams takes. */
-export function widestRange(streams: readonly { rules: { range: Range } }[]): Range {
+export function widestRange(streams: readonly { config: { range: Range } }[]): Range {
   let widest = streams.length === 0 ? Range.Any : Range.NonNegative;
-  for (const { rules } of streams) if (rules.range > widest) widest = rules.range;
+  for (const { config } of streams) if (config.range > widest) widest = config.range;
   return widest;
 }
 

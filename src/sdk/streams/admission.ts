@@ -1,10 +1,9 @@
-import type { Attributes, Pair } from '../../data/attributes';
-import { borrowProbe, returnProbe } from '../../store/lookup/series-index';
+import type { Pair } from '../../data/attributes';
 import { BYTES_PER_SERIES, pairsWithin } from '../../store/label-bytes';
 import type { SeriesTable } from '../../store/series-table';
 import type { Tally } from '../../support/diagnostics';
 import { type Expiry, isAwayFromZero } from './expiry';
-import { reportOverflow, type StreamPlan } from './stream';
+import { reportOverflow, type Stream } from './stream';
 
 /** Series beyond the limit, for sets that have given up all keys but those kept at the limit. */
 const RESERVED_SERIES = 500;
@@ -24,37 +23,23 @@ export class Admission {
   private wasOverBudget = false;
 
   constructor(
-    private readonly plan: StreamPlan,
-    private readonly holder: { readonly table: SeriesTable; readonly expiry: Expiry | undefined },
+    private readonly stream: Stream,
+    private readonly owner: { readonly series: SeriesTable; readonly expiry: Expiry | undefined },
   ) {}
 
   /** True if a new set goes to `refuse` whatever its attributes are. */
   get isClosed(): boolean {
-    return this.plan.keptAtLimit === undefined && this.isFull;
+    return this.stream.config.keptAtLimit === undefined && this.isFull;
   }
 
   rowOf(pairs: readonly Pair[]): number {
-    const { table } = this.holder;
-    const { keptAtLimit } = this.plan;
-    if (!this.isFull) return table.rowOf(pairs, Date.now());
-    const row = table.index.findPairs(pairs);
+    const { series } = this.owner;
+    const { keptAtLimit } = this.stream.config;
+    if (!this.isFull) return series.rowOf(pairs, Date.now());
+    const row = series.index.findPairs(pairs);
     if (row >= 0) return row;
     if (keptAtLimit === undefined) return this.refuse();
     return this.reservedRow(pairs.filter(([key]) => keptAtLimit.includes(key)));
-  }
-
-  /**
-   * `rowOf` for the usual raw attributes, which need no checking or copying. Gives `undefined` for
-   * others, and if there is no room.
-   */
-  rowOfRaw(attributes: Attributes | undefined): number | undefined {
-    const { table } = this.holder;
-    const ids = borrowProbe();
-    const newPairs: Pair[] = [];
-    const count = table.index.listIds(attributes, ids, newPairs);
-    returnProbe(ids);
-    if (count < 0 || table !== this.holder.table || this.isFull) return undefined;
-    return table.rowOfListed(ids, count, newPairs, Date.now());
   }
 
   refuse(): number {
@@ -64,11 +49,11 @@ export class Admission {
 
   /** The row for measurements that can have none of their own. */
   overflowRow(): number {
-    const { table } = this.holder;
+    const { series } = this.owner;
     this.overflowed++;
     this.diverted++;
-    const row = table.findOverflowRow();
-    return row >= 0 ? row : table.overflowRow(Date.now());
+    const row = series.findOverflowRow();
+    return row >= 0 ? row : series.overflowRow(Date.now());
   }
 
   /**
@@ -76,32 +61,32 @@ export class Admission {
    * stepped up there would step down in a series of its own, and both would stay wrong.
    */
   private get isFull(): boolean {
-    const { table, expiry } = this.holder;
-    if (table.isFull(this.plan.info.limit)) return true;
-    const row = expiry?.holdsLevels ? table.findOverflowRow() : -1;
-    return row >= 0 && this.tally !== undefined && isAwayFromZero(table, row);
+    const { series, expiry } = this.owner;
+    if (series.isFull(this.stream.info.limit)) return true;
+    const row = expiry?.holdsLevels ? series.findOverflowRow() : -1;
+    return row >= 0 && this.tally !== undefined && isAwayFromZero(series, row);
   }
 
   private reservedRow(kept: readonly Pair[]): number {
     this.reportLimit();
     this.diverted++;
-    const { table } = this.holder;
-    const row = table.index.findPairs(kept);
+    const { series } = this.owner;
+    const row = series.index.findPairs(kept);
     if (row >= 0) return row;
     const fits =
-      !table.hasSeries(this.plan.info.limit + RESERVED_SERIES) &&
+      !series.hasSeries(this.stream.info.limit + RESERVED_SERIES) &&
       pairsWithin(kept, BYTES_PER_SERIES).length === kept.length;
-    return fits ? table.rowOf(kept, Date.now()) : this.overflowRow();
+    return fits ? series.rowOf(kept, Date.now()) : this.overflowRow();
   }
 
   private reportLimit(): void {
-    const { isOverBudget } = this.holder.table;
+    const { isOverBudget } = this.owner.series;
     if (this.tally !== undefined && isOverBudget === this.wasOverBudget) {
       this.tally.count++;
       return;
     }
-    this.tally = this.plan.diagnostics.tally('overflow');
+    this.tally = this.stream.config.diagnostics.tally('overflow');
     this.wasOverBudget = isOverBudget;
-    reportOverflow(this.plan, isOverBudget);
+    reportOverflow(this.stream, isOverBudget);
   }
 }

@@ -2,13 +2,13 @@ import type { Context } from '@opentelemetry/api';
 import { GAUGE } from '../../store/aggregators/scalar';
 import type { MetricInfo } from '../../store/snapshot';
 import { Diagnostics } from '../../support/diagnostics';
-import { StreamRules } from './stream';
+import { StreamConfig } from './stream';
 import { SyncStream, UNUSABLE } from './sync-stream';
 
 /** Levels outlive the series that a delta stream forgets, so they need a bound of their own. */
 const MAX_LEVELS = 10_000;
 
-const levelRulesByRules = new WeakMap<StreamRules, StreamRules>();
+const levelConfigs = new WeakMap<StreamConfig, StreamConfig>();
 
 /**
  * The stream of a gauge that a delta reader empties, or that a view makes a histogram. It keeps the
@@ -17,10 +17,10 @@ const levelRulesByRules = new WeakMap<StreamRules, StreamRules>();
 export class LevelKeepingStream extends SyncStream {
   private readonly levels: SyncStream;
 
-  constructor(rules: StreamRules, info: MetricInfo, instrumentName: string) {
-    super(rules, info, instrumentName);
+  constructor(config: StreamConfig, info: MetricInfo, instrumentName: string) {
+    super(config, info, instrumentName);
     const limit = Math.min(info.limit, MAX_LEVELS);
-    this.levels = new SyncStream(levelRulesOf(rules), { ...info, limit }, instrumentName);
+    this.levels = new SyncStream(levelConfigOf(config), { ...info, limit }, instrumentName);
   }
 
   override measure(
@@ -37,7 +37,7 @@ export class LevelKeepingStream extends SyncStream {
     const isLost = isAdd && levels.overflowed > overflowed;
     if (isLost) {
       const problem = `instrument "${this.instrumentName}" has no room to keep another level for add, which counts in the overflow series; remove those that are done`;
-      this.rules.choices.diagnostics.report('overflow', problem);
+      this.config.diagnostics.report('overflow', problem);
     }
     super.measure(level, isLost ? UNUSABLE : attributes, context, false);
   }
@@ -53,11 +53,11 @@ export class LevelKeepingStream extends SyncStream {
   }
 }
 
-function levelRulesOf(rules: StreamRules): StreamRules {
-  let levelRules = levelRulesByRules.get(rules);
-  if (levelRules === undefined) {
-    levelRules = new StreamRules({
-      ...rules.choices,
+function levelConfigOf(config: StreamConfig): StreamConfig {
+  let levelConfig = levelConfigs.get(config);
+  if (levelConfig === undefined) {
+    levelConfig = new StreamConfig({
+      ...config,
       aggregator: GAUGE,
       isDelta: false,
       expires: false,
@@ -65,7 +65,7 @@ function levelRulesOf(rules: StreamRules): StreamRules {
       // The stream that is shown meets the same problems, and reports them.
       diagnostics: new Diagnostics(() => undefined),
     });
-    levelRulesByRules.set(rules, levelRules);
+    levelConfigs.set(config, levelConfig);
   }
-  return levelRules;
+  return levelConfig;
 }

@@ -12,7 +12,7 @@ export const AS_LABELS: Relabeling = {
  * with `200` or `'200'`, whichever `known` has. Series that look alike can be added up in a scrape,
  * but nothing would tell which of two gauges was set last.
  */
-export function spelledAsKnown(pairs: readonly Pair[], known: PairDictionary): Pair[] {
+export function canonicalizeLabelValues(pairs: readonly Pair[], known: PairDictionary): Pair[] {
   return pairs.flatMap(([key, value]): Pair[] => {
     const text = labelText(value);
     if (text === '') return [];
@@ -24,14 +24,17 @@ export function spelledAsKnown(pairs: readonly Pair[], known: PairDictionary): P
   });
 }
 
-/** `view`, followed by `spelledAsKnown`. */
-export function joiningLookalikes(view: Relabeling | undefined, known: PairDictionary): Relabeling {
+/** `view`, followed by `canonicalizeLabelValues`. */
+export function withCanonicalLabels(
+  view: Relabeling | undefined,
+  known: PairDictionary,
+): Relabeling {
   const { row, pair } = view ?? {};
-  if (row !== undefined) return { row: (pairs) => spelledAsKnown(row(pairs), known) };
+  if (row !== undefined) return { row: (pairs) => canonicalizeLabelValues(row(pairs), known) };
   return {
     pair(key, value) {
       const kept: Pair | undefined = pair ? pair(key, value) : [key, value];
-      return kept && spelledAsKnown([kept], known)[0];
+      return kept && canonicalizeLabelValues([kept], known)[0];
     },
   };
 }

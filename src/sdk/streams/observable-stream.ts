@@ -1,44 +1,29 @@
-import { OVERFLOW_KEY, OVERFLOW_PAIRS, type Pair } from '../../data/attributes';
-import { copyAttributes } from '../../data/copy-attributes';
 import { COUNTER, GAUGE, UP_DOWN } from '../../store/aggregators/scalar';
 import { NO_NUMBERS } from '../../store/columns';
-import { fold, matchRows } from '../../store/fold';
-import { budgetFor } from '../../store/label-bytes';
+import { fold } from '../../store/fold';
 import { mergeRow } from '../../store/merge-row';
-import { attributesOf } from '../../data/resource';
-import type { Relabeling } from '../../store/row-mapper';
 import type { Series } from '../../store/series';
 import { SeriesTable } from '../../store/series-table';
 import type { MetricInfo, MetricSnapshot } from '../../store/snapshot';
 import { inBatches, type Task } from '../../support/task';
 import type { InstrumentDescriptor } from '../descriptor';
-import { joiningLookalikes } from './lookalikes';
-import { hasRowsOf, IN_OVERFLOW, type Observed, ObservedParts, type Parts } from './observed-parts';
+import { type MergedRows, ObservableView } from './observable-view';
+import { hasRowsOf, type Observed, ObservedParts, type Parts } from './observed-parts';
 import { PreviousTotals, type Visit } from './previous-totals';
 import { RemovedTotals } from './removed-totals';
-import {
-  reportAttributes,
-  reportOverflow,
-  reportProcessorFailure,
-  type StreamPlan,
-  type StreamRules,
-} from './stream';
+import type { Stream, StreamConfig } from './stream';
 
 /** For each of a stream's instruments, the calls of its callbacks. */
 export type Calls = readonly (readonly Observed[])[];
 
-/** Rows get room in turns: 0 for known series, then 1 for new ones. */
-const NO_TURN = 2;
-
 /** The series of one observable instrument under one view, for one reader. */
-export class ObservableStream {
+export class ObservableStream implements Stream {
   /** The result of the latest collection. */
   last: MetricSnapshot;
   /** More than one if views have made them alike. */
   readonly instruments: InstrumentDescriptor[] = [];
 
-  private readonly plan: StreamPlan;
-  private readonly relabeling: Relabeling | undefined;
+  private readonly view: ObservableView;
   private readonly resets: RemovedTotals | undefined;
   /** The series of a cumulative stream. */
   private readonly previous: PreviousTotals;
@@ -51,18 +36,16 @@ export class ObservableStream {
   /** Only its columns are used, to add up what each series has counted of its present parts. */
   private counted: SeriesTable | undefined = undefined;
   private collectedAt = Date.now();
-  private overflowed = 0;
 
   constructor(
-    readonly rules: StreamRules,
+    readonly config: StreamConfig,
     readonly info: MetricInfo,
-    instrumentName: string,
+    readonly instrumentName: string,
   ) {
-    const plan = (this.plan = rules.planFor(info, instrumentName));
-    this.relabeling = relabelingOf(plan);
-    this.resets = RemovedTotals.for(plan);
-    this.previous = new PreviousTotals(plan.aggregator, this.resets);
-    this.last = { info: plan.info, series: this.previous.table.view(), overflowed: 0 };
+    this.view = new ObservableView(this);
+    this.resets = RemovedTotals.for(this);
+    this.previous = new PreviousTotals(config.aggregator, this.resets);
+    this.last = { info, series: this.previous.table.view(), overflowed: 0 };
   }
 
   /** The rows that the next observations are likely to have. */
@@ -92,7 +75,8 @@ export class ObservableStream {
   }
 
   *snapshot(now: number, calls: Calls): Task<MetricSnapshot> {
-    const { info, aggregator, isDelta } = this.plan;
+    const { info } = this;
+    const { aggregator, isDelta } = this.config;
     const isCounter = aggregator === COUNTER;
     const followsParts = isCounter || (isDelta && aggregator === UP_DOWN);
     const parts: Parts[] = [];
@@ -109,7 +93,7 @@ export class ObservableStream {
       (this.previous.absent ?? new SeriesTable(aggregator)).view(),
     ];
     this.collectedAt = now;
-    return (this.last = { info, series, overflowed: this.overflowed, removedTotals });
+    return (this.last = { info, series, overflowed: this.view.overflowed, removedTotals });
   }
 
   /** An instrument's last observation of a set wins. */
@@ -124,12 +108,12 @@ export class ObservableStream {
       } else sources.push(...observed);
     }
     const { table } = yield* this.applyView(sources);
-    if (this.plan.isDelta) return table.view();
+    if (this.config.isDelta) return table.view();
     const hasFailed = calls.flat().some((call) => call.hasFailed);
     yield* this.previous.advance(table, hasFailed, (row, before, earlierRow) => {
       table.startTimes[row] = before.startTimes[earlierRow]!;
     });
-    this.isUnmerged = this.relabeling === undefined && this.previous.absent === undefined;
+    this.isUnmerged = this.view.relabeling === undefined && this.previous.absent === undefined;
     return table.view();
   }
 
@@ -178,7 +162,7 @@ export class ObservableStream {
     }
 
     const overflowRow = table.findOverflowRow();
-    const isOnePartEach = all.length === 1 && this.relabeling === undefined;
+    const isOnePartEach = all.length === 1 && this.view.relabeling === undefined;
     let isUnmerged =
       isOnePartEach && overflowRow < 0 && targets[0]!.every((row, part) => row === part);
     const observedSums = values.slice();
@@ -209,7 +193,7 @@ export class ObservableStream {
         for (let row = from; row < to; row++) carryOver(row, last, row, false);
       });
     } else yield* this.previous.advance(table, true, carryOver);
-    this.targets = overflowRow < 0 && this.relabeling?.row === undefined ? targets : undefined;
+    this.targets = overflowRow < 0 && this.view.relabeling?.row === undefined ? targets : undefined;
     table.residuals = NO_NUMBERS;
     // A member goes on showing what a failed callback last observed, so that it can be archived.
     const hidden = this.resets ? [] : [...isFresh.keys()].filter((row) => isFresh[row] === 0);
@@ -219,75 +203,13 @@ export class ObservableStream {
 
   /** How much of a part's value has been counted before. A counter that has fallen has restarted. */
   private countedOf(value: number, before: number): number {
-    return Number.isNaN(before) || (value < before && this.plan.aggregator === COUNTER)
+    return Number.isNaN(before) || (value < before && this.config.aggregator === COUNTER)
       ? 0
       : before;
   }
 
-  /** Merges `sources` by the view, within the limit. Also returns the row that each row went to. */
-  private *applyView(sources: Series[]): Task<{ table: SeriesTable; targets: Int32Array[] }> {
-    const { info, aggregator, isDelta, diagnostics } = this.plan;
-    const holdsTotals = !isDelta && aggregator === COUNTER;
-    const targets = sources.map(({ rowCount }) => new Int32Array(rowCount));
-    const budget = budgetFor(info.limit);
-    let table = new SeriesTable(aggregator, { budget });
-    const relabelingInto = (target: SeriesTable): Relabeling | undefined =>
-      holdsTotals && this.plan.joinsLookalikes
-        ? joiningLookalikes(this.relabeling, target.index.pairs)
-        : this.relabeling;
-    const foldAll = function* (
-      limit: number,
-      only?: (i: number, row: number) => boolean,
-    ): Task<number> {
-      let excess = 0;
-      for (const [i, series] of sources.entries()) {
-        excess += yield* fold(series, table, {
-          relabeling: relabelingInto(table),
-          limit,
-          only: only && ((row) => only(i, row)),
-          onFolded: (row, target) => (targets[i]![row] = target),
-        });
-      }
-      return excess;
-    };
-    const isCrowded = ({ size, startTimes }: Series): boolean =>
-      size > info.limit || (holdsTotals && startTimes.includes(IN_OVERFLOW));
-    let excess = isDelta || !sources.some(isCrowded) ? yield* foldAll(info.limit) : Infinity;
-    if (excess > 0 && !isDelta) {
-      // Series that had room last time go first, and a total that is in overflow stays there.
-      const { table: last } = this.previous;
-      const turns = sources.map(({ rowCount }) => new Uint8Array(rowCount));
-      for (const [i, series] of sources.entries()) {
-        const setTurn = (row: number, earlierRow: number): void => {
-          const stays = holdsTotals && series.startTimes[row] === IN_OVERFLOW;
-          turns[i]![row] = stays ? NO_TURN : Number(earlierRow < 0);
-        };
-        yield* matchRows(series, last, setTurn, relabelingInto(last));
-      }
-      table = new SeriesTable(aggregator);
-      excess = yield* foldAll(info.limit, (i, row) => turns[i]![row] === 0);
-      table.budget = budget;
-      excess += yield* foldAll(info.limit, (i, row) => turns[i]![row] === 1);
-      for (const [i, series] of sources.entries()) {
-        if (!holdsTotals) break;
-        yield* inBatches(series.rowCount, (from, to) => {
-          for (let row = from; row < to; row++) {
-            if (turns[i]![row] === NO_TURN) {
-              mergeRow(table, (targets[i]![row] = table.overflowRow(0)), series, row);
-              excess++;
-            } else if (targets[i]![row] === table.findOverflowRow())
-              series.startTimes[row] = IN_OVERFLOW;
-          }
-        });
-      }
-    }
-    if (excess > 0) {
-      reportOverflow(this.plan, table.isOverBudget);
-      diagnostics.tally('overflow').count += excess - 1;
-      this.overflowed += excess;
-    }
-    table.startTimes.fill(this.collectedAt);
-    return { table, targets };
+  private applyView(sources: Series[]): Task<MergedRows> {
+    return this.view.apply(sources, this.previous.table, this.collectedAt);
   }
 }
 
@@ -296,26 +218,4 @@ function without(series: Series, rows: readonly number[]): Series {
   const removed = new Uint8Array(series.rowCount);
   for (const row of rows) removed[row] = 1;
   return { ...series, size: series.size - rows.length, removed };
-}
-
-function relabelingOf(plan: StreamPlan): Relabeling | undefined {
-  const { keepsKey, process } = plan.filter;
-  if (keepsKey !== undefined) {
-    return {
-      pair: (key, value) => (key === OVERFLOW_KEY || keepsKey(key) ? [key, value] : undefined),
-    };
-  }
-  if (process === undefined) return undefined;
-  const onProblem = (problem: string): void =>
-    reportAttributes(plan.diagnostics, plan.instrumentName, problem);
-  const row = (pairs: Pair[]): readonly Pair[] => {
-    try {
-      if (pairs[0]?.[0] === OVERFLOW_KEY) return pairs;
-      return copyAttributes(process(attributesOf(pairs)), onProblem) ?? OVERFLOW_PAIRS;
-    } catch (error) {
-      reportProcessorFailure(plan.diagnostics, plan.instrumentName, error);
-      return OVERFLOW_PAIRS;
-    }
-  };
-  return { row };
 }

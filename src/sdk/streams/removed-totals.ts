@@ -8,7 +8,7 @@ import { pairsOfRow, type Series } from '../../store/series';
 import { SeriesTable } from '../../store/series-table';
 import type { IoTask } from '../../support/io-task';
 import { runNow, type Task } from '../../support/task';
-import type { StreamPlan } from './stream';
+import type { Stream } from './stream';
 import type { RemovedTotalsSweeper } from './sweeper';
 
 /** Bounds the memory of streams whose own limit is very high or absent. */
@@ -42,18 +42,18 @@ export class RemovedTotals {
   private shown: SeriesTable | undefined;
 
   private constructor(
-    private readonly plan: StreamPlan,
+    private readonly stream: Stream,
     private readonly sweeper: RemovedTotalsSweeper,
   ) {}
 
   /** Gives `undefined` unless the reader asked for this and the stream holds totals. */
-  static for(plan: StreamPlan): RemovedTotals | undefined {
-    const { sweeper, aggregator } = plan;
-    return sweeper && aggregator.isTotal ? new RemovedTotals(plan, sweeper) : undefined;
+  static for(stream: Stream): RemovedTotals | undefined {
+    const { sweeper, aggregator } = stream.config;
+    return sweeper && aggregator.isTotal ? new RemovedTotals(stream, sweeper) : undefined;
   }
 
   add(series: Series, row: number): void {
-    const capacity = Math.min(Math.max(this.plan.info.limit, MIN_GENERATION), MAX_GENERATION);
+    const capacity = Math.min(Math.max(this.stream.info.limit, MIN_GENERATION), MAX_GENERATION);
     // A generation also ends when its labels take the budget of all the series it could have.
     const isFull = this.recentBytes > capacity * BYTES_PER_SERIES;
     if (this.recent !== undefined && (isFull || this.recent.size > capacity)) {
@@ -62,7 +62,7 @@ export class RemovedTotals {
       this.recentBytes = 0;
       this.limitGenerations();
     }
-    const recent = (this.recent ??= new SeriesTable(this.plan.aggregator));
+    const recent = (this.recent ??= new SeriesTable(this.stream.config.aggregator));
     const pairs = pairsOfRow(series, row);
     const { size } = recent;
     mergeRow(recent, recent.rowOf(pairs, series.startTimes[row]!), series, row);
@@ -80,10 +80,10 @@ export class RemovedTotals {
 
   /** Removals, and other sweeps, may go on meanwhile. */
   *sweep(): IoTask {
-    const { info, aggregator } = this.plan;
+    const { info, config } = this.stream;
     const { finder, unswept } = this.sweeper;
     const shown = new SeriesTable(GAUGE);
-    const isComplete = finder === undefined || (yield* finder.find(info, aggregator, shown));
+    const isComplete = finder === undefined || (yield* finder.find(info, config.aggregator, shown));
     if (this.wantsShown) this.shown = shown;
     this.wantsShown = false;
     if (!isComplete && !this.hasOutrunSweeps) return;
@@ -106,7 +106,7 @@ export class RemovedTotals {
   }
 
   private limitGenerations(): void {
-    const { diagnostics } = this.plan;
+    const { diagnostics } = this.stream.config;
     const { length } = this.generations;
     if (length > 1) this.sweeper.unswept.add(this);
     if (length >= MANY_GENERATIONS) this.sweeper.finder?.sweepSoon();
@@ -117,7 +117,7 @@ export class RemovedTotals {
     const before = count();
     runNow(this.keepOnly(saved));
     if (count() < before) {
-      const problem = `instrument "${this.plan.instrumentName}": series were removed faster than the cluster could save them, so some of their totals are not counted`;
+      const problem = `instrument "${this.stream.instrumentName}": series were removed faster than the cluster could save them, so some of their totals are not counted`;
       // Later, since the handler may record or write a log, and this is the middle of a removal.
       void Promise.resolve().then(() => diagnostics.report('cluster', problem));
     }
@@ -128,7 +128,7 @@ export class RemovedTotals {
   private *keepOnly(wanted: SeriesTable): Task<boolean> {
     const older = this.generations.slice(0, -1);
     if (older.length === 0) return true;
-    const kept = new SeriesTable(this.plan.aggregator);
+    const kept = new SeriesTable(this.stream.config.aggregator);
     for (const series of older) {
       const isWanted = yield* rowsIn(wanted, series);
       yield* fold(series, kept, { only: (row) => isWanted[row] === 1 });

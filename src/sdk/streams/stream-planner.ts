@@ -22,7 +22,7 @@ import { createAllowListAttributesProcessor, filterOf } from '../attributes-proc
 import { type InstrumentDescriptor, isMonotonic } from '../descriptor';
 import type { ReaderPreferences } from './reader-preferences';
 import type { ExemplarFilter } from './exemplar-sampler';
-import { StreamRules } from './stream';
+import { type Stream, StreamConfig } from './stream';
 import type { View } from '../view';
 
 /** What the provider decides about streams. */
@@ -40,17 +40,12 @@ interface ReaderChoice {
   readonly limit: number;
 }
 
-export interface PlannedStream {
-  readonly rules: StreamRules;
-  readonly info: MetricInfo;
-}
-
 const NO_VIEW: Pick<View, 'label' | 'options'> = { label: '', options: {} };
 
 /** Decides which streams an instrument has for one reader. */
 export class StreamPlanner {
   private readonly choices = new Map<InstrumentType, ReaderChoice>();
-  private readonly rules = new TextMap<StreamRules>();
+  private readonly configs = new TextMap<StreamConfig>();
 
   /** Asks the reader's selectors now, so that a bad one throws while the provider is built. */
   constructor(
@@ -80,9 +75,9 @@ export class StreamPlanner {
     }
   }
 
-  plan(instrument: InstrumentDescriptor, scope: InstrumentationScope): PlannedStream[] {
+  plan(instrument: InstrumentDescriptor, scope: InstrumentationScope): Stream[] {
     const { views } = this.settings;
-    const planned: PlannedStream[] = [];
+    const planned: Stream[] = [];
     let hasView = false;
     for (let i = 0; i < views.length; i++) {
       const view = views[i]!;
@@ -106,7 +101,7 @@ export class StreamPlanner {
     instrument: InstrumentDescriptor,
     scope: InstrumentationScope,
     view: typeof NO_VIEW,
-    planned: PlannedStream[],
+    planned: Stream[],
   ): void {
     const { type, unit, valueType, advice } = instrument;
     const { options } = view;
@@ -135,28 +130,29 @@ export class StreamPlanner {
       limit: options.aggregationCardinalityLimit ?? choice.limit,
       ttlMillis: advice?.neverExpires ? Infinity : this.settings.seriesTtlMillis,
     };
-    planned.push({ rules: this.rulesFor(instrument, view, aggregator, info), info });
+    const config = this.configFor(instrument, view, aggregator, info);
+    planned.push({ config, info, instrumentName: instrument.name });
   }
 
   /** The same object for streams that differ in nothing but their info. */
-  private rulesFor(
+  private configFor(
     { type, advice }: InstrumentDescriptor,
     view: typeof NO_VIEW,
     aggregator: Aggregator,
     info: MetricInfo,
-  ): StreamRules {
+  ): StreamConfig {
     const processors = view.options.attributesProcessors;
     const bounds = aggregator.bounds === DEFAULT_BOUNDS ? 'default' : aggregator.bounds.join();
     const { exponential } = aggregator;
     const advised =
       advice && JSON.stringify([advice.keys, advice.keptAtLimit, advice.neverExpires]);
     const key = `${type} ${aggregator.kind} ${exponential?.maxSize} ${exponential?.maxScale} ${bounds} ${processors && view.label} ${advised}`;
-    let rules = this.rules.get(key);
-    if (rules !== undefined) return rules;
+    let config = this.configs.get(key);
+    if (config !== undefined) return config;
 
     const isDelta = info.temporality === AggregationTemporality.DELTA;
     const advisedProcessors = advice?.keys ? [createAllowListAttributesProcessor(advice.keys)] : [];
-    rules = new StreamRules({
+    config = new StreamConfig({
       type,
       aggregator,
       filter: filterOf(processors ?? advisedProcessors),
@@ -165,12 +161,12 @@ export class StreamPlanner {
       expires: info.ttlMillis !== Infinity && !isDelta,
       exemplarFilter: this.settings.exemplarFilter,
       sweeper: this.reader.sweeper,
-      joinsLookalikes:
+      canonicalizesLabels:
         this.reader.showsLabels &&
         (aggregator === GAUGE || type === InstrumentType.OBSERVABLE_COUNTER),
       diagnostics: this.settings.diagnostics,
     });
-    this.rules.set(key, rules);
-    return rules;
+    this.configs.set(key, config);
+    return config;
   }
 }

@@ -6,21 +6,25 @@ import { Namesakes } from '../instruments/namesakes';
 import { LevelKeepingStream } from './level-keeping-stream';
 import { ObservableStream } from './observable-stream';
 import type { ReaderPreferences } from './reader-preferences';
-import type { StreamRules } from './stream';
+import type { StreamConfig } from './stream';
 import { StreamPlanner, type StreamSettings } from './stream-planner';
 import { SyncStream } from './sync-stream';
 
-type Stream = SyncStream | ObservableStream;
-type StreamClass<Kind> = new (rules: StreamRules, info: MetricInfo, instrumentName: string) => Kind;
+type AnyStream = SyncStream | ObservableStream;
+type StreamClass<Kind> = new (
+  config: StreamConfig,
+  info: MetricInfo,
+  instrumentName: string,
+) => Kind;
 
 /** One reader's streams. Instruments that views have made alike in every way share theirs. */
 export class StreamRegistry {
   /** In the order they were made. */
-  readonly all: Stream[] = [];
+  readonly all: AnyStream[] = [];
 
   private readonly planner: StreamPlanner;
   private readonly diagnostics: Diagnostics;
-  private readonly byScope = new Map<InstrumentationScope, Namesakes<Stream>>();
+  private readonly byScope = new Map<InstrumentationScope, Namesakes<AnyStream>>();
 
   constructor(reader: ReaderPreferences, settings: StreamSettings) {
     this.planner = new StreamPlanner(reader, settings);
@@ -37,24 +41,24 @@ export class StreamRegistry {
     return streams;
   }
 
-  private add<Kind extends Stream>(
+  private add<Kind extends AnyStream>(
     instrument: InstrumentDescriptor,
     scope: InstrumentationScope,
-    classFor: (rules: StreamRules) => StreamClass<Kind>,
+    classFor: (config: StreamConfig) => StreamClass<Kind>,
   ): Kind[] {
     let byName = this.byScope.get(scope);
     if (byName === undefined) this.byScope.set(scope, (byName = new Namesakes()));
-    return this.planner.plan(instrument, scope).map(({ rules, info }) => {
+    return this.planner.plan(instrument, scope).map(({ config, info, instrumentName }) => {
       const { name } = info.descriptor;
       const namesakes = byName.get(name);
       if (namesakes.length > 0) {
-        // Equal rules are of one instrument type, and so of one class.
-        const same = namesakes.find((other) => other.rules === rules && isSame(other.info, info));
+        // Equal configs are of one instrument type, and so of one class.
+        const same = namesakes.find((other) => other.config === config && isSame(other.info, info));
         if (same !== undefined && !info.isRepeat) return same as Kind;
         const problem = `meter "${scope.name}" has more than one stream named "${name}": create the instruments alike, or rename one with a view`;
         this.diagnostics.notice('conflict', problem);
       }
-      const stream = new (classFor(rules))(rules, info, instrument.name);
+      const stream = new (classFor(config))(config, info, instrumentName);
       byName.add(name, stream);
       this.all.push(stream);
       return stream;
@@ -62,8 +66,8 @@ export class StreamRegistry {
   }
 }
 
-function syncClassFor(rules: StreamRules): StreamClass<SyncStream> {
-  return rules.keepsLevelsApart ? LevelKeepingStream : SyncStream;
+function syncClassFor(config: StreamConfig): StreamClass<SyncStream> {
+  return config.keepsLevelsApart ? LevelKeepingStream : SyncStream;
 }
 
 function isSame(a: MetricInfo, b: MetricInfo): boolean {

@@ -10,113 +10,112 @@ import { Admission } from './admission';
 import { ExemplarSampler } from './exemplar-sampler';
 import { Expiry, steadyNow } from './expiry';
 import { RemovedTotals } from './removed-totals';
-import type { StreamPlan } from './stream';
+import type { Stream } from './stream';
 
 /** The life of a synchronous stream's table: removal, expiry, rebuilding and snapshots. */
 export class StreamTable {
-  table: SeriesTable;
+  series: SeriesTable;
   readonly admission: Admission;
   readonly expiry: Expiry | undefined;
-  readonly sampler: ExemplarSampler;
+  readonly reservoir: ExemplarSampler;
 
   private readonly removedTotals: RemovedTotals | undefined;
   private compaction: Task<SeriesTable> | undefined = undefined;
   private collectedAt: number;
 
-  /** `stream` is told where the columns are, and its `epoch` is raised when rows go or move. */
-  constructor(
-    private readonly plan: StreamPlan,
-    private readonly stream: Columns & { epoch: number },
-  ) {
-    const { info, aggregator, filter, expires } = plan;
+  /** Points `stream` at the table's columns, and raises its `epoch` when rows go or move. */
+  constructor(private readonly stream: Stream & Columns & { epoch: number }) {
+    const { info, config } = stream;
+    const { aggregator, filter, expires } = config;
     const budget = budgetFor(info.limit);
-    this.table = new SeriesTable(aggregator, { keepsKey: filter.keepsKey, expires, budget });
-    this.admission = new Admission(plan, this);
+    this.series = new SeriesTable(aggregator, { keepsKey: filter.keepsKey, expires, budget });
+    this.admission = new Admission(stream, this);
     this.expiry = expires ? new Expiry(info.ttlMillis) : undefined;
-    this.sampler = new ExemplarSampler((filter.keepsKey ?? filter.process) !== undefined);
-    this.removedTotals = RemovedTotals.for(plan);
-    this.collectedAt = plan.isDelta ? Date.now() : 0;
+    this.reservoir = new ExemplarSampler((filter.keepsKey ?? filter.process) !== undefined);
+    this.removedTotals = RemovedTotals.for(stream);
+    this.collectedAt = config.isDelta ? Date.now() : 0;
   }
 
   /** To be called whenever a row may have been added. */
   showColumns(): void {
-    const { stream, table } = this;
-    stream.index = table.index;
-    stream.values = table.values;
-    stream.exponentials = table.exponentials;
+    const { stream, series } = this;
+    stream.index = series.index;
+    stream.values = series.values;
+    stream.exponentials = series.exponentials;
     stream.base = 0;
   }
 
   remove(pairs: readonly Pair[]): void {
-    const { index } = this.table;
+    const { index } = this.series;
     const row = index.findPairs(pairs);
     if (row >= 0) {
       this.removeRow(row);
       this.compactFurther();
-    } else if (index.findPairs(pairs.map((pair) => inKnownType(this.table, pair))) >= 0) {
-      const { diagnostics, instrumentName } = this.plan;
+    } else if (index.findPairs(pairs.map((pair) => inKnownType(this.series, pair))) >= 0) {
+      const { config, instrumentName } = this.stream;
       const problem = `instrument "${instrumentName}": remove found no series; a number and its text are different values, so give them as they were recorded`;
-      diagnostics.report('attributes', problem);
+      config.diagnostics.report('attributes', problem);
     }
   }
 
   clear(): void {
-    const series = this.table.view();
+    const series = this.series.view();
     for (let row = 0; this.removedTotals !== undefined && row < series.rowCount; row++) {
       if (!isRemoved(series, row)) this.removedTotals.add(series, row);
     }
-    this.replaceTable(this.table.blank());
+    this.replaceTable(this.series.blank());
   }
 
   /** A peek leaves series' ages and the sampling of exemplars as they are. */
   *snapshot(now: number, isPeek: boolean): Task<MetricSnapshot> {
-    yield* this.tidy(isPeek);
-    if (!isPeek) this.sampler.restart();
-    const removedTotals = this.removedTotals?.copy(this.table.view());
-    const series = this.plan.isDelta ? this.handOver(now) : yield* this.table.copy();
-    return { info: this.plan.info, series, overflowed: this.admission.overflowed, removedTotals };
+    yield* this.expireAndCompact(isPeek);
+    if (!isPeek) this.reservoir.restart();
+    const removedTotals = this.removedTotals?.copy(this.series.view());
+    const series = this.stream.config.isDelta ? this.takeDelta(now) : yield* this.series.copy();
+    return { info: this.stream.info, series, overflowed: this.admission.overflowed, removedTotals };
   }
 
   /** `snapshot` without its generators. Does nothing, and gives `undefined`, if it may take long. */
   snapshotAtOnce(now: number, isPeek: boolean): MetricSnapshot | undefined {
-    if (this.removedTotals !== undefined || !this.table.isSmall) return undefined;
-    if (this.expiry !== undefined || this.compaction !== undefined) runNow(this.tidy(isPeek));
-    if (!isPeek) this.sampler.restart();
-    const { plan } = this;
-    const series = plan.isDelta ? this.handOver(now) : this.table.copyAtOnce();
+    if (this.removedTotals !== undefined || !this.series.isSmall) return undefined;
+    if (this.expiry !== undefined || this.compaction !== undefined)
+      runNow(this.expireAndCompact(isPeek));
+    if (!isPeek) this.reservoir.restart();
+    const { config, info } = this.stream;
+    const series = config.isDelta ? this.takeDelta(now) : this.series.copyAtOnce();
     return {
-      info: plan.info,
+      info,
       series,
       overflowed: this.admission.overflowed,
       removedTotals: undefined,
     };
   }
 
-  private *tidy(isPeek: boolean): Task {
+  private *expireAndCompact(isPeek: boolean): Task {
     if (this.expiry !== undefined && !isPeek) yield* this.expire(this.expiry);
     while (this.compactFurther()) yield;
   }
 
-  private handOver(now: number): Series {
-    const series = this.table.view();
+  private takeDelta(now: number): Series {
+    const series = this.series.view();
     series.startTimes.fill(this.collectedAt);
     this.collectedAt = now;
-    if (series.size > 0) this.replaceTable(this.table.blank());
+    if (series.size > 0) this.replaceTable(this.series.blank());
     return series;
   }
 
   private expire(expiry: Expiry): Task {
-    const { table } = this;
+    const table = this.series;
     const now = steadyNow();
     return inBatches(table.index.rowCount, (from, to) => {
-      for (let row = from; row < to && table === this.table; row++)
+      for (let row = from; row < to && table === this.series; row++)
         if (!isRemoved(table, row) && expiry.isDue(table, row, now)) this.removeRow(row);
     });
   }
 
   private removeRow(row: number): void {
-    this.removedTotals?.add(this.table.view(), row);
-    this.table.removeRow(row);
+    this.removedTotals?.add(this.series.view(), row);
+    this.series.removeRow(row);
     this.stream.epoch++;
   }
 
@@ -125,16 +124,16 @@ export class StreamTable {
    * takes that one step further and a collection finishes it. Tells whether steps remain.
    */
   private compactFurther(): boolean {
-    if (isMostlyRemoved(this.table)) this.compaction ??= compacted(this.table);
+    if (isMostlyRemoved(this.series)) this.compaction ??= compacted(this.series);
     const step = this.compaction?.next();
     if (step?.done) this.replaceTable(step.value);
     return this.compaction !== undefined;
   }
 
   private replaceTable(table: SeriesTable): void {
-    this.table = table;
+    this.series = table;
     this.compaction = undefined;
-    this.sampler.restart();
+    this.reservoir.restart();
     this.stream.epoch++;
     this.showColumns();
   }

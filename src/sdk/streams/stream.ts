@@ -10,8 +10,21 @@ import { type Range, rangeOf } from '../instruments/value-range';
 import type { ExemplarFilter } from './exemplar-sampler';
 import type { RemovedTotalsSweeper } from './sweeper';
 
-/** What views, the reader and the provider have decided about a stream, but for its names. */
-export interface StreamChoices {
+/** The fields of a config that are chosen. The others follow from these. */
+type Chosen =
+  | 'type'
+  | 'aggregator'
+  | 'filter'
+  | 'keptAtLimit'
+  | 'isDelta'
+  | 'expires'
+  | 'exemplarFilter'
+  | 'sweeper'
+  | 'canonicalizesLabels'
+  | 'diagnostics';
+
+/** What views, the reader and the provider have decided. Streams that are alike share one. */
+export class StreamConfig {
   readonly type: InstrumentType;
   readonly aggregator: Aggregator;
   readonly filter: AttributeFilter;
@@ -22,18 +35,14 @@ export interface StreamChoices {
   readonly exemplarFilter: ExemplarFilter;
   /** Set if the totals of series that leave the stream are kept in `removedTotals`. */
   readonly sweeper: RemovedTotalsSweeper | undefined;
-  /** See `spelledAsKnown`. */
-  readonly joinsLookalikes: boolean;
+  /** See `canonicalizeLabelValues`. */
+  readonly canonicalizesLabels: boolean;
   readonly diagnostics: Diagnostics;
-}
 
-/** Those choices and what follows from them. Streams that are alike share one such object. */
-export class StreamRules {
+  // Worked out once, for the hot path.
   readonly range: Range;
-  readonly aggregator: Aggregator;
   readonly isGauge: boolean;
   readonly process: AttributeFilter['process'];
-  readonly expires: boolean;
   /** Whether any measurement may become an exemplar, and whether one outside a span may. */
   readonly samples: boolean;
   readonly samplesUntraced: boolean;
@@ -46,15 +55,24 @@ export class StreamRules {
   /** Set if a stream needs no table before its second series. */
   readonly lone: LoneSeries | undefined;
 
-  constructor(readonly choices: StreamChoices) {
-    const { type, aggregator, filter, isDelta, expires, exemplarFilter } = choices;
+  constructor(chosen: Pick<StreamConfig, Chosen>) {
+    const { type, aggregator, filter, isDelta, expires, exemplarFilter, sweeper } = chosen;
+    this.type = type;
+    this.aggregator = aggregator;
+    this.filter = filter;
+    this.keptAtLimit = chosen.keptAtLimit;
+    this.isDelta = isDelta;
+    this.expires = expires;
+    this.exemplarFilter = exemplarFilter;
+    this.sweeper = sweeper;
+    this.canonicalizesLabels = chosen.canonicalizesLabels;
+    this.diagnostics = chosen.diagnostics;
+
     const isGauge = type === InstrumentType.GAUGE;
     const isSum = aggregator === COUNTER || aggregator === UP_DOWN;
     this.range = rangeOf(type, aggregator);
-    this.aggregator = aggregator;
     this.isGauge = isGauge;
     this.process = filter.process;
-    this.expires = expires;
     this.samples = exemplarFilter !== 'always_off' && aggregator !== GAUGE;
     this.samplesUntraced = this.samples && exemplarFilter === 'always_on';
     this.keepsLevelsApart = isGauge && !isSum && (isDelta || aggregator !== GAUGE);
@@ -62,23 +80,20 @@ export class StreamRules {
     this.addsDirectly = isPlain && (isSum || (isGauge && !this.keepsLevelsApart));
     this.plainHistogram =
       isPlain && aggregator instanceof ExplicitHistogram ? aggregator : undefined;
-    const needsTable = isDelta || filter.keepsKey !== undefined || choices.sweeper !== undefined;
+    const needsTable = isDelta || filter.keepsKey !== undefined || sweeper !== undefined;
     this.lone =
       isPlain && !needsTable && LoneSeries.suits(aggregator)
         ? new LoneSeries(aggregator)
         : undefined;
   }
-
-  planFor(info: MetricInfo, instrumentName: string): StreamPlan {
-    // Spreading an object and then adding to it takes V8 several times as long.
-    return { info, instrumentName, ...this.choices };
-  }
 }
 
-/** Everything that has been decided about one stream. */
-export interface StreamPlan extends StreamChoices {
-  readonly instrumentName: string;
+/** What synchronous and observable streams have in common. */
+export interface Stream {
+  readonly config: StreamConfig;
   readonly info: MetricInfo;
+  /** For messages: a view may have given the metric another name. */
+  readonly instrumentName: string;
 }
 
 export const LABEL_BUDGET =
@@ -93,20 +108,16 @@ export function overflowMessage(
   return `instrument "${instrumentName}" has reached its ${limit}; new attribute sets ${outcome}`;
 }
 
-export function reportOverflow(plan: StreamPlan, isOverBudget: boolean): void {
-  const limit = isOverBudget ? LABEL_BUDGET : `limit of ${plan.info.limit} series`;
-  plan.diagnostics.report(
-    'overflow',
-    overflowMessage(plan.instrumentName, limit, plan.keptAtLimit),
-  );
+export function reportOverflow(
+  { config, info, instrumentName }: Stream,
+  isOverBudget: boolean,
+): void {
+  const limit = isOverBudget ? LABEL_BUDGET : `limit of ${info.limit} series`;
+  config.diagnostics.report('overflow', overflowMessage(instrumentName, limit, config.keptAtLimit));
 }
 
-export function reportProcessorFailure(
-  diagnostics: Diagnostics,
-  instrumentName: string,
-  error: unknown,
-): void {
-  diagnostics.report(
+export function reportProcessorFailure({ config, instrumentName }: Stream, error: unknown): void {
+  config.diagnostics.report(
     'attributes',
     `instrument "${instrumentName}": processing the attributes threw`,
     error,

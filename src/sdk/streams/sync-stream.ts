@@ -1,5 +1,5 @@
 import type { Context } from '@opentelemetry/api';
-import type { Attributes, Pair } from '../../data/attributes';
+import type { Pair } from '../../data/attributes';
 import {
   copyAttributes,
   isAttributeObject,
@@ -15,8 +15,8 @@ import type { MetricInfo, MetricSnapshot } from '../../store/snapshot';
 import type { Task } from '../../support/task';
 import { activeContext, contextManager, makeGlobalsCheapToRead } from '../api-globals';
 import { sampledIds } from './exemplar-sampler';
-import { spelledAsKnown } from './lookalikes';
-import { reportAttributes, reportProcessorFailure, type StreamRules } from './stream';
+import { canonicalizeLabelValues } from './lookalikes';
+import { reportAttributes, reportProcessorFailure, type Stream, type StreamConfig } from './stream';
 import { StreamTable } from './stream-table';
 
 /** In place of attributes that have been reported as unusable. They count in the overflow series. */
@@ -29,7 +29,7 @@ const NO_SERIES = new SeriesIndex();
  * The series of one synchronous instrument under one view, for one reader. Values have been
  * checked before they come here; attributes and contexts have not. Nothing here throws.
  */
-export class SyncStream implements Columns {
+export class SyncStream implements Stream, Columns {
   index = NO_SERIES;
   values = NO_NUMBERS;
   exponentials = NO_EXPONENTIALS;
@@ -37,19 +37,19 @@ export class SyncStream implements Columns {
   /** Changes whenever a row number that was handed out may have become wrong. */
   epoch = 0;
   /** Unset while the stream has no series, or a lone one. */
-  private kept: StreamTable | undefined = undefined;
+  private table: StreamTable | undefined = undefined;
 
   constructor(
-    readonly rules: StreamRules,
+    readonly config: StreamConfig,
     readonly info: MetricInfo,
-    protected readonly instrumentName: string,
+    readonly instrumentName: string,
   ) {
-    if (rules.lone === undefined) this.grown();
+    if (config.lone === undefined) this.ensureTable();
   }
 
   /** `isAdd` tells which method was called, since a gauge has both. */
   measure(value: number, attributes: unknown, context: Context | undefined, isAdd: boolean): void {
-    const { plainHistogram } = this.rules;
+    const { plainHistogram } = this.config;
     if (plainHistogram === undefined) {
       this.update(this.rowFor(attributes, context), value, attributes, context, isAdd);
       return;
@@ -76,7 +76,7 @@ export class SyncStream implements Columns {
   rowFor(attributes: unknown, context: Context | undefined): number {
     // Comparing with a literal, here and below, spares V8 the general test of truth.
     const given =
-      this.rules.process === undefined ? attributes : this.processed(attributes, context);
+      this.config.process === undefined ? attributes : this.processed(attributes, context);
     const row = this.findRaw(given);
     return row >= 0 ? row : this.admit(given, row);
   }
@@ -85,8 +85,8 @@ export class SyncStream implements Columns {
   startSeries(attributes: unknown): number {
     const { overflowed } = this;
     const row = this.rowFor(attributes, undefined);
-    if (this.overflowed > overflowed && row === this.kept!.table.findOverflowRow())
-      this.kept!.admission.overflowed--;
+    if (this.overflowed > overflowed && row === this.table!.series.findOverflowRow())
+      this.table!.admission.overflowed--;
     return row;
   }
 
@@ -97,51 +97,51 @@ export class SyncStream implements Columns {
     context: Context | undefined,
     isAdd: boolean,
   ): void {
-    const { rules } = this;
-    const isStep = isAdd && rules.isGauge;
-    const bucket = rules.aggregator.record(this, row, value, isStep);
-    if (rules.expires === true) this.touch(row, value, isStep);
-    if (rules.samplesUntraced === true || !this.skipsExemplar(context))
+    const { config } = this;
+    const isStep = isAdd && config.isGauge;
+    const bucket = config.aggregator.record(this, row, value, isStep);
+    if (config.expires === true) this.touch(row, value, isStep);
+    if (config.samplesUntraced === true || !this.skipsExemplar(context))
       this.offerExemplar(row, bucket, value, attributes, context);
   }
 
   /** True if a measurement is certain to be in no span, or exemplars are off. */
   skipsExemplar(context: Context | undefined): boolean {
-    return (context ?? contextManager()) === undefined || this.rules.samples === false;
+    return (context ?? contextManager()) === undefined || this.config.samples === false;
   }
 
   /** A delta stream keeps its unexported measurements; the next collection forgets its series. */
   remove(attributes: unknown): void {
-    if (this.rules.choices.isDelta) return;
+    if (this.config.isDelta) return;
     const pairs = this.pairsOf(
-      this.rules.process ? this.processed(attributes, undefined) : attributes,
+      this.config.process ? this.processed(attributes, undefined) : attributes,
     );
-    if (pairs !== undefined && this.index !== NO_SERIES) this.grown().remove(pairs);
+    if (pairs !== undefined && this.index !== NO_SERIES) this.ensureTable().remove(pairs);
   }
 
   clear(): void {
-    if (!this.rules.choices.isDelta && this.index !== NO_SERIES) this.grown().clear();
+    if (!this.config.isDelta && this.index !== NO_SERIES) this.ensureTable().clear();
   }
 
   /** How many measurements have gone to the overflow series. */
   get overflowed(): number {
-    return this.kept?.admission.overflowed ?? 0;
+    return this.table?.admission.overflowed ?? 0;
   }
 
   /** Rises whenever a limit or unusable attributes keep a set from a row of its own. */
   get diverted(): number {
-    return this.kept?.admission.diverted ?? 0;
+    return this.table?.admission.diverted ?? 0;
   }
 
   /** Gives `undefined`, having done nothing, if the stream needs the slices of `snapshot`. */
   snapshotAtOnce(now: number, isPeek: boolean): MetricSnapshot | undefined {
-    if (this.kept !== undefined) return this.kept.snapshotAtOnce(now, isPeek);
-    const series = this.rules.lone!.copy(this);
+    if (this.table !== undefined) return this.table.snapshotAtOnce(now, isPeek);
+    const series = this.config.lone!.copy(this);
     return { info: this.info, series, overflowed: 0, removedTotals: undefined };
   }
 
   snapshot(now: number, isPeek: boolean): Task<MetricSnapshot> {
-    return this.grown().snapshot(now, isPeek);
+    return this.ensureTable().snapshot(now, isPeek);
   }
 
   private addSlowly(
@@ -167,9 +167,9 @@ export class SyncStream implements Columns {
   }
 
   private touch(row: number, value: number, isStep: boolean): void {
-    const { expiry, table } = this.kept!;
-    if (isStep || table.aggregator === UP_DOWN) expiry!.touchLevel(table, row, value);
-    else expiry!.touch(table, row);
+    const { expiry, series } = this.table!;
+    if (isStep || series.aggregator === UP_DOWN) expiry!.touchLevel(series, row, value);
+    else expiry!.touch(series, row);
   }
 
   private offerExemplar(
@@ -180,10 +180,17 @@ export class SyncStream implements Columns {
     context: Context | undefined,
   ): void {
     const { epoch } = this;
-    const ids = sampledIds(context ?? activeContext(), this.rules.samplesUntraced);
+    const ids = sampledIds(context ?? activeContext(), this.config.samplesUntraced);
     if (ids === undefined || epoch !== this.epoch) return;
-    const { sampler, table } = this.kept ?? this.grown();
-    sampler.offer(table, row, bucket, value, attributes === UNUSABLE ? undefined : attributes, ids);
+    const { reservoir, series } = this.table ?? this.ensureTable();
+    reservoir.offer(
+      series,
+      row,
+      bucket,
+      value,
+      attributes === UNUSABLE ? undefined : attributes,
+      ids,
+    );
   }
 
   private processed(attributes: unknown, context: Context | undefined): unknown {
@@ -193,26 +200,26 @@ export class SyncStream implements Columns {
         ? attributes
         : this.reportAttributes(NOT_AN_OBJECT);
     try {
-      return this.rules.process!(given, context ?? activeContext()) ?? NO_ATTRIBUTES;
+      return this.config.process!(given, context ?? activeContext()) ?? NO_ATTRIBUTES;
     } catch (error) {
-      reportProcessorFailure(this.rules.choices.diagnostics, this.instrumentName, error);
+      reportProcessorFailure(this, error);
       return UNUSABLE;
     }
   }
 
   private pairsOf(attributes: unknown): Pair[] | undefined {
     if (attributes === UNUSABLE) return undefined;
-    const { filter, joinsLookalikes } = this.rules.choices;
+    const { filter, canonicalizesLabels } = this.config;
     const pairs = copyAttributes(
       attributes,
       (problem) => this.reportAttributes(problem),
       filter.keepsKey,
     );
-    return joinsLookalikes && pairs ? spelledAsKnown(pairs, this.index.pairs) : pairs;
+    return canonicalizesLabels && pairs ? canonicalizeLabelValues(pairs, this.index.pairs) : pairs;
   }
 
   private reportAttributes(problem: string): undefined {
-    reportAttributes(this.rules.choices.diagnostics, this.instrumentName, problem);
+    reportAttributes(this.config.diagnostics, this.instrumentName, problem);
     return undefined;
   }
 
@@ -220,39 +227,35 @@ export class SyncStream implements Columns {
   private admit(attributes: unknown, miss: number): number {
     // The index takes an array's positions for keys.
     const found = attributes === undefined || isAttributeObject(attributes) ? miss : UNDECIDED;
-    if (this.index.rowCount === 0 && this.rules.samples) makeGlobalsCheapToRead();
-    const admission = this.kept?.admission;
-    let row: number | undefined;
-    if (admission !== undefined && found === ABSENT && !this.rules.choices.joinsLookalikes)
-      row = admission.isClosed
-        ? admission.refuse()
-        : admission.rowOfRaw(attributes as Attributes | undefined);
-    row ??= this.rowOfChecked(
-      found === TOO_MANY ? this.reportAttributes(TOO_MANY_ATTRIBUTES) : this.pairsOf(attributes),
-    );
-    this.kept?.showColumns();
+    if (this.index.rowCount === 0 && this.config.samples) makeGlobalsCheapToRead();
+    const admission = this.table?.admission;
+    // A flood of new sets at the limit is refused without being checked and copied.
+    const isRefused = found === ABSENT && !this.config.canonicalizesLabels && admission?.isClosed;
+    const row = isRefused ? admission.refuse() : this.rowOfChecked(attributes, found);
+    this.table?.showColumns();
     return row;
   }
 
-  private rowOfChecked(pairs: readonly Pair[] | undefined): number {
-    if (pairs === undefined) return this.grown().admission.overflowRow();
-    if (this.kept === undefined && this.isLoneSeries(pairs)) return 0;
-    return this.grown().admission.rowOf(pairs);
+  private rowOfChecked(attributes: unknown, miss: number): number {
+    const pairs =
+      miss === TOO_MANY ? this.reportAttributes(TOO_MANY_ATTRIBUTES) : this.pairsOf(attributes);
+    if (pairs === undefined) return this.ensureTable().admission.overflowRow();
+    if (this.table === undefined && this.isLoneSeries(pairs)) return 0;
+    return this.ensureTable().admission.rowOf(pairs);
   }
 
   /** Starts the lone series if there is none yet. */
   private isLoneSeries(pairs: readonly Pair[]): boolean {
     if (this.index !== NO_SERIES) return this.index.findPairs(pairs) === 0;
-    this.rules.lone!.start(this, pairs, Date.now());
+    this.config.lone!.start(this, pairs, Date.now());
     return true;
   }
 
-  private grown(): StreamTable {
-    if (this.kept !== undefined) return this.kept;
-    const { rules, info, instrumentName } = this;
-    const kept = (this.kept = new StreamTable(rules.planFor(info, instrumentName), this));
-    if (this.index !== NO_SERIES) rules.lone!.moveInto(kept.table, this);
-    kept.showColumns();
-    return kept;
+  private ensureTable(): StreamTable {
+    if (this.table !== undefined) return this.table;
+    const table = (this.table = new StreamTable(this));
+    if (this.index !== NO_SERIES) this.config.lone!.moveInto(table.series, this);
+    table.showColumns();
+    return table;
   }
 }

@@ -1,5 +1,5 @@
 import { type Attributes, type KeyFilter, MAX_ATTRIBUTES, type Pair } from '../../data/attributes';
-import { isAttributeObject, needsNoCheck } from '../../data/copy-attributes';
+import { isAttributeObject } from '../../data/copy-attributes';
 import { NO_INTEGERS, ensureCapacity } from '../columns';
 import { CodeTable } from './code-table';
 import { KeyColumn } from './key-column';
@@ -15,9 +15,6 @@ export const UNDECIDED = -2;
 /** So far past the limit of attributes that listing them again would be a stall of its own. */
 export const TOO_MANY = -3;
 
-/** In a list of ids: the place of a pair that has none yet. */
-export const NO_ID = -1;
-
 // A lookup keeps its misses in one number: a count, and in the lowest bit a flag.
 const CERTAINLY_NEW = 1;
 const ONE_MISS = 2;
@@ -32,6 +29,8 @@ const NO_STARTS = new Int32Array(1);
 
 /** The pair ids of a checked set, for as long as no foreign code runs. */
 let checkedIds = NO_INTEGERS;
+/** The array for the pair ids of raw attributes, while no lookup is using it. */
+let spareIds: Int32Array | undefined;
 
 /** Too odd for a real key, which the first lookup would otherwise take for a dropped one. */
 const NO_KEY = '\0no key yet\0';
@@ -76,37 +75,6 @@ export class SeriesIndex extends CodeTable {
     } catch {
       return UNDECIDED;
     }
-  }
-
-  /**
-   * Lists the pair ids of raw attributes and gives their number, or what `find` does for a miss.
-   * With `newPairs`, a known key's new value that needs no checking or copying goes there instead.
-   */
-  listIds(attributes: Attributes | undefined, ids: Int32Array, newPairs?: Pair[]): number {
-    let column = this.start;
-    let count = 0;
-    let misses = 0;
-    try {
-      for (const key in attributes) {
-        if (!hasOwnProperty.call(attributes, key)) continue;
-        const value = attributes[key];
-        if (value === undefined) continue;
-        column = column.next.key === key ? column.next : this.link(column, key);
-        if (column.type === undefined) continue;
-        const id = column.findPrimitive(value);
-        if (id !== undefined) {
-          ids[count++] = id;
-        } else if (newPairs !== undefined && column !== UNKNOWN_KEY && needsNoCheck(value)) {
-          ids[count++] = NO_ID;
-          newPairs.push([key, value]);
-        } else if ((misses = withMiss(misses, column, value)) > MAX_MISSES) {
-          break;
-        }
-      }
-    } catch {
-      return UNDECIDED;
-    }
-    return misses === 0 && count <= MAX_ATTRIBUTES ? count : resultOf(misses);
   }
 
   /** Finds the row of checked attributes. */
@@ -203,11 +171,25 @@ export class SeriesIndex extends CodeTable {
 
   /** For when codes are only hashes, and a row's pairs must be compared too. */
   private findByIds(attributes: Attributes): number {
-    const probe = borrowProbe();
-    const count = this.listIds(attributes, probe);
-    returnProbe(probe);
-    if (count === 0 && !isAttributeObject(attributes)) return UNDECIDED;
-    return count < 0 ? count : this.findIds(probe, count);
+    // A getter that records meanwhile gets an array of its own. After a throw, this one is garbage.
+    const ids = spareIds ?? new Int32Array(MAX_ATTRIBUTES);
+    spareIds = undefined;
+    let column = this.start;
+    let count = 0;
+    let misses = 0;
+    for (const key in attributes) {
+      if (!hasOwnProperty.call(attributes, key)) continue;
+      const value = attributes[key];
+      if (value === undefined) continue;
+      column = column.next.key === key ? column.next : this.link(column, key);
+      if (column.type === undefined) continue;
+      const id = column.findPrimitive(value);
+      if (id !== undefined) ids[count++] = id;
+      else if ((misses = withMiss(misses, column, value)) > MAX_MISSES) break;
+    }
+    spareIds = ids;
+    if (misses !== 0 || count > MAX_ATTRIBUTES) return resultOf(misses);
+    return count === 0 && !isAttributeObject(attributes) ? UNDECIDED : this.findIds(ids, count);
   }
 
   private link(previous: KeyColumn, key: string): KeyColumn {
@@ -271,20 +253,4 @@ function withMiss(misses: number, column: KeyColumn, value: unknown): number {
 function resultOf(misses: number): number {
   if (misses > MAX_MISSES) return TOO_MANY;
   return misses & CERTAINLY_NEW ? ABSENT : UNDECIDED;
-}
-
-let spare: Int32Array | undefined;
-
-/**
- * Lends an array for the pair ids of one set. A caller's getter may record while the array is out,
- * and then gets another. One that is not given back is only garbage.
- */
-export function borrowProbe(): Int32Array {
-  const probe = spare ?? new Int32Array(MAX_ATTRIBUTES);
-  spare = undefined;
-  return probe;
-}
-
-export function returnProbe(probe: Int32Array): void {
-  spare = probe;
 }

@@ -1,33 +1,79 @@
 import { OVERFLOW_PAIRS } from '../../data/attributes';
-import {
-  type Exemplar,
-  type ExponentialHistogram,
-  type Histogram,
-  textOf,
-} from '../../data/metric-data';
 import { copyAttributes, type ProblemListener } from '../../data/copy-attributes';
-import type { Aggregator } from '../aggregators/aggregator';
-import { FIRST_BUCKET } from '../aggregators/histogram';
+import { areBounds, type Exemplar, textOf } from '../../data/metric-data';
+import type { Aggregator, Rows } from '../aggregators/aggregator';
+import { aggregatorOf } from '../aggregators/by-kind';
+import type { ExponentialCounts } from '../aggregators/exponential-counts';
 import { GAUGE } from '../aggregators/scalar';
 import { ensureCapacity } from '../columns';
-import { BucketRun, ExponentialCounts } from '../aggregators/exponential-counts';
 import type { ExemplarSlots, Series } from '../series';
 import { SeriesTable } from '../series-table';
-import { type AnyPoint, isValid, toMillis } from './point-values';
+import { toMillis } from './data-points';
+import type { AnyPoint, PointCodec } from './point-codecs';
+
+const MAX_EXPONENTIAL_BUCKETS = 4096;
+const NO_BOUNDS: readonly number[] = [];
+
+/** Puts one metric's points into columns by their bounds, which may differ from point to point. */
+export class PointSorter {
+  readonly byBounds = new Map<string, PointColumns>();
+  hasDropped = false;
+
+  private lastBounds: readonly number[] | undefined = undefined;
+  private lastColumns: PointColumns | undefined = undefined;
+
+  constructor(
+    private readonly codec: PointCodec,
+    private readonly earlier: readonly { readonly rows: SeriesTable }[],
+    private readonly onProblem: ProblemListener,
+  ) {}
+
+  get isComplete(): boolean {
+    return [...this.byBounds.values()].every((columns) => columns.isComplete);
+  }
+
+  add(points: readonly AnyPoint[], from: number, to: number): void {
+    for (let i = from; i < to; i++) {
+      const point = points[i]!;
+      const columns = this.codec.isValid(point.value) ? this.columnsFor(point) : undefined;
+      if (columns === undefined) this.hasDropped = true;
+      else columns.add(point, this.onProblem);
+    }
+  }
+
+  private columnsFor({ value }: AnyPoint): PointColumns | undefined {
+    const bounds = this.codec.boundsOf?.(value) ?? NO_BOUNDS;
+    if (bounds === this.lastBounds) return this.lastColumns;
+    const key = bounds.join();
+    let columns = this.byBounds.get(key);
+    if (columns === undefined) {
+      // The official SDK lets bounds repeat.
+      const distinct = bounds.filter((bound, i) => i === 0 || bound !== bounds[i - 1]);
+      if (!areBounds(distinct)) return undefined;
+      const aggregator = aggregatorOf(this.codec.kind, distinct, MAX_EXPONENTIAL_BUCKETS);
+      // Rows know nothing of bounds, so a table serves whichever set comes in its place.
+      const rows = this.earlier[this.byBounds.size]?.rows;
+      this.byBounds.set(key, (columns = new PointColumns(this.codec, aggregator, rows)));
+    }
+    this.lastBounds = bounds;
+    return (this.lastColumns = columns);
+  }
+}
 
 /**
  * One collection's points of one aggregator, as columns. It takes over the rows of the collection
  * before, so that known attributes are neither copied nor encoded again.
  */
-export class PointColumns {
-  private values: Float64Array;
+class PointColumns implements Rows {
+  values: Float64Array;
+  readonly exponentials: ExponentialCounts[] = [];
   private startTimes: Float64Array;
   private hasPoint: Uint8Array;
-  private readonly exponentials: ExponentialCounts[] = [];
   private exemplars: Map<number, ExemplarSlots> | undefined = undefined;
   private size = 0;
 
   constructor(
+    private readonly codec: PointCodec,
     readonly aggregator: Aggregator,
     readonly rows = new SeriesTable(GAUGE),
   ) {
@@ -53,11 +99,7 @@ export class PointColumns {
     if (row < 0) row = this.rows.rowOf(copyAttributes(attributes, onProblem) ?? OVERFLOW_PAIRS, 0);
     if (this.hasPoint[row] !== 1) this.start(row, toMillis(point.startTime));
 
-    const { kind, width } = this.aggregator;
-    if (kind === 'gauge') this.values[row] = value as number;
-    else if (kind === 'histogram') addHistogram(this.values, row * width, value as Histogram);
-    else if (kind === 'exponential') this.addExponential(row, value as ExponentialHistogram);
-    else this.values[row]! += value as number;
+    this.codec.addToRow(this, row, value);
     if (exemplars?.length) this.setExemplars(row, exemplars, onProblem);
   }
 
@@ -75,17 +117,6 @@ export class PointColumns {
     aggregator.start(this.values, row * width);
     const exponential = aggregator.newExponential();
     if (exponential !== undefined) this.exponentials[row] = exponential;
-  }
-
-  private addExponential(row: number, value: ExponentialHistogram): void {
-    const [positive, negative] = [value.positive, value.negative].map(
-      (run) => new BucketRun(run.offset, run.bucketCounts),
-    );
-    this.values[row * this.aggregator.width]! += sumOf(value);
-    this.exponentials[row]!.merge(
-      new ExponentialCounts(value.scale, value.zeroCount, positive, negative),
-      this.aggregator.exponential!.maxSize,
-    );
   }
 
   private setExemplars(row: number, given: readonly Exemplar[], onProblem: ProblemListener): void {
@@ -107,51 +138,36 @@ export class PointColumns {
  * its bounds. That is the usual case, and a scrape's code is too cold to afford more.
  */
 export function withValuesOf(
+  codec: PointCodec,
   points: readonly AnyPoint[],
   last: Series,
   { index }: SeriesTable,
 ): Series | undefined {
-  const { kind, width, bounds, exponential } = last.aggregator;
+  const { width, bounds, exponential } = last.aggregator;
   if (points.length !== last.rowCount || exponential || last.exemplars) return undefined;
   const values = new Float64Array(points.length * width);
-  let { startTimes } = last;
+  const series = { ...last, values };
   for (let row = 0; row < points.length; row++) {
     const { attributes, value, startTime, exemplars } = points[row]!;
-    if (exemplars !== undefined || !isValid(kind, value) || index.find(attributes) !== row)
+    if (exemplars !== undefined || !codec.isValid(value) || index.find(attributes) !== row)
       return undefined;
     const start = toMillis(startTime);
-    if (start !== startTimes[row]) {
-      if (startTimes === last.startTimes) startTimes = startTimes.slice();
-      startTimes[row] = start;
+    if (start !== series.startTimes[row]) {
+      if (series.startTimes === last.startTimes) series.startTimes = last.startTimes.slice();
+      series.startTimes[row] = start;
     }
     if (typeof value === 'number') {
       values[row] = value;
     } else {
-      if (!areEqual((value as Histogram).buckets.boundaries, bounds)) return undefined;
+      if (!areEqual(codec.boundsOf?.(value) ?? NO_BOUNDS, bounds)) return undefined;
       last.aggregator.start(values, row * width);
-      addHistogram(values, row * width, value as Histogram);
+      codec.addToRow(series, row, value);
     }
   }
-  return { ...last, values, startTimes };
+  return series;
 }
 
 function areEqual(a: readonly number[], b: readonly number[]): boolean {
   for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false;
   return a.length === b.length;
-}
-
-/** The buckets of a repeated bound become one. */
-function addHistogram(values: Float64Array, start: number, histogram: Histogram): void {
-  const { boundaries, counts } = histogram.buckets;
-  values[start]! += sumOf(histogram);
-  let at = start + FIRST_BUCKET;
-  values[at]! += counts[0]!;
-  for (let i = 1; i < counts.length; i++) {
-    if (boundaries[i] !== boundaries[i - 1]) at++;
-    values[at]! += counts[i]!;
-  }
-}
-
-function sumOf({ sum }: { sum?: unknown }): number {
-  return typeof sum === 'number' ? sum : NaN;
 }

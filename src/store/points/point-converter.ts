@@ -11,32 +11,27 @@ import { copyAttributes, type ProblemListener } from '../../data/copy-attributes
 import { attributesOf } from '../../data/resource';
 import type { Reporter } from '../../support/diagnostics';
 import type { Task } from '../../support/task';
-import type { Kind } from '../aggregators/aggregator';
 import type { Series } from '../series';
 import type { SeriesTable } from '../series-table';
 import { externalInfo, type MetricInfo, type MetricSnapshot } from '../snapshot';
-import { withValuesOf } from './point-columns';
-import { PointSorter } from './point-sorter';
-import { type AnyPoint, kindOf } from './point-values';
+import { PointSorter, withValuesOf } from './point-columns';
+import { type AnyPoint, codecOf, type PointCodec } from './point-codecs';
 
 /** Points to convert between two yields. */
 const BATCH_POINTS = 128;
 
-/** How many tables are tried for a metric that has none yet. */
-const RECENT_TABLES = 4;
-
-interface Table {
+interface ConvertedRows {
   readonly series: Series;
   readonly rows: SeriesTable;
 }
 
 /** What is kept of a metric from one collection to the next. */
-interface Known {
+interface CachedMetric {
   readonly scope: InstrumentationScope;
   readonly info: MetricInfo;
-  readonly kind: Kind;
+  readonly codec: PointCodec;
   /** One for each set of bounds. */
-  readonly tables: readonly Table[];
+  readonly tables: readonly ConvertedRows[];
 }
 
 /**
@@ -45,9 +40,7 @@ interface Known {
  */
 export class PointConverter {
   private readonly scopes = new WeakMap<InstrumentationScope, InstrumentationScope>();
-  private readonly known = new WeakMap<MetricDescriptor, Known>();
-  /** Of small metrics, newest first. Metrics often have the same series, and then share rows. */
-  private readonly recent: Table[] = [];
+  private readonly known = new WeakMap<MetricDescriptor, CachedMetric>();
 
   /** `subject` names the source in messages. */
   constructor(private readonly subject: string) {}
@@ -83,33 +76,15 @@ export class PointConverter {
     scope: InstrumentationScope,
   ): MetricSnapshot | undefined {
     const { descriptor, dataPoints } = metric;
-    const kind = kindOf(metric);
+    const codec = codecOf(metric);
     if (dataPoints.length > BATCH_POINTS || isDelta(metric)) return undefined;
     const known = this.known.get(descriptor);
-    if (known === undefined) return this.convertLikeRecent(metric, kind, scope);
+    if (known === undefined) return undefined;
     const { info, tables } = known;
-    const fits = known.scope === scope && known.kind === kind && describes(info, descriptor);
+    const fits = known.scope === scope && known.codec === codec && describes(info, descriptor);
     if (!fits || tables.length !== 1) return undefined;
-    const series = withValuesOf(dataPoints, tables[0]!.series, tables[0]!.rows);
+    const series = withValuesOf(codec, dataPoints, tables[0]!.series, tables[0]!.rows);
     return series && { info, series, overflowed: 0 };
-  }
-
-  private convertLikeRecent(
-    { descriptor, dataPoints }: MetricData,
-    kind: Kind,
-    scope: InstrumentationScope,
-  ): MetricSnapshot | undefined {
-    const checked = this.scopes.get(scope);
-    if (checked === undefined) return undefined;
-    for (const { series: like, rows } of this.recent) {
-      const series =
-        like.aggregator.kind === kind ? withValuesOf(dataPoints, like, rows) : undefined;
-      if (series === undefined) continue;
-      const info = infoOf(descriptor, checked);
-      this.known.set(descriptor, { scope, info, kind, tables: [{ series, rows }] });
-      return { info, series, overflowed: 0 };
-    }
-    return undefined;
   }
 
   private *convertMetric(
@@ -120,7 +95,7 @@ export class PointConverter {
   ): Task {
     const { descriptor } = metric;
     const points: readonly AnyPoint[] = metric.dataPoints;
-    const kind = kindOf(metric);
+    const codec = codecOf(metric);
     if (isDelta(metric)) {
       reporter.report(
         'producer',
@@ -137,15 +112,15 @@ export class PointConverter {
         ? known.info
         : infoOf(descriptor, this.checkedScope(scope, onProblem));
 
-    let sorter = new PointSorter(kind, known?.kind === kind ? known.tables : [], onProblem);
+    let sorter = new PointSorter(codec, known?.codec === codec ? known.tables : [], onProblem);
     for (;;) {
       for (let from = 0; from < points.length; from += BATCH_POINTS) {
         sorter.add(points, from, Math.min(points.length, from + BATCH_POINTS));
         yield;
       }
       if (sorter.isComplete) break;
-      // A series has gone, or is of a metric that shared the rows, and rows are never taken back.
-      sorter = new PointSorter(kind, [], onProblem);
+      // A series has gone, and rows are never taken back.
+      sorter = new PointSorter(codec, [], onProblem);
     }
     if (sorter.hasDropped)
       reporter.report(
@@ -153,15 +128,13 @@ export class PointConverter {
         this.about(descriptor, 'a point with an invalid value was dropped'),
       );
 
-    const tables: Table[] = [];
+    const tables: ConvertedRows[] = [];
     sorter.byBounds.forEach((columns) => {
       const series = columns.series();
       tables.push({ series, rows: columns.rows });
       snapshots.push({ info, series, overflowed: 0 });
     });
-    this.known.set(descriptor, { scope, info, kind, tables });
-    const isSmall = tables.length === 1 && points.length <= BATCH_POINTS;
-    if (isSmall && this.recent.unshift(tables[0]!) > RECENT_TABLES) this.recent.pop();
+    this.known.set(descriptor, { scope, info, codec, tables });
   }
 
   private checkedScope(
