@@ -83,5 +83,5 @@ export type {
   IMetricReader,
   PushMetricExporter,
 } from './sdk/readers/types';
-export type { ExemplarFilter } from './sdk/streams/exemplar-sampler';
+export type { ExemplarFilter } from './sdk/streams/exemplar-reservoir';
 export type { ViewOptions } from './sdk/view';

@@ -22,7 +22,7 @@ export const MAX_ATTRIBUTES = 128;
 
 export const OVERFLOW_KEY = 'otel.metric.overflow';
 
-/** The attributes of the series that takes whatever has no room of its own. */
+/** The attributes of the series that takes whatever is over a limit. */
 export const OVERFLOW_PAIRS: readonly Pair[] = [[OVERFLOW_KEY, true]];
 
 /** The text of a value as a Prometheus label. Always well-formed Unicode; empty means absent. */

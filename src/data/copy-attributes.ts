@@ -13,12 +13,12 @@ import { copyOfText } from './text';
 const MAX_DEPTH = 16;
 const MAX_VALUE_BYTES = 16 * 1024;
 
-/** Told what is wrong, in words that hold none of the offending data. */
+/** Called with what is wrong, in words that hold none of the offending data. */
 export type ProblemListener = (problem: string) => void;
 
 /**
  * Checks a caller's attributes and copies them, so that the caller's objects are never kept.
- * Values of foreign types are left out. Gives `undefined` when the set as a whole is unusable:
+ * Values of foreign types are left out. Returns `undefined` when the set as a whole is unusable:
  * past a size limit, cyclic or unreadable. Never throws. See also {@link forKeeping}.
  */
 export function copyAttributes(

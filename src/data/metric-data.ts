@@ -18,7 +18,7 @@ export enum AggregationTemporality {
   CUMULATIVE = 1,
 }
 
-/** Tells the members of {@link MetricData} apart. */
+/** Tells the variants of {@link MetricData} apart. */
 export enum DataPointType {
   HISTOGRAM = 0,
   EXPONENTIAL_HISTOGRAM = 1,
@@ -159,7 +159,7 @@ export interface TimeoutOptions {
 
 /** A source of metrics outside the provider's instruments. */
 export interface MetricProducer {
-  /** Gives the current metrics. The reader uses its provider's resource, not the result's. */
+  /** Returns the current metrics. The reader uses its provider's resource, not the result's. */
   collect(options?: TimeoutOptions): Promise<CollectionResult>;
 }
 

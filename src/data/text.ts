@@ -7,7 +7,7 @@ const SHORTEST_SLICE = 13;
 /** V8 hashes a longer string by its length alone, so a Map of such keys is a list. */
 export const LONGEST_HASHED = 16_383;
 
-/** Equal text that holds no longer string. Joining gives a flat copy, which V8 compares quickly. */
+/** Equal text that holds no longer string. Joining makes a flat copy, which V8 compares quickly. */
 export function copyOfText(text: string): string {
   return text.length < SHORTEST_SLICE ? text : [text[0], text.slice(1)].join('');
 }

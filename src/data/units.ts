@@ -65,7 +65,7 @@ function lowerWord(words: string): string {
   return words.length > 2 ? words.toLowerCase() : words;
 }
 
-/** An OpenTelemetry unit as the words of a Prometheus suffix; empty if it gives none. */
+/** An OpenTelemetry unit as the words of a Prometheus suffix; empty if there are none. */
 export function unitWords(unit: string): string {
   if (unit === '') return '';
   const [numerator = '', ...denominators] = unit.replace(/\{[^{}]*\}/g, '').split('/');

@@ -1,7 +1,7 @@
 // A request is recorded from an event of its socket, where its span is seldom the active one.
 import type { Context } from '@opentelemetry/api';
 import { activeContext, contextManager } from '../sdk/api-globals';
-import { sampledIds } from '../sdk/streams/exemplar-sampler';
+import { sampledIds } from '../sdk/streams/exemplar-reservoir';
 import { type Watched, WATCHERS } from '../transport/request-watchers';
 
 export function isTracing(): boolean {

@@ -1,6 +1,9 @@
 import { areBounds, InstrumentType } from '../data/metric-data';
 import type { Aggregator } from '../store/aggregators/aggregator';
-import { ExplicitHistogram, ExponentialHistogram } from '../store/aggregators/histogram';
+import {
+  ExplicitHistogramAggregator,
+  ExponentialHistogramAggregator,
+} from '../store/aggregators/histogram';
 import { COUNTER, GAUGE, UP_DOWN } from '../store/aggregators/scalar';
 import {
   aBoolean,
@@ -136,10 +139,13 @@ export function aggregatorFor(
     case AggregationType.EXPLICIT_BUCKET_HISTOGRAM: {
       const fallback = instrument.unit === 's' ? SECONDS_BOUNDS : DEFAULT_BOUNDS;
       const chosen = aggregation.options?.boundaries ?? advisedBounds;
-      return new ExplicitHistogram(chosen ? ascending(chosen) : fallback);
+      return new ExplicitHistogramAggregator(chosen ? ascending(chosen) : fallback);
     }
     case AggregationType.EXPONENTIAL_HISTOGRAM:
-      return new ExponentialHistogram(aggregation.options?.maxSize, aggregation.options?.maxScale);
+      return new ExponentialHistogramAggregator(
+        aggregation.options?.maxSize,
+        aggregation.options?.maxScale,
+      );
   }
 }
 

@@ -4,7 +4,7 @@ import { aString, checkOptions, listOf, required } from '../support/options';
 
 /** Changes a measurement's attributes before a view's stream stores it. */
 export interface IAttributesProcessor {
-  /** Gives the attributes to keep. `incoming` is a shallow copy and may be changed. */
+  /** Returns the attributes to keep. `incoming` is a shallow copy and may be changed. */
   process: (incoming: Attributes, context?: Context) => Attributes;
 }
 

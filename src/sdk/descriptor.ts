@@ -36,3 +36,20 @@ export function isMonotonic(type: InstrumentType): boolean {
     type === InstrumentType.HISTOGRAM
   );
 }
+
+const NONE: readonly never[] = [];
+
+/** Instruments or streams by name, ignoring case. Most names have one, which then costs no list. */
+export class NameMultimap<Item extends object> {
+  private readonly byName = new Map<string, Item | Item[]>();
+
+  get(name: string): readonly Item[] {
+    const found = this.byName.get(name.toLowerCase());
+    return found === undefined ? NONE : Array.isArray(found) ? found : [found];
+  }
+
+  add(name: string, item: Item): void {
+    const earlier = this.get(name);
+    this.byName.set(name.toLowerCase(), earlier.length === 0 ? item : [...earlier, item]);
+  }
+}

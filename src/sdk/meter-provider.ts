@@ -24,10 +24,9 @@ import type { Meter, MeterOptions } from './instruments/types';
 import type { ProviderState } from './meter';
 import { Meters } from './meters';
 import { ProviderResource, type ResourceLike } from './provider-resource';
-import { preferencesOf } from './readers/preferences';
 import type { IMetricReader } from './readers/types';
-import type { ExemplarFilter } from './streams/exemplar-sampler';
-import { DEFAULT_CARDINALITY_LIMIT } from './streams/reader-preferences';
+import type { ExemplarFilter } from './streams/exemplar-reservoir';
+import { DEFAULT_CARDINALITY_LIMIT, type ReaderPreferences } from './streams/stream-planner';
 import { View, type ViewOptions } from './view';
 
 /** Options of {@link MeterProvider}. */
@@ -71,7 +70,7 @@ export const PROVIDER_RULES: Rules<MeterProviderOptions> = {
 const DIAGNOSTICS: unique symbol = Symbol.for('meterline.diagnostics');
 
 /**
- * Gives `undefined` for a provider that is not meterline's.
+ * Returns `undefined` for a provider that is not meterline's.
  * @internal
  */
 export function diagnosticsOf(provider: object): Diagnostics | undefined {
@@ -80,7 +79,7 @@ export function diagnosticsOf(provider: object): Diagnostics | undefined {
 
 /** The root of the SDK: it hands out meters and feeds their measurements to its readers. */
 export class MeterProvider implements ApiMeterProvider {
-  // Members are `#private`, so that a subclass may give its own any name.
+  // Fields are `#private`, so that a subclass may give its own any name.
   readonly #state: ProviderState;
   readonly #readers: readonly IMetricReader[];
   readonly #meters: Meters;
@@ -147,4 +146,22 @@ export class MeterProvider implements ApiMeterProvider {
       'metric readers',
     );
   }
+}
+
+/** Asks through the reader's public selectors, which a subclass may have overridden. */
+function preferencesOf(reader: IMetricReader): ReaderPreferences {
+  const collector = Collector.of(reader);
+  return {
+    aggregation: (type) => reader.selectAggregation(type),
+    temporality: (type) => reader.selectAggregationTemporality(type),
+    cardinalityLimit(type, fallback) {
+      const selected = reader.selectCardinalityLimit(type);
+      // Only our own readers can tell a chosen 2000 from the default.
+      const isUnset =
+        selected === DEFAULT_CARDINALITY_LIMIT && !collector?.hasCardinalityLimit(type);
+      return isUnset ? fallback : selected;
+    },
+    sweeper: collector?.sweeper,
+    showsLabels: collector?.showsLabels ?? false,
+  };
 }

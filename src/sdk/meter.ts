@@ -1,11 +1,9 @@
 import { type InstrumentationScope, type InstrumentType, textOf } from '../data/metric-data';
 import type { Diagnostics } from '../support/diagnostics';
-import { type InstrumentDescriptor, isObservable } from './descriptor';
-import { Allowance, MAX_INSTRUMENTS } from './instruments/allowance';
+import { type InstrumentDescriptor, isObservable, NameMultimap } from './descriptor';
 import type { CallbackRegistry } from './instruments/callback-registry';
 import { describeInstrument } from './instruments/describe';
-import { MeterBase } from './instruments/meter-base';
-import { Namesakes } from './instruments/namesakes';
+import { MAX_INSTRUMENTS, MeterBase, Quota } from './instruments/meter-base';
 import { SdkObservable } from './instruments/observable-instrument';
 import { SdkSyncInstrument } from './instruments/sync-instrument';
 import type { AnyObservable, InstrumentOptions } from './instruments/types';
@@ -23,17 +21,17 @@ export interface ProviderState {
 type Instrument = SdkSyncInstrument | SdkObservable;
 
 /** The most instruments of one name that differ in type, unit, description or value type. */
-const MAX_NAMESAKES = 100;
+const MAX_VARIANTS = 100;
 
 /** The instruments of one scope. */
 export class SdkMeter extends MeterBase {
-  private readonly instruments = new Namesakes<Instrument>();
+  private readonly instruments = new NameMultimap<Instrument>();
   private readonly observables = new WeakSet<object>();
 
   constructor(
     private readonly scope: InstrumentationScope,
     private readonly provider: ProviderState,
-    private readonly allowance: Allowance = new Allowance(MAX_INSTRUMENTS),
+    private readonly quota: Quota = new Quota(MAX_INSTRUMENTS),
   ) {
     super();
   }
@@ -80,14 +78,14 @@ export class SdkMeter extends MeterBase {
         `instrument "${textOf(name).slice(0, 1024)}": ${problem}`,
       ),
     );
-    const namesakes = this.instruments.get(descriptor.name);
-    if (namesakes.length > 0) {
-      descriptor = this.spelledAs(namesakes[0]!.descriptor.name, descriptor);
-      const known = this.findAmong(namesakes, descriptor);
+    const variants = this.instruments.get(descriptor.name);
+    if (variants.length > 0) {
+      descriptor = this.withFirstName(variants[0]!.descriptor.name, descriptor);
+      const known = this.findAmong(variants, descriptor);
       if (known !== undefined) return known;
     }
-    if (namesakes.length >= MAX_NAMESAKES) return this.surplusNamesake(namesakes, descriptor);
-    if (!this.allowance.take(sizeOf(descriptor))) {
+    if (variants.length >= MAX_VARIANTS) return this.beyondVariantLimit(variants, descriptor);
+    if (!this.quota.take(sizeOf(descriptor))) {
       diagnostics.report(
         'overflow',
         'the provider has reached its limit of instruments; new ones record nothing. Put what varies in attributes, not in names',
@@ -99,7 +97,7 @@ export class SdkMeter extends MeterBase {
     return instrument;
   }
 
-  private spelledAs(firstName: string, descriptor: InstrumentDescriptor): InstrumentDescriptor {
+  private withFirstName(firstName: string, descriptor: InstrumentDescriptor): InstrumentDescriptor {
     if (firstName === descriptor.name) return descriptor;
     const problem = `instrument "${descriptor.name}" differs only in case from "${firstName}", whose name is used`;
     this.provider.diagnostics.notice('conflict', problem);
@@ -107,10 +105,10 @@ export class SdkMeter extends MeterBase {
   }
 
   private findAmong(
-    namesakes: readonly Instrument[],
+    variants: readonly Instrument[],
     wanted: InstrumentDescriptor,
   ): Instrument | undefined {
-    const known = namesakes.find(
+    const known = variants.find(
       ({ descriptor }) =>
         measuresAlike(descriptor, wanted) && descriptor.description === wanted.description,
     );
@@ -121,12 +119,12 @@ export class SdkMeter extends MeterBase {
     return known;
   }
 
-  private surplusNamesake(
-    namesakes: readonly Instrument[],
+  private beyondVariantLimit(
+    variants: readonly Instrument[],
     wanted: InstrumentDescriptor,
   ): Instrument {
-    const alike = namesakes.find(({ descriptor }) => measuresAlike(descriptor, wanted));
-    const problem = `instrument "${wanted.name}" has reached its limit of ${MAX_NAMESAKES} variants; a new one counts in the first of its type and unit, or records nothing if there is none`;
+    const alike = variants.find(({ descriptor }) => measuresAlike(descriptor, wanted));
+    const problem = `instrument "${wanted.name}" has reached its limit of ${MAX_VARIANTS} variants; a new one counts in the first of its type and unit, or records nothing if there is none`;
     this.provider.diagnostics[alike === undefined ? 'report' : 'notice']('overflow', problem);
     return alike ?? this.create(wanted, []);
   }

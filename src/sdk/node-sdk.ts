@@ -16,7 +16,7 @@ import {
 } from './meter-provider';
 import { BorrowedResource, type ResourceLike } from './provider-resource';
 import type { IMetricReader } from './readers/types';
-import { DEFAULT_CARDINALITY_LIMIT } from './streams/reader-preferences';
+import { DEFAULT_CARDINALITY_LIMIT } from './streams/stream-planner';
 import type { ViewOptions } from './view';
 
 /** What {@link startNodeSdk} has started. */

@@ -1,12 +1,12 @@
-type Column = Int32Array | Float64Array | Uint8Array;
+type TypedColumn = Int32Array | Float64Array | Uint8Array;
 
-/** Gives `column` itself if it has `length` elements, else a longer copy padded with zeros. */
-export function ensureCapacity<Kind extends Column>(column: Kind, length: number): Kind {
-  return length <= column.length ? column : grown(column, length);
+/** Returns `column` itself if it has `length` elements, else a longer copy padded with zeros. */
+export function ensureCapacity<Kind extends TypedColumn>(column: Kind, length: number): Kind {
+  return length <= column.length ? column : grow(column, length);
 }
 
 /** Apart from `ensureCapacity`, so that V8 inlines the usual case. */
-function grown<Kind extends Column>(column: Kind, length: number): Kind {
+function grow<Kind extends TypedColumn>(column: Kind, length: number): Kind {
   const Constructor = column.constructor as new (length: number) => Kind;
   const current = column.length;
   // Small columns grow boldly, since a typed array costs more than a few dozen elements do. Large

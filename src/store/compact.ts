@@ -1,6 +1,6 @@
 import { ensureCapacity } from './columns';
 import { isRemoved, pairsOfRow } from './series';
-import { extentOf, type SeriesTable } from './series-table';
+import { sizeOfTable, type SeriesTable } from './series-table';
 import type { Task } from '../support/task';
 
 const BATCH_ROWS = 128;
@@ -19,7 +19,7 @@ export function isMostlyRemoved({ index, size, labelBytes, removedBytes }: Serie
  */
 export function* compacted(table: SeriesTable): Task<SeriesTable> {
   const compact = table.blank();
-  const { rows, pairIds } = extentOf(table.index);
+  const { rows, pairIds } = sizeOfTable(table.index);
   compact.reserve({ rows: table.size, pairIds: Math.ceil((pairIds * table.size) / rows) });
   /** A series that is removed and made again meanwhile has two rows; the later one counts. */
   const sourceRows: number[] = [];

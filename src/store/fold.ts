@@ -2,7 +2,7 @@ import { GAUGE } from './aggregators/scalar';
 import { mergeRow } from './merge-row';
 import { type Relabeling, RowMapper } from './row-mapper';
 import { isRemoved, type Series } from './series';
-import { extentOf, type SeriesTable } from './series-table';
+import { sizeOfTable, type SeriesTable } from './series-table';
 import { inBatches, type Task } from '../support/task';
 
 export interface FoldOptions {
@@ -11,7 +11,7 @@ export interface FoldOptions {
   readonly only?: (row: number) => boolean;
   /** The most series the target may have. Default: no limit. */
   readonly limit?: number;
-  /** Takes a row that has no room, in place of the overflow series. */
+  /** Takes a row that is over the limit, in place of the overflow series. */
   readonly onNoRoom?: (row: number) => void;
   /** Called with each row that has been merged, and the row that it went to. */
   readonly onFolded?: (row: number, targetRow: number) => void;
@@ -21,7 +21,7 @@ export interface FoldOptions {
   readonly onGaugeOverwritten?: () => void;
 }
 
-/** Merges every row of `source` into `target`. Gives the number of rows that had no room. */
+/** Merges every row of `source` into `target`. Returns the number of rows that were over the limit. */
 export function* fold(
   source: Series,
   target: SeriesTable,
@@ -31,7 +31,7 @@ export function* fold(
   const mapper = new RowMapper(source, target, options.relabeling);
   const takesEveryRow =
     !only && !options.relabeling && source.size === source.rowCount && source.size <= limit;
-  if (takesEveryRow && target.index.rowCount === 0) target.reserve(extentOf(source));
+  if (takesEveryRow && target.index.rowCount === 0) target.reserve(sizeOfTable(source));
   let excess = 0;
   let hasOverwritten = false;
   yield* inBatches(source.rowCount, (from, to) => {

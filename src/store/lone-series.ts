@@ -84,7 +84,8 @@ export class LoneSeries {
 
   private indexOf(pairs: readonly Pair[]): SeriesIndex {
     const { indexes } = this;
-    for (let i = 0; i < indexes.length; i++) if (spells(indexes[i]!, pairs)) return indexes[i]!;
+    for (let i = 0; i < indexes.length; i++)
+      if (hasPairsInOrder(indexes[i]!, pairs)) return indexes[i]!;
     const index = new SeriesIndex();
     index.append(index.internPairs(pairs), pairs.length);
     if (index.bytesOfRow(0) <= MAX_SHARED_BYTES && indexes.unshift(index) > MAX_SHARED_INDEXES)
@@ -94,7 +95,10 @@ export class LoneSeries {
 }
 
 /** Whether a lone index has these pairs in this order, which is the order of a scrape's labels. */
-function spells({ pairs: { keys, values } }: SeriesIndex, pairs: readonly Pair[]): boolean {
+function hasPairsInOrder(
+  { pairs: { keys, values } }: SeriesIndex,
+  pairs: readonly Pair[],
+): boolean {
   if (keys.length !== pairs.length) return false;
   for (let id = 0; id < keys.length; id++)
     if (keys[id] !== pairs[id]![0] || values[id] !== pairs[id]![1]) return false;

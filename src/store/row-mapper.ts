@@ -18,7 +18,7 @@ const UNMAPPED = 0;
 const DROPPED = -1;
 const UNKNOWN = -2;
 
-/** Tells which row of a table has the same attributes as a row of other series. */
+/** Finds which row of a table has the same attributes as a row of other series. */
 export class RowMapper {
   /** For each pair of the source, then each extra pair: its id in the target plus one. */
   private readonly targetIds: Int32Array;
@@ -48,7 +48,7 @@ export class RowMapper {
       : this.target.addRow(this.ids, this.count, this.source.startTimes[row]!);
   }
 
-  /** Fills `ids`. Gives false if the target lacks a pair and `intern` is off. */
+  /** Fills `ids`. Returns false if the target lacks a pair and `intern` is off. */
   private mapRow(row: number, intern: boolean): boolean {
     const { starts, pairIds, pairCount } = this.source;
     this.count = 0;

@@ -10,12 +10,12 @@ import type { ExemplarSlots, Series } from './series';
 const COPY_BATCH = 16_384;
 
 /** How much a table holds: its rows, and the attributes in all of them. */
-export interface Extent {
+export interface TableSize {
   readonly rows: number;
   readonly pairIds: number;
 }
 
-export function extentOf({ rowCount, starts }: Pick<Series, 'rowCount' | 'starts'>): Extent {
+export function sizeOfTable({ rowCount, starts }: Pick<Series, 'rowCount' | 'starts'>): TableSize {
   return { rows: rowCount, pairIds: starts[rowCount]! };
 }
 
@@ -23,7 +23,7 @@ export function extentOf({ rowCount, starts }: Pick<Series, 'rowCount' | 'starts
 const SMALL_ROWS = 256;
 const SMALL_NUMBERS = 4096;
 
-export interface TableOptions {
+export interface SeriesTableOptions {
   readonly keepsKey?: KeyFilter;
   readonly expires?: boolean;
   /** The first value of {@link SeriesTable.budget}. Default: none. */
@@ -55,7 +55,7 @@ export class SeriesTable {
 
   constructor(
     readonly aggregator: Aggregator,
-    private readonly options: TableOptions = {},
+    private readonly options: SeriesTableOptions = {},
   ) {
     this.index = new SeriesIndex(options.keepsKey);
     this.budget = options.budget ?? Infinity;
@@ -67,7 +67,7 @@ export class SeriesTable {
   }
 
   /** Spares a table that is still empty the copying of growing step by step. */
-  reserve({ rows, pairIds }: Extent): void {
+  reserve({ rows, pairIds }: TableSize): void {
     this.index.reserve(rows, pairIds);
     this.values = ensureCapacity(this.values, rows * this.aggregator.width);
     this.startTimes = ensureCapacity(this.startTimes, rows);

@@ -61,12 +61,12 @@ export const START_PRODUCING = Symbol.for('meterline.startProducing');
 
 export const IS_READ_ONLY = Symbol('is read-only');
 
-/** A producer that can also give columns, which keep what points cannot express. */
+/** A producer that can also return columns, which keep what points cannot express. */
 export interface SnapshotProducer extends MetricProducer {
   [PRODUCE_SNAPSHOTS](options: {
     timeoutMillis?: number;
   }): Promise<{ metrics: MetricSnapshot[]; errors: unknown[] }>;
-  /** Called when one of our readers gets its provider. What it gives is called at shutdown. */
+  /** Called when one of our readers gets its provider. What it returns is called at shutdown. */
   [START_PRODUCING]?(): () => void;
   /** Collecting runs no code of the user's and resets nothing, so a peek may always do it. */
   readonly [IS_READ_ONLY]?: true;

@@ -46,7 +46,7 @@ export class ByteBuffer {
         return;
       }
     }
-    // Most text is ASCII, so room for the worst case would mostly be wasted.
+    // Most text is ASCII, so capacity for the worst case would mostly be wasted.
     this.reserve(text.length);
     let written = this.bytes.write(text, this.length);
     if (this.length + written + SLACK > this.bytes.length) {
@@ -89,7 +89,7 @@ function viewOf(bytes: Buffer): DataView {
 }
 
 /**
- * Copies a range between ByteBuffers' views and gives the position after it. For the tens of bytes
+ * Copies a range between ByteBuffers' views and returns the position after it. For the tens of bytes
  * in a label this is several times faster than any built-in copy.
  */
 export function copyBytes(

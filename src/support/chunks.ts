@@ -7,13 +7,13 @@ export type Encoder = (out: ByteBuffer) => Task;
 
 const CHUNK_BYTES = 224 * 1024;
 
-/** Room for the batch that takes a chunk over its size. */
+/** Leaves space for the batch that takes a chunk over its size. */
 const CAPACITY = 256 * 1024;
 
 /** Touching fresh memory costs more than encoding into it. The collector may take these back. */
 const spares: WeakRef<ByteBuffer>[] = [];
 
-/** An empty buffer with room for a chunk. */
+/** An empty buffer with capacity for a chunk. */
 export function borrowBuffer(): ByteBuffer {
   while (spares.length > 0) {
     const spare = spares.pop()!.deref();

@@ -25,7 +25,7 @@ export interface Tally {
   count: number;
 }
 
-/** One distinct problem, as the user was told of it. */
+/** One distinct problem, as it was reported to the user. */
 export interface Problem {
   readonly cause: Cause;
   readonly message: string;
@@ -98,7 +98,7 @@ function messageOf(error: unknown): string {
 
 export type Reporter = Pick<Diagnostics, 'report' | 'notice'>;
 
-/** Tells of problems and counts none: for work that must leave no trace in the self metrics. */
+/** Reports problems and counts none: for work that must leave no trace in the self metrics. */
 export function uncounted(diagnostics: Diagnostics): Reporter {
   const notice = diagnostics.notice.bind(diagnostics);
   return { report: notice, notice };

@@ -25,7 +25,7 @@ let crcTable: Int32Array | undefined;
 export function gzipped(encode: Encoder): Encoder {
   return function* (out): Task {
     // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded only when wanted
-    const member = new Member((zlib ??= require('node:zlib') as Zlib), out);
+    const stream = new GzipStream((zlib ??= require('node:zlib') as Zlib), out);
     const plain = borrowBuffer();
     const task = encode(plain);
     for (let isDone = false; !isDone;) {
@@ -33,10 +33,10 @@ export function gzipped(encode: Encoder): Encoder {
       if (plain.length >= MIN_PIECE_BYTES || isDone) {
         let rest = plain.take(plain.bytes);
         for (; rest.length > MAX_PIECE_BYTES; rest = rest.subarray(MIN_PIECE_BYTES)) {
-          member.add(rest.subarray(0, MIN_PIECE_BYTES), false);
+          stream.add(rest.subarray(0, MIN_PIECE_BYTES), false);
           yield;
         }
-        member.add(rest, isDone);
+        stream.add(rest, isDone);
       }
       yield;
     }
@@ -44,7 +44,7 @@ export function gzipped(encode: Encoder): Encoder {
   };
 }
 
-class Member {
+class GzipStream {
   private crc = 0;
   private size = 0;
 

@@ -24,7 +24,7 @@ export function runNow<Result>(task: Task<Result>): Result {
   }
 }
 
-/** A task that has nothing to do but give its result. */
+/** A task that has nothing to do but return its result. */
 export function* finished<Result>(result: Result): Task<Result> {
   yield;
   return result;

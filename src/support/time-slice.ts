@@ -1,4 +1,4 @@
-// All long work in the process shares one allowance per turn of the event loop.
+// All long work in the process shares one quota per turn of the event loop.
 import { performance } from 'node:perf_hooks';
 import type { Task } from './task';
 import { nextTurn } from './timers';
@@ -37,7 +37,7 @@ function openSlice(followsPause: boolean): void {
   sliceClosed = closeSlice(followsPause);
 }
 
-/** Whether this turn's allowance is spent. The first call in a turn starts it. */
+/** Whether this turn's quota is spent. The first call in a turn starts it. */
 export function shouldPause(): boolean {
   if (sliceEnd !== undefined) return performance.now() > sliceEnd;
   openSlice(false);
@@ -61,7 +61,7 @@ export async function pause(): Promise<void> {
   if (sliceEnd === undefined) openSlice(true);
 }
 
-/** Runs a task to its end, letting the event loop turn whenever the allowance is spent. */
+/** Runs a task to its end, letting the event loop turn whenever the quota is spent. */
 export async function runSliced<Result>(
   task: Task<Result>,
   signal?: Cancellation,

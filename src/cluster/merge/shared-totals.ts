@@ -1,7 +1,7 @@
 // A shared counter shows the largest value among the members. So that it does not fall when the
 // member that is ahead leaves or stops observing it, that member's last value stays as a floor.
 // A floor ends when a member sees the total fall after the floor's start time.
-import { DEFAULT_CARDINALITY_LIMIT } from '../../sdk/streams/reader-preferences';
+import { DEFAULT_CARDINALITY_LIMIT } from '../../sdk/streams/stream-planner';
 import { COUNTER, GAUGE } from '../../store/aggregators/scalar';
 import { fold, matchRows } from '../../store/fold';
 import { budgetFor } from '../../store/label-bytes';

@@ -1,6 +1,6 @@
 import { bucketOf } from '../../store/aggregators/bucket-finder';
 import { type BucketRun, stepsToFit } from '../../store/aggregators/exponential-counts';
-import { ExplicitHistogram, FIRST_BUCKET } from '../../store/aggregators/histogram';
+import { ExplicitHistogramAggregator, FIRST_BUCKET } from '../../store/aggregators/histogram';
 import { eachRow } from '../../store/series';
 import type { Task } from '../../support/task';
 import type { SeriesGroup } from '../families/family';
@@ -69,7 +69,7 @@ export function* withClassicBuckets(groups: readonly SeriesGroup[]): Task<Series
     ...positive.edges(steps),
     ...negative.edges(steps).map((magnitude) => -magnitude),
   ];
-  const aggregator = new ExplicitHistogram(
+  const aggregator = new ExplicitHistogramAggregator(
     [...new Set(edges)].filter(Number.isFinite).sort((a, b) => a - b),
   );
 

@@ -1,5 +1,5 @@
 import type { Attributes } from '../../data/attributes';
-import type { Extent } from '../../store/series-table';
+import type { TableSize } from '../../store/series-table';
 import { CircuitBreaker } from '../../support/circuit-breaker';
 import type { Deadline } from '../../support/deadline';
 import type { Diagnostics } from '../../support/diagnostics';
@@ -20,7 +20,7 @@ const NO_CALL: Observed = { callback: undefined, series: undefined, hasFailed: f
 interface CallbackState {
   readonly breaker: CircuitBreaker;
   /** How much the callback observed last time, which is the best guess for this time. */
-  readonly extents: Map<SdkObservable, Extent>;
+  readonly sizes: Map<SdkObservable, TableSize>;
 }
 
 /** The callbacks of one collection. */
@@ -72,7 +72,7 @@ export class CallbackRunner {
     return run;
   }
 
-  /** `observed` for a stream with at most one callback. Otherwise gives `undefined`. */
+  /** `observed` for a stream with at most one callback. Otherwise returns `undefined`. */
   observedAtOnce(run: CallbackRun, { instruments }: ObservableStream): Observed | undefined {
     const callbacks = run.callbacksOf.get(instruments[0]!) ?? [];
     if (instruments.length > 1 || callbacks.length > 1) return undefined;
@@ -105,20 +105,20 @@ export class CallbackRunner {
     if (state === undefined)
       this.states.set(
         callback,
-        (state = { breaker: new CircuitBreaker(callback.subject), extents: new Map() }),
+        (state = { breaker: new CircuitBreaker(callback.subject), sizes: new Map() }),
       );
     return state;
   }
 
   private start(callback: Callback, run: CallbackRun, deadline: Deadline): void {
-    const { breaker, extents } = this.stateOf(callback);
+    const { breaker, sizes } = this.stateOf(callback);
     const results: Results = new Map();
-    const tell = run.isPeek ? 'notice' : 'report';
+    const level = run.isPeek ? 'notice' : 'report';
     let isOpen = true;
     const succeed = (returned: unknown): void => {
       isOpen = false;
       this.newest.set(callback, results);
-      results.forEach((observations, instrument) => extents.set(instrument, observations.extent));
+      results.forEach((observations, instrument) => sizes.set(instrument, observations.size));
       if (typeof returned === 'number' && callback.callback.length === 0 && results.size === 0) {
         const problem = `${callback.subject} returned a number, which is ignored; pass it to result.observe`;
         this.diagnostics.notice('callback', problem);
@@ -129,12 +129,12 @@ export class CallbackRunner {
       results.clear();
       run.failed.add(callback);
       run.errors.push(error);
-      this.diagnostics[tell]('callback', `${callback.subject} failed`, error);
+      this.diagnostics[level]('callback', `${callback.subject} failed`, error);
     };
     const observe = (instrument: SdkObservable, value: unknown, attributes?: Attributes): void => {
       if (!isOpen) return;
       if (!callback.instruments.has(instrument)) {
-        this.diagnostics[tell](
+        this.diagnostics[level](
           'measurement',
           `${callback.subject} observed an instrument that it was not added with`,
         );
@@ -144,11 +144,7 @@ export class CallbackRunner {
       if (observations === undefined) {
         const stream = this.streams.get(instrument.descriptor);
         if (stream === undefined) return;
-        observations = new Observations(
-          stream.expected,
-          extents.get(instrument),
-          instrument.budget,
-        );
+        observations = new Observations(stream.expected, sizes.get(instrument), instrument.budget);
         results.set(instrument, observations);
       }
       instrument.observe(observations, value, attributes);

@@ -15,10 +15,10 @@ import { finished } from '../../support/task';
 import { runSliced } from '../../support/time-slice';
 import { type AggregationOption, DEFAULT_AGGREGATION } from '../aggregation';
 import { attachLateMeters } from '../late/late-meter';
-import { DEFAULT_CARDINALITY_LIMIT } from '../streams/reader-preferences';
+import { DEFAULT_CARDINALITY_LIMIT } from '../streams/stream-planner';
 import type { RemovedTotalsSweeper } from '../streams/sweeper';
 import { collectionChecks } from './collection-checks';
-import { ForeignProvider, tellDiagOrConsole } from './foreign-provider';
+import { ForeignProvider, logToDiagOrConsole } from './foreign-provider';
 import { DEFAULT_COLLECT_TIMEOUT_MILLIS, Pipeline } from './pipeline';
 import {
   type ProducerResult,
@@ -26,7 +26,7 @@ import {
   toProducedPoints,
   withoutNeedlessFallbacks,
 } from './producer-runner';
-import type { Collectable, PendingCollection, BeginRequest } from './provider-side';
+import type { CollectedProvider, PendingCollection, BeginRequest } from './collected-provider';
 import { ScrapeHistory } from './scrape-history';
 import type { Collection, CollectRequest, SnapshotSource } from './source';
 
@@ -38,7 +38,7 @@ export interface CollectorOptions {
   readonly metricProducers?: readonly MetricProducer[];
 }
 
-/** A collection as columns, with what the reader's producers gave kept apart. */
+/** A collection as columns, with what the reader's producers returned in a list of its own. */
 export interface Collected {
   /** When the producers were asked, on the monotonic clock. */
   readonly startedAt: number;
@@ -94,7 +94,7 @@ export class Collector implements SnapshotSource {
   private readonly options: CollectorOptions;
   private readonly producers: readonly ProducerRunner[];
   private readonly deadlines = new Set<Deadline>();
-  private provider: Collectable | undefined;
+  private provider: CollectedProvider | undefined;
   private ownDiagnostics: Diagnostics | undefined;
   private joinable: { deadline: Deadline; result: Promise<Collected> } | undefined;
   private lastRun: LastRun | undefined;
@@ -110,7 +110,7 @@ export class Collector implements SnapshotSource {
     byOwner.set(owner, this);
   }
 
-  /** Gives `undefined` for a reader that is not ours. */
+  /** Returns `undefined` for a reader that is not ours. */
   static of(owner: object): Collector | undefined {
     return byOwner.get(owner);
   }
@@ -128,11 +128,11 @@ export class Collector implements SnapshotSource {
   /** The provider's, once there is one of ours. */
   get diagnostics(): Diagnostics {
     return (
-      this.provider?.diagnostics ?? (this.ownDiagnostics ??= new Diagnostics(tellDiagOrConsole))
+      this.provider?.diagnostics ?? (this.ownDiagnostics ??= new Diagnostics(logToDiagOrConsole))
     );
   }
 
-  /** Takes what a provider gives to `setMetricProducer`. */
+  /** Takes what a provider passes to `setMetricProducer`. */
   attach(producer: MetricProducer): void {
     if (this.provider !== undefined)
       throw new TypeError(

@@ -17,19 +17,19 @@ import { diagLogger } from '../api-globals';
 import { attachLateMeters } from '../late/late-meter';
 import { BorrowedResource, ProviderResource } from '../provider-resource';
 import { timeoutOf, withGrace } from './producer-runner';
-import type { Collectable, PendingCollection, BeginRequest } from './provider-side';
+import type { CollectedProvider, PendingCollection, BeginRequest } from './collected-provider';
 import { isObservable, recordedPoints } from './recorded-points';
 
-/** How long a provider may take when it is told to wait for no callback. */
+/** How long a provider may take when it is asked to wait for no callback. */
 const PROMPT_ANSWER_MILLIS = 5000;
 
-/** What the provider gave, numbered in the order of asking. */
+/** What the provider returned, numbered in the order of asking. */
 interface NumberedResult extends CollectionResult {
   readonly sequence: number;
 }
 
-/** Tells of a problem where the official SDK would. That is silent unless set up, and we are not. */
-export function tellDiagOrConsole(error: Error): void {
+/** Logs a problem where the official SDK would. That is silent unless set up, and we are not. */
+export function logToDiagOrConsole(error: Error): void {
   const logger = diagLogger();
   const message = `meterline: ${error.message}`;
   if (logger === undefined) console.warn(message);
@@ -37,16 +37,16 @@ export function tellDiagOrConsole(error: Error): void {
 }
 
 /**
- * A provider that gives only points, and runs its callbacks in every `collect`: the official
+ * A provider that returns only points, and runs its callbacks in every `collect`: the official
  * SDK's, or that of another copy of meterline.
  */
-export class ForeignProvider implements Collectable {
+export class ForeignProvider implements CollectedProvider {
   readonly isDisabled = false;
 
   private readonly converter = new PointConverter('the provider');
   private resource: { readonly given: Resource; readonly settled: ProviderResource } | undefined;
   private newest: Snapshot | undefined;
-  /** The deltas of answers that came too late. The provider will not give them again. */
+  /** The deltas of answers that came too late. The provider will not return them again. */
   private readonly lateDeltas: ScopeMetrics[] = [];
   /** Resolves when the latest question has its answer; `undefined` once it has. */
   private asking: Promise<void> | undefined;
@@ -101,7 +101,7 @@ export class ForeignProvider implements Collectable {
     return this.newest ?? { resource, time: Date.now(), sequence: 0, metrics: [] };
   }
 
-  /** Brings `readRecordedNow` up to date when the process runs out of work. Gives the undoing. */
+  /** Updates `readRecordedNow` when the process runs out of work. Returns a function to cancel. */
   readBeforeExit(): () => void {
     const read = (): void => {
       this.askForRecorded().catch((error: unknown) =>
@@ -196,7 +196,7 @@ export class ForeignProvider implements Collectable {
     return this.newest;
   }
 
-  /** The official provider gives scopes as their callbacks end, and the order settles clashes. */
+  /** The official provider returns scopes as their callbacks end, and the order settles clashes. */
   private inSteadyOrder(scopes: readonly ScopeMetrics[]): ScopeMetrics[] {
     const { places } = this;
     for (const { scope } of scopes) if (!places.has(scope)) places.set(scope, this.placeCount++);

@@ -18,12 +18,11 @@ import type { SdkObservable } from '../instruments/observable-instrument';
 import { attachLateMeters } from '../late/late-meter';
 import type { ProviderResource } from '../provider-resource';
 import type { ObservableStream } from '../streams/observable-stream';
-import type { ReaderPreferences } from '../streams/reader-preferences';
-import type { StreamSettings } from '../streams/stream-planner';
+import type { ReaderPreferences, StreamSettings } from '../streams/stream-planner';
 import { StreamRegistry } from '../streams/stream-registry';
 import { SyncStream } from '../streams/sync-stream';
 import { type CallbackRun, CallbackRunner } from './callback-runner';
-import type { Collectable, PendingCollection, BeginRequest } from './provider-side';
+import type { BeginRequest, CollectedProvider, PendingCollection } from './collected-provider';
 import { COLLECT_RECORDED } from './recorded-points';
 
 export const DEFAULT_COLLECT_TIMEOUT_MILLIS = 30_000;
@@ -38,7 +37,7 @@ export interface PipelineSettings extends StreamSettings {
 }
 
 /** All that a provider holds for one reader. Readers share no state, so none affects another. */
-export class Pipeline implements Collectable, MetricProducer {
+export class Pipeline implements CollectedProvider, MetricProducer {
   readonly diagnostics: Diagnostics;
   readonly isDisabled: boolean;
 
@@ -151,7 +150,7 @@ export class Pipeline implements Collectable, MetricProducer {
 
   /**
    * Adds a batch of snapshots to `metrics`, and stops early at a stream that needs slices of its
-   * own, which it gives. A plain loop, since a generator for each stream costs cold code dearly.
+   * own, which it returns. A plain loop, since a generator for each stream costs cold code dearly.
    */
   private readSmallStreams(
     metrics: MetricSnapshot[],

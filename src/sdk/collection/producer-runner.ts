@@ -16,7 +16,7 @@ import { runSliced } from '../../support/time-slice';
 
 const MAX_GRACE_MILLIS = 50;
 
-/** The options that tell a source of all the time that is left. */
+/** The options that pass a source all the time that is left. */
 export function timeoutOf(deadline: Deadline): TimeoutOptions {
   const timeoutMillis = Math.ceil(deadline.remainingMillis);
   return timeoutMillis > MAX_TIMER_MILLIS ? {} : { timeoutMillis };
@@ -51,7 +51,7 @@ export class ProducerRunner {
     return IS_READ_ONLY in this.producer;
   }
 
-  /** Gives the function that tells the producer of this reader's shutdown, if it wants to know. */
+  /** Returns the function to call at this reader's shutdown, if the producer has one. */
   start(): (() => void) | undefined {
     return (this.producer as Partial<SnapshotProducer>)[START_PRODUCING]?.();
   }

@@ -11,7 +11,7 @@ export interface HandleOwner {
   readonly truncates: boolean;
   /** Whether `record` is a method of this type of instrument. */
   readonly records: boolean;
-  /** Gives the number to write, or `undefined` after reporting. */
+  /** Returns the number to write, or `undefined` after reporting. */
   accept(given: unknown, isAdd: boolean): number | undefined;
   checkHandleContext(context: unknown): void;
 }

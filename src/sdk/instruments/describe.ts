@@ -37,7 +37,7 @@ interface OwnOptions extends InstrumentOptions {
 }
 
 /**
- * Checks what an instrument was created with. Faults are told, not thrown: the caller may be a
+ * Checks what an instrument was created with. Faults are reported, not thrown: the caller may be a
  * library whose user cannot mend it.
  */
 export function describeInstrument(

@@ -12,6 +12,26 @@ import type {
   UpDownCounter,
 } from './types';
 
+const MAX_BYTES = 32 * 1024 * 1024;
+
+export const MAX_METERS = 10_000;
+export const MAX_INSTRUMENTS = 100_000;
+
+/** Bounds, in number and in the size of their texts, things that are never freed. */
+export class Quota {
+  private bytes = MAX_BYTES;
+
+  constructor(private count: number) {}
+
+  /** Counts one more, or returns false at a limit. */
+  take(bytes: number): boolean {
+    if (this.count === 0 || bytes > this.bytes) return false;
+    this.count--;
+    this.bytes -= bytes;
+    return true;
+  }
+}
+
 /** Maps a meter's seven typed factories onto two untyped ones; attribute types end here. */
 export abstract class MeterBase implements Meter {
   createCounter<A extends object>(name: string, options?: InstrumentOptions): Counter<A> {

@@ -3,7 +3,7 @@ import { GAUGE } from '../../store/aggregators/scalar';
 import { NO_NUMBERS, ensureCapacity } from '../../store/columns';
 import { fold } from '../../store/fold';
 import type { Series } from '../../store/series';
-import { type Extent, extentOf, SeriesTable } from '../../store/series-table';
+import { type TableSize, sizeOfTable, SeriesTable } from '../../store/series-table';
 import { runNow } from '../../support/task';
 
 /**
@@ -19,25 +19,25 @@ export class Observations {
 
   constructor(
     private readonly expected: SeriesTable,
-    private readonly likelyExtent: Extent | undefined,
+    private readonly likelySize: TableSize | undefined,
     private readonly budget: number,
   ) {
     // Never as long as `expected`, whose rows may come from thousands of other callbacks.
-    this.values = new Float64Array(likelyExtent?.rows ?? 0);
+    this.values = new Float64Array(likelySize?.rows ?? 0);
   }
 
-  get extent(): Extent {
-    return extentOf(
+  get size(): TableSize {
+    return sizeOfTable(
       this.table?.index ?? { rowCount: this.count, starts: this.expected.index.starts },
     );
   }
 
-  /** Takes the value and gives true, if the raw attributes are as expected. */
+  /** Takes the value and returns true, if the raw attributes are as expected. */
   setIfExpected(attributes: unknown, value: number): boolean {
     return this.table === undefined && this.replay(this.expected.index.find(attributes), value);
   }
 
-  /** Gives false if the set is new and there is no room for it. */
+  /** Returns false if the set is new and the label budget is used up. */
   set(pairs: readonly Pair[], value: number): boolean {
     if (this.table === undefined && this.replay(this.expected.index.findPairs(pairs), value))
       return true;
@@ -81,7 +81,7 @@ export class Observations {
   private ownTable(): SeriesTable {
     if (this.table !== undefined) return this.table;
     const table = new SeriesTable(GAUGE);
-    if (this.likelyExtent !== undefined) table.reserve(this.likelyExtent);
+    if (this.likelySize !== undefined) table.reserve(this.likelySize);
     if (this.count > 0) runNow(fold(this.view(), table));
     table.budget = this.budget;
     return (this.table = table);

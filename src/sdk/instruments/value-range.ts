@@ -42,7 +42,7 @@ export function widestRange(streams: readonly { config: { range: Range } }[]): R
   return widest;
 }
 
-/** Turns what a caller passed into a number. Gives `undefined`, after reporting, for one to drop. */
+/** Turns what a caller passed into a number. Returns `undefined`, after reporting, for one to drop. */
 export function acceptValue(
   given: unknown,
   range: Range,

@@ -12,23 +12,23 @@ import type { Observable, ObservableCallback } from '../instruments/types';
 /** Bounds memory in a process that never sets a provider. Further handles start at first use. */
 const MAX_WAITING_HANDLES = 2000;
 
-type Value = number | bigint;
+type NumberOrBigint = number | bigint;
 
 interface Handle {
-  add(value: Value, context?: Context): void;
-  record(value: Value, context?: Context): void;
+  add(value: NumberOrBigint, context?: Context): void;
+  record(value: NumberOrBigint, context?: Context): void;
 }
 
 /** A synchronous instrument of any SDK. Only meterline's have more than `add` or `record`. */
 export interface SyncTarget {
   readonly enabled?: unknown;
-  add?(value: Value, attributes?: Attributes, context?: Context): void;
-  record?(value: Value, attributes?: Attributes, context?: Context): void;
+  add?(value: NumberOrBigint, attributes?: Attributes, context?: Context): void;
+  record?(value: NumberOrBigint, attributes?: Attributes, context?: Context): void;
   remove?(attributes?: Attributes): void;
   clear?(): void;
 }
 
-/** For calls that another SDK's instrument cannot take, where there is no `onError` to tell. */
+/** For calls that another SDK's instrument cannot take, where there is no `onError` to call. */
 let warnings: Diagnostics | undefined;
 
 export class LateSyncInstrument implements TimerOwner {
@@ -59,13 +59,13 @@ export class LateSyncInstrument implements TimerOwner {
     this.waitingHandles.clear();
   }
 
-  add(value: Value, attributes?: Attributes, context?: Context): void {
+  add(value: NumberOrBigint, attributes?: Attributes, context?: Context): void {
     const target = this.current;
     if (target?.add !== undefined) target.add(value, attributes, context);
     else if (target !== undefined) this.warnOfMissing('add');
   }
 
-  record(value: Value, attributes?: Attributes, context?: Context): void {
+  record(value: NumberOrBigint, attributes?: Attributes, context?: Context): void {
     const target = this.current;
     if (target?.record !== undefined) target.record(value, attributes, context);
     else if (target !== undefined) this.warnOfMissing('record');
@@ -123,13 +123,13 @@ class LateHandle {
     this.handle = asSharedInstrument(target)?.bind(this.attributes);
   }
 
-  add(value: Value, context?: Context): void {
+  add(value: NumberOrBigint, context?: Context): void {
     const handle = this.current();
     if (handle !== undefined) handle.add(value, context);
     else this.instrument.add(value, this.attributes, context);
   }
 
-  record(value: Value, context?: Context): void {
+  record(value: NumberOrBigint, context?: Context): void {
     const handle = this.current();
     if (handle !== undefined) handle.record(value, context);
     else this.instrument.record(value, this.attributes, context);

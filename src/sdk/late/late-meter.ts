@@ -3,9 +3,8 @@ import { InstrumentType } from '../../data/metric-data';
 import { TextMap } from '../../data/text';
 import { globalMeterProvider } from '../api-globals';
 import type { InstrumentDescriptor } from '../descriptor';
-import { Allowance, MAX_INSTRUMENTS, MAX_METERS } from '../instruments/allowance';
 import { describeInstrument } from '../instruments/describe';
-import { MeterBase } from '../instruments/meter-base';
+import { MAX_INSTRUMENTS, MAX_METERS, MeterBase, Quota } from '../instruments/meter-base';
 import type {
   AnyObservable,
   BatchObservableCallback,
@@ -31,8 +30,8 @@ const FACTORIES = {
 const ignore = (): void => undefined;
 
 // What comes past these is not remembered, so it stays with the provider of that moment.
-const meterAllowance = new Allowance(MAX_METERS);
-const instrumentAllowance = new Allowance(MAX_INSTRUMENTS);
+const meterQuota = new Quota(MAX_METERS);
+const instrumentQuota = new Quota(MAX_INSTRUMENTS);
 
 const meters: LateMeter[] = [];
 const metersByScope = new TextMap<LateMeter>();
@@ -53,7 +52,7 @@ export function getMeter(name: string, version?: string, options?: MeterOptions)
   let meter = metersByScope.get(key);
   if (meter === undefined) {
     meter = new LateMeter((provider) => provider.getMeter(name, version, options));
-    if (meterAllowance.take(key.length)) {
+    if (meterQuota.take(key.length)) {
       meters.push(meter);
       metersByScope.set(key, meter);
     }
@@ -167,7 +166,7 @@ class LateMeter extends MeterBase {
     const instrument = create(descriptor);
     const attach = (): void =>
       instrument.attach(this.target?.[FACTORIES[type]](name, options) as Target | undefined);
-    if (instrumentAllowance.take(key.length)) {
+    if (instrumentQuota.take(key.length)) {
       this.instruments.set(key, instrument);
       this.attachers.push(attach);
     }

@@ -1,9 +1,13 @@
-import type { CollectionResult, ResourceMetrics, TimeoutOptions } from '../../data/metric-data';
+import type {
+  CollectionResult,
+  MetricData,
+  ResourceMetrics,
+  TimeoutOptions,
+} from '../../data/metric-data';
 import { Deadline, TimeoutError } from '../../support/deadline';
 import { Serial } from '../../support/promises';
 import { withoutTracing } from '../api-globals';
 import { collectOptionsFor, type Collector } from '../collection/collector';
-import { splitIntoBatches } from './export-batches';
 import type { ExportResult, PushMetricExporter } from './types';
 
 /** An export that has timed out holds back the next for this many timeouts, or at least this long. */
@@ -133,7 +137,7 @@ export class ExportQueue {
     return Math.max(GIVE_UP_TIMEOUTS * this.settings.timeoutMillis, MIN_GIVE_UP_MILLIS);
   }
 
-  /** Gives the failure, if there was one. */
+  /** Returns the failure, if there was one. */
   private async reportingFailure(subject: string, work: () => Promise<void>): Promise<unknown> {
     const { collector } = this;
     if (!collector.isOpen) return undefined;
@@ -154,4 +158,27 @@ export class ExportQueue {
   private deadline(millis = this.settings.timeoutMillis): Deadline {
     return new Deadline(millis, false);
   }
+}
+
+/** Splits a collection, in order, into full batches of `size` points and one for the rest. */
+function splitIntoBatches(collection: ResourceMetrics, size: number): ResourceMetrics[] {
+  const batches: ResourceMetrics[] = [];
+  let remaining = 0;
+  for (const { scope, metrics } of collection.scopeMetrics) {
+    for (const metric of metrics) {
+      for (let from = 0; from < metric.dataPoints.length;) {
+        if (remaining === 0) {
+          batches.push({ resource: collection.resource, scopeMetrics: [] });
+          remaining = size;
+        }
+        const { scopeMetrics } = batches.at(-1)!;
+        if (scopeMetrics.at(-1)?.scope !== scope) scopeMetrics.push({ scope, metrics: [] });
+        const dataPoints = metric.dataPoints.slice(from, from + remaining);
+        scopeMetrics.at(-1)!.metrics.push({ ...metric, dataPoints } as MetricData);
+        from += dataPoints.length;
+        remaining -= dataPoints.length;
+      }
+    }
+  }
+  return batches;
 }

@@ -43,7 +43,7 @@ export const READER_RULES: Rules<MetricReaderOptions> = {
 
 /** The base of all readers. Extend it to decide for yourself when to collect and where to send. */
 export abstract class MetricReader implements IMetricReader {
-  // Members are `#private`, so that a subclass may give its own any name.
+  // Fields are `#private`, so that a subclass may give its own any name.
   readonly #collector: Collector;
   #closing: Promise<void> | undefined;
 

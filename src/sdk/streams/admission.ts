@@ -9,7 +9,7 @@ import { reportOverflow, type Stream } from './stream';
 const RESERVED_SERIES = 500;
 
 /**
- * Gives attribute sets their rows, within a stream's limits. Reports come before a row is chosen,
+ * Assigns rows to attribute sets, within a stream's limits. Reports come before a row is chosen,
  * and the table is looked up again after them, as `onError` may itself record or clear.
  */
 export class Admission {
@@ -57,7 +57,7 @@ export class Admission {
   }
 
   /**
-   * Room that expiry makes is not given out while the overflow series holds a level: a set that
+   * Rows that expiry frees are not reused while the overflow series holds a level: a set that
    * stepped up there would step down in a series of its own, and both would stay wrong.
    */
   private get isFull(): boolean {

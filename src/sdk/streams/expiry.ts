@@ -16,8 +16,8 @@ export function isAwayFromZero({ values, drift }: SeriesTable, row: number): boo
 }
 
 /**
- * Decides when a stream's series have rested long enough. A level, which is what steps up and down
- * add up to, goes only when it is zero: started afresh, it would be wrong from its next step on.
+ * Decides when a stream's series have been idle for longer than the TTL. A level, the sum of steps
+ * up and down, goes only when it is zero: started afresh, it would be wrong from its next step on.
  */
 export class Expiry {
   /** Becomes true with the first step. */

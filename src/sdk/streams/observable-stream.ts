@@ -8,7 +8,7 @@ import type { MetricInfo, MetricSnapshot } from '../../store/snapshot';
 import { inBatches, type Task } from '../../support/task';
 import type { InstrumentDescriptor } from '../descriptor';
 import { type MergedRows, ObservableView } from './observable-view';
-import { hasRowsOf, type Observed, ObservedParts, type Parts } from './observed-parts';
+import { hasRowsOf, type Observed, ObservedParts, type CollectedParts } from './observed-parts';
 import { PreviousTotals, type Visit } from './previous-totals';
 import { RemovedTotals } from './removed-totals';
 import type { Stream, StreamConfig } from './stream';
@@ -79,7 +79,7 @@ export class ObservableStream implements Stream {
     const { aggregator, isDelta } = this.config;
     const isCounter = aggregator === COUNTER;
     const followsParts = isCounter || (isDelta && aggregator === UP_DOWN);
-    const parts: Parts[] = [];
+    const parts: CollectedParts[] = [];
     for (let i = 0; followsParts && i < calls.length; i++)
       parts.push(yield* (this.parts[i] ??= new ObservedParts(isCounter)).advance(calls[i]!));
 
@@ -117,7 +117,7 @@ export class ObservableStream implements Stream {
     return table.view();
   }
 
-  private *deltas(all: readonly Parts[]): Task<Series> {
+  private *deltas(all: readonly CollectedParts[]): Task<Series> {
     const sources = all.map(({ series, before, held }) => ({
       ...without(series, [...held]),
       values: series.values.map((value, row) => value - this.countedOf(value, before[row]!)),
@@ -126,7 +126,7 @@ export class ObservableStream implements Stream {
   }
 
   /** A series goes up by the increases of its parts. One that is a single part shows that part. */
-  private *totals(all: readonly Parts[], now: number): Task<Series> {
+  private *totals(all: readonly CollectedParts[], now: number): Task<Series> {
     const last = this.previous.table.view();
     const known =
       this.targets?.length === all.length && all.every(({ hasSameRows }) => hasSameRows)

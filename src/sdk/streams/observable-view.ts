@@ -9,7 +9,7 @@ import type { Relabeling } from '../../store/row-mapper';
 import type { Series } from '../../store/series';
 import { SeriesTable } from '../../store/series-table';
 import { inBatches, type Task } from '../../support/task';
-import { withCanonicalLabels } from './lookalikes';
+import { withCanonicalLabels } from './canonical-labels';
 import { IN_OVERFLOW } from './observed-parts';
 import { reportAttributes, reportOverflow, reportProcessorFailure, type Stream } from './stream';
 

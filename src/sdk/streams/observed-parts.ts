@@ -16,7 +16,7 @@ export interface Observed {
 export const IN_OVERFLOW = -1;
 
 /** An instrument's parts in one collection. */
-export interface Parts {
+export interface CollectedParts {
   readonly series: Series;
   /** Each part's last value, or NaN for a new part. */
   readonly before: Float64Array;
@@ -43,7 +43,7 @@ export class ObservedParts {
     return owners.length === 1 && owners[0] === callback && hasRowsOf(previous.table, series);
   }
 
-  *advance(calls: readonly Observed[]): Task<Parts> {
+  *advance(calls: readonly Observed[]): Task<CollectedParts> {
     const last = this.previous.table.view();
     const held = new Set<number>();
     const values = yield* this.valuesIfSameRows(calls);

@@ -5,7 +5,7 @@ import { MIN_BUDGET } from '../../store/label-bytes';
 import type { Series } from '../../store/series';
 import { SeriesTable } from '../../store/series-table';
 import type { Task } from '../../support/task';
-import { AS_LABELS } from './lookalikes';
+import { AS_LABELS } from './canonical-labels';
 import type { RemovedTotals } from './removed-totals';
 
 /** How many vanished rows keep their last total, so that a return is not counted twice. */

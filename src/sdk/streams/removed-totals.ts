@@ -46,7 +46,7 @@ export class RemovedTotals {
     private readonly sweeper: RemovedTotalsSweeper,
   ) {}
 
-  /** Gives `undefined` unless the reader asked for this and the stream holds totals. */
+  /** Returns `undefined` unless the reader asked for this and the stream holds totals. */
   static for(stream: Stream): RemovedTotals | undefined {
     const { sweeper, aggregator } = stream.config;
     return sweeper && aggregator.isTotal ? new RemovedTotals(stream, sweeper) : undefined;

@@ -12,18 +12,32 @@ import { aLimit, checkOptions, oneOf, required } from '../../support/options';
 import {
   type AggregationOption,
   AggregationType,
+  aggregatorFor,
   checkAggregation,
   DEFAULT_AGGREGATION,
   DEFAULT_BOUNDS,
-  aggregatorFor,
   suits,
 } from '../aggregation';
 import { createAllowListAttributesProcessor, filterOf } from '../attributes-processor';
 import { type InstrumentDescriptor, isMonotonic } from '../descriptor';
-import type { ReaderPreferences } from './reader-preferences';
-import type { ExemplarFilter } from './exemplar-sampler';
+import type { ExemplarFilter } from './exemplar-reservoir';
 import { type Stream, StreamConfig } from './stream';
 import type { View } from '../view';
+import type { RemovedTotalsSweeper } from './sweeper';
+
+export const DEFAULT_CARDINALITY_LIMIT = 2000;
+
+/** What a reader wants of the streams that are kept for it. */
+export interface ReaderPreferences {
+  aggregation(type: InstrumentType): AggregationOption;
+  temporality(type: InstrumentType): AggregationTemporality;
+  /** `fallback` is the provider's limit. */
+  cardinalityLimit(type: InstrumentType, fallback: number): number;
+  /** Asks for `MetricSnapshot.removedTotals`. */
+  readonly sweeper: RemovedTotalsSweeper | undefined;
+  /** Whether attributes end up as Prometheus labels, which are only text. */
+  readonly showsLabels: boolean;
+}
 
 /** What the provider decides about streams. */
 export interface StreamSettings {

@@ -1,13 +1,11 @@
 import type { InstrumentationScope } from '../../data/metric-data';
 import type { MetricInfo } from '../../store/snapshot';
 import type { Diagnostics } from '../../support/diagnostics';
-import type { InstrumentDescriptor } from '../descriptor';
-import { Namesakes } from '../instruments/namesakes';
+import { type InstrumentDescriptor, NameMultimap } from '../descriptor';
 import { LevelKeepingStream } from './level-keeping-stream';
 import { ObservableStream } from './observable-stream';
-import type { ReaderPreferences } from './reader-preferences';
+import { type ReaderPreferences, StreamPlanner, type StreamSettings } from './stream-planner';
 import type { StreamConfig } from './stream';
-import { StreamPlanner, type StreamSettings } from './stream-planner';
 import { SyncStream } from './sync-stream';
 
 type AnyStream = SyncStream | ObservableStream;
@@ -24,7 +22,7 @@ export class StreamRegistry {
 
   private readonly planner: StreamPlanner;
   private readonly diagnostics: Diagnostics;
-  private readonly byScope = new Map<InstrumentationScope, Namesakes<AnyStream>>();
+  private readonly byScope = new Map<InstrumentationScope, NameMultimap<AnyStream>>();
 
   constructor(reader: ReaderPreferences, settings: StreamSettings) {
     this.planner = new StreamPlanner(reader, settings);
@@ -47,13 +45,13 @@ export class StreamRegistry {
     classFor: (config: StreamConfig) => StreamClass<Kind>,
   ): Kind[] {
     let byName = this.byScope.get(scope);
-    if (byName === undefined) this.byScope.set(scope, (byName = new Namesakes()));
+    if (byName === undefined) this.byScope.set(scope, (byName = new NameMultimap()));
     return this.planner.plan(instrument, scope).map(({ config, info, instrumentName }) => {
       const { name } = info.descriptor;
-      const namesakes = byName.get(name);
-      if (namesakes.length > 0) {
+      const sameName = byName.get(name);
+      if (sameName.length > 0) {
         // Equal configs are of one instrument type, and so of one class.
-        const same = namesakes.find((other) => other.config === config && isSame(other.info, info));
+        const same = sameName.find((other) => other.config === config && isSame(other.info, info));
         if (same !== undefined && !info.isRepeat) return same as Kind;
         const problem = `meter "${scope.name}" has more than one stream named "${name}": create the instruments alike, or rename one with a view`;
         this.diagnostics.notice('conflict', problem);

@@ -7,7 +7,7 @@ import { SeriesTable } from '../../store/series-table';
 import type { MetricSnapshot } from '../../store/snapshot';
 import { inBatches, runNow, type Task } from '../../support/task';
 import { Admission } from './admission';
-import { ExemplarSampler } from './exemplar-sampler';
+import { ExemplarReservoir } from './exemplar-reservoir';
 import { Expiry, steadyNow } from './expiry';
 import { RemovedTotals } from './removed-totals';
 import type { Stream } from './stream';
@@ -17,7 +17,7 @@ export class StreamTable {
   series: SeriesTable;
   readonly admission: Admission;
   readonly expiry: Expiry | undefined;
-  readonly reservoir: ExemplarSampler;
+  readonly reservoir: ExemplarReservoir;
 
   private readonly removedTotals: RemovedTotals | undefined;
   private compaction: Task<SeriesTable> | undefined = undefined;
@@ -31,7 +31,7 @@ export class StreamTable {
     this.series = new SeriesTable(aggregator, { keepsKey: filter.keepsKey, expires, budget });
     this.admission = new Admission(stream, this);
     this.expiry = expires ? new Expiry(info.ttlMillis) : undefined;
-    this.reservoir = new ExemplarSampler((filter.keepsKey ?? filter.process) !== undefined);
+    this.reservoir = new ExemplarReservoir((filter.keepsKey ?? filter.process) !== undefined);
     this.removedTotals = RemovedTotals.for(stream);
     this.collectedAt = config.isDelta ? Date.now() : 0;
   }
@@ -75,7 +75,7 @@ export class StreamTable {
     return { info: this.stream.info, series, overflowed: this.admission.overflowed, removedTotals };
   }
 
-  /** `snapshot` without its generators. Does nothing, and gives `undefined`, if it may take long. */
+  /** `snapshot` without its generators. Does nothing, and returns `undefined`, if it may take long. */
   snapshotAtOnce(now: number, isPeek: boolean): MetricSnapshot | undefined {
     if (this.removedTotals !== undefined || !this.series.isSmall) return undefined;
     if (this.expiry !== undefined || this.compaction !== undefined)
@@ -121,7 +121,7 @@ export class StreamTable {
 
   /**
    * Once it is mostly removed the table is rebuilt, which is when memory comes back. Each removal
-   * takes that one step further and a collection finishes it. Tells whether steps remain.
+   * takes that one step further and a collection finishes it. Returns whether steps remain.
    */
   private compactFurther(): boolean {
     if (isMostlyRemoved(this.series)) this.compaction ??= compacted(this.series);

@@ -1,13 +1,13 @@
 import { InstrumentType } from '../../data/metric-data';
 import type { Aggregator } from '../../store/aggregators/aggregator';
-import { ExplicitHistogram } from '../../store/aggregators/histogram';
+import { ExplicitHistogramAggregator } from '../../store/aggregators/histogram';
 import { COUNTER, GAUGE, UP_DOWN } from '../../store/aggregators/scalar';
 import { LoneSeries } from '../../store/lone-series';
 import type { MetricInfo } from '../../store/snapshot';
 import type { Diagnostics } from '../../support/diagnostics';
 import type { AttributeFilter } from '../attributes-processor';
 import { type Range, rangeOf } from '../instruments/value-range';
-import type { ExemplarFilter } from './exemplar-sampler';
+import type { ExemplarFilter } from './exemplar-reservoir';
 import type { RemovedTotalsSweeper } from './sweeper';
 
 /** The fields of a config that are chosen. The others follow from these. */
@@ -49,7 +49,7 @@ export class StreamConfig {
   /** Whether `add` is just a lookup and an addition. */
   readonly addsDirectly: boolean;
   /** `aggregator`, if `record` is just a lookup and a count in one of its buckets. */
-  readonly plainHistogram: ExplicitHistogram | undefined;
+  readonly plainHistogram: ExplicitHistogramAggregator | undefined;
   /** True for a gauge whose rows do not hold the current levels that `add` starts from. */
   readonly keepsLevelsApart: boolean;
   /** Set if a stream needs no table before its second series. */
@@ -79,7 +79,7 @@ export class StreamConfig {
     const isPlain = !expires && filter.process === undefined && !this.samplesUntraced;
     this.addsDirectly = isPlain && (isSum || (isGauge && !this.keepsLevelsApart));
     this.plainHistogram =
-      isPlain && aggregator instanceof ExplicitHistogram ? aggregator : undefined;
+      isPlain && aggregator instanceof ExplicitHistogramAggregator ? aggregator : undefined;
     const needsTable = isDelta || filter.keepsKey !== undefined || sweeper !== undefined;
     this.lone =
       isPlain && !needsTable && LoneSeries.suits(aggregator)

@@ -6,7 +6,7 @@ import type { IoTask } from '../../support/io-task';
 export interface ShownSeriesFinder {
   /**
    * Adds to `shown` the series of a metric that a cluster shows, with attribute values as label
-   * text. Gives false if it could not find them all.
+   * text. Returns false if it could not find them all.
    */
   find(info: MetricInfo, aggregator: Aggregator, shown: SeriesTable): IoTask<boolean>;
   /** Asks for a sweep. Called within a recording call, so it must only schedule it. */

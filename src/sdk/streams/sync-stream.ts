@@ -14,8 +14,8 @@ import type { Columns } from '../../store/lone-series';
 import type { MetricInfo, MetricSnapshot } from '../../store/snapshot';
 import type { Task } from '../../support/task';
 import { activeContext, contextManager, makeGlobalsCheapToRead } from '../api-globals';
-import { sampledIds } from './exemplar-sampler';
-import { canonicalizeLabelValues } from './lookalikes';
+import { sampledIds } from './exemplar-reservoir';
+import { canonicalizeLabelValues } from './canonical-labels';
 import { reportAttributes, reportProcessorFailure, type Stream, type StreamConfig } from './stream';
 import { StreamTable } from './stream-table';
 
@@ -133,7 +133,7 @@ export class SyncStream implements Stream, Columns {
     return this.table?.admission.diverted ?? 0;
   }
 
-  /** Gives `undefined`, having done nothing, if the stream needs the slices of `snapshot`. */
+  /** Returns `undefined`, having done nothing, if the stream needs the slices of `snapshot`. */
   snapshotAtOnce(now: number, isPeek: boolean): MetricSnapshot | undefined {
     if (this.table !== undefined) return this.table.snapshotAtOnce(now, isPeek);
     const series = this.config.lone!.copy(this);

@@ -1,7 +1,7 @@
 import type { Aggregator, Kind } from './aggregator';
-import { ExplicitHistogram, ExponentialHistogram } from './histogram';
+import { ExplicitHistogramAggregator, ExponentialHistogramAggregator } from './histogram';
 import { COUNTER, GAUGE, UP_DOWN } from './scalar';
-import { Summary } from './summary';
+import { SummaryAggregator } from './summary';
 
 /** The aggregator of rows that come from outside: a file, a producer or a prom-client registry. */
 export function aggregatorOf(
@@ -18,10 +18,10 @@ export function aggregatorOf(
     case 'gauge':
       return GAUGE;
     case 'histogram':
-      return new ExplicitHistogram(bounds);
+      return new ExplicitHistogramAggregator(bounds);
     case 'exponential':
-      return new ExponentialHistogram(maxSize, maxScale);
+      return new ExponentialHistogramAggregator(maxSize, maxScale);
     case 'summary':
-      return new Summary(bounds);
+      return new SummaryAggregator(bounds);
   }
 }

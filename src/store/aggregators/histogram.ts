@@ -12,7 +12,7 @@ export const DEFAULT_MAX_SCALE = 20;
 const MAX_EXPONENTIAL_EXEMPLARS = 20;
 
 /** A row begins with the sum, the minimum and the maximum. */
-abstract class Histogram extends Aggregator {
+abstract class HistogramAggregator extends Aggregator {
   readonly type = 'histogram';
   override readonly isTotal = true;
   override readonly boundLabel = 'le';
@@ -40,7 +40,7 @@ abstract class Histogram extends Aggregator {
 }
 
 /** The row goes on with a count for each bucket. The last bucket ends at infinity. */
-export class ExplicitHistogram extends Histogram {
+export class ExplicitHistogramAggregator extends HistogramAggregator {
   readonly kind = 'histogram';
   override readonly width: number;
   override readonly hasNegativeBuckets: boolean;
@@ -95,7 +95,7 @@ export class ExplicitHistogram extends Histogram {
 }
 
 /** OpenTelemetry's base-2 exponential histogram. Its buckets are in `exponentials`. */
-export class ExponentialHistogram extends Histogram {
+export class ExponentialHistogramAggregator extends HistogramAggregator {
   readonly kind = 'exponential';
   override readonly width = FIRST_BUCKET;
   override readonly hasNegativeBuckets = true;

@@ -1,7 +1,7 @@
 // The aggregators whose row is one number.
 import { Aggregator, NO_BUCKET, type RecordedRows } from './aggregator';
 
-class Sum extends Aggregator {
+class SumAggregator extends Aggregator {
   readonly type: 'counter' | 'gauge';
   override readonly isTotal: boolean;
 
@@ -17,7 +17,7 @@ class Sum extends Aggregator {
   }
 }
 
-class LastValue extends Aggregator {
+class LastValueAggregator extends Aggregator {
   readonly kind = 'gauge';
   readonly type = 'gauge';
   override readonly isAdditive = false;
@@ -30,6 +30,6 @@ class LastValue extends Aggregator {
 }
 
 // There is one of each, so `===` tells them apart.
-export const COUNTER: Aggregator = new Sum('counter');
-export const UP_DOWN: Aggregator = new Sum('updown');
-export const GAUGE: Aggregator = new LastValue();
+export const COUNTER: Aggregator = new SumAggregator('counter');
+export const UP_DOWN: Aggregator = new SumAggregator('updown');
+export const GAUGE: Aggregator = new LastValueAggregator();

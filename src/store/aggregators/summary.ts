@@ -5,7 +5,7 @@ export const SUMMARY_COUNT = 1;
 export const FIRST_QUANTILE = 2;
 
 /** A row has the sum, the count, and a value for each quantile. Only producers make summaries. */
-export class Summary extends Aggregator {
+export class SummaryAggregator extends Aggregator {
   readonly kind = 'summary';
   readonly type = 'summary';
   override readonly boundLabel = 'quantile';

@@ -42,10 +42,10 @@ export class CodeTable {
   /** The first row with this code, or -1. Small, for V8 to inline; probing is apart. */
   protected searchExact(code: number): number {
     const row = this.slots[(Math.imul(code, this.multiplier) >>> this.shift) | 0]! - 1;
-    return row < 0 || this.rowCodes[row] === code ? row : this.probeFor(code);
+    return row < 0 || this.rowCodes[row] === code ? row : this.searchAfterCollision(code);
   }
 
-  private probeFor(code: number): number {
+  private searchAfterCollision(code: number): number {
     for (let slot = this.slotOf(code); ; slot = this.slotAfter(slot)) {
       const row = this.slots[slot]! - 1;
       if (row < 0 || this.rowCodes[row] === code) return row;
@@ -68,7 +68,7 @@ export class CodeTable {
     return (slot + 1) & (this.slots.length - 1);
   }
 
-  /** Tells whether it has placed every row anew. */
+  /** Returns whether it has placed every row anew. */
   protected fitSlots(rows: number, bitsUsed: number): boolean {
     const wanted = Math.max(rows * 2, Math.min(rows * 8, SPARSE_SLOTS, 1 << bitsUsed));
     const shift =

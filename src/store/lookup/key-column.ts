@@ -15,8 +15,8 @@ const NEVER = -1;
 const MAX_MAPPED = 2048;
 
 /**
- * The values seen under one attribute key, each with the id of its pair. Strings move house as
- * they grow in number: one field, a Map, a {@link StringTable}.
+ * The values seen under one attribute key, each with the id of its pair. Strings are stored
+ * inline, then in a Map, then in a {@link StringTable}, as their number grows.
  */
 export class KeyColumn {
   /** The key that came after this one last time, which is the first guess for next time. */
@@ -80,7 +80,7 @@ export class KeyColumn {
       this.hitsUntilCaching--;
       return;
     }
-    // V8 takes a property named 500 for an array index, and makes room for the 500 before it.
+    // V8 takes a property named 500 for an array index, and allocates the 500 before it.
     if (this.size === 1 && Number.isInteger(Number(value)))
       this.hitsUntilCaching = HITS_BEFORE_CACHING;
     else if (typeof value === 'string')

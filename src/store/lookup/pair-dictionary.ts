@@ -12,7 +12,7 @@ const CODE_BITS = 30;
  * encoders keep the bytes they made for a pair.
  *
  * Each pair also gets a code, and a set of pairs is known by the XOR of their codes, whatever their
- * order. A code spells the value's ordinal in bits that only its key uses, so different sets have
+ * order. A code encodes the value's ordinal in bits that only its key uses, so different sets have
  * different XORs. Once all bits are given out, further codes are random and the XOR is only a hash.
  */
 export class PairDictionary {

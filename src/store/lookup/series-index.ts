@@ -61,7 +61,7 @@ export class SeriesIndex extends CodeTable {
   }
 
   /**
-   * The hot path: finds the row of a caller's raw attributes without allocating, or gives
+   * The hot path: finds the row of a caller's raw attributes without allocating, or returns
    * one of the negative numbers above. Never throws.
    */
   find(attributes: unknown): number {
@@ -88,7 +88,7 @@ export class SeriesIndex extends CodeTable {
     return this.findIds(checkedIds, pairs.length);
   }
 
-  /** Gives the ids of checked attributes, in an array that the next lookup overwrites. */
+  /** Returns the ids of checked attributes, in an array that the next lookup overwrites. */
   internPairs(pairs: readonly Pair[]): Int32Array {
     checkedIds = ensureCapacity(checkedIds, pairs.length);
     for (let i = 0; i < pairs.length; i++)
@@ -109,7 +109,7 @@ export class SeriesIndex extends CodeTable {
     return this.pairs.codesAreExact ? this.searchExact(code) : this.search(code, ids, count);
   }
 
-  /** Makes room for rows that are known to be coming, in an index that has none yet. */
+  /** Allocates for rows that are known to be coming, in an index that has none yet. */
   reserve(rows: number, pairIds: number): void {
     this.reserveRows(rows);
     this.pairIds = ensureCapacity(this.pairIds, pairIds);

@@ -25,7 +25,7 @@ interface ConvertedRows {
   readonly rows: SeriesTable;
 }
 
-/** What is kept of a metric from one collection to the next. */
+/** What is cached of a metric from one collection to the next. */
 interface CachedMetric {
   readonly scope: InstrumentationScope;
   readonly info: MetricInfo;
@@ -45,7 +45,7 @@ export class PointConverter {
   /** `subject` names the source in messages. */
   constructor(private readonly subject: string) {}
 
-  /** Gives a snapshot for each metric and set of bounds, without what would spoil a scrape. */
+  /** Returns a snapshot for each metric and set of bounds, without what would spoil a scrape. */
   *convert(scopes: readonly ScopeMetrics[], reporter: Reporter): Task<MetricSnapshot[]> {
     const snapshots: MetricSnapshot[] = [];
     let pointsSinceYield = 0;

@@ -25,7 +25,7 @@ export function* toScopeMetrics(
   return Array.from(byScope, ([scope, list]) => ({ scope, metrics: list }));
 }
 
-/** What a producer gives as columns. */
+/** What a producer returns as columns. */
 export interface Produced {
   metrics: MetricSnapshot[];
   errors: unknown[];

@@ -21,7 +21,7 @@ export interface PendingCollection {
 }
 
 /** What a collector needs of a provider. Ours is a `Pipeline`, and any other a `ForeignProvider`. */
-export interface Collectable {
+export interface CollectedProvider {
   readonly diagnostics: Diagnostics;
   readonly isDisabled: boolean;
   begin(request: BeginRequest): Promise<PendingCollection>;

@@ -19,11 +19,11 @@ const MAX_ATTRIBUTE_BYTES = 2048;
 const NO_PAIRS: readonly Pair[] = [];
 
 export type SpanIds = Pick<SampledMeasurement, 'traceId' | 'spanId'>;
-type Exemplar = { -readonly [Field in keyof SampledMeasurement]: SampledMeasurement[Field] };
+type MutableExemplar = { -readonly [Field in keyof SampledMeasurement]: SampledMeasurement[Field] };
 
 const NO_IDS: SpanIds = { traceId: undefined, spanId: undefined };
 
-/** Copies of the ids last given, which are often cut from a header or a message. */
+/** Cached copies of the last ids, which are often cut from a header or a message. */
 let lastIds = NO_IDS;
 
 /** The ids for an exemplar, or `undefined` if a measurement in this context is not sampled. */
@@ -36,7 +36,7 @@ export function sampledIds(
     if (span !== undefined && ((span.traceFlags & SAMPLED) !== 0 || takesUntraced === true)) {
       const { traceId, spanId } = span;
       if (typeof traceId === 'string' && typeof spanId === 'string')
-        return keptIds(traceId, spanId);
+        return copyIds(traceId, spanId);
     }
   } catch {
     // Whatever was passed as the context is not one.
@@ -44,7 +44,7 @@ export function sampledIds(
   return takesUntraced ? NO_IDS : undefined;
 }
 
-function keptIds(traceId: string, spanId: string): SpanIds {
+function copyIds(traceId: string, spanId: string): SpanIds {
   if (spanId === lastIds.spanId && traceId === lastIds.traceId) return lastIds;
   if (traceId === NO_TRACE) return NO_IDS;
   return (lastIds = { traceId: copyOfText(traceId), spanId: copyOfText(spanId) });
@@ -54,7 +54,7 @@ function keptIds(traceId: string, spanId: string): SpanIds {
  * Chooses a stream's exemplars: the latest in each explicit bucket, and elsewhere a uniform sample
  * of the measurements since the last collection. An exemplar stays until it is replaced.
  */
-export class ExemplarSampler {
+export class ExemplarReservoir {
   private offersByRow = NO_NUMBERS;
 
   constructor(private readonly viewRemovesAttributes: boolean) {}
@@ -73,7 +73,8 @@ export class ExemplarSampler {
     const removed =
       this.viewRemovesAttributes === true ? removedAttributes(table, row, attributes) : NO_PAIRS;
     // Written over the one before: a new object each time would keep the garbage collector busy.
-    const exemplar: Exemplar = table.exemplars?.get(row)?.[slot] ?? newExemplar(table, row, slot);
+    const exemplar: MutableExemplar =
+      table.exemplars?.get(row)?.[slot] ?? newExemplar(table, row, slot);
     exemplar.value = value;
     exemplar.time = Date.now();
     exemplar.traceId = ids.traceId;
@@ -95,7 +96,7 @@ export class ExemplarSampler {
   }
 }
 
-function newExemplar(table: SeriesTable, row: number, slot: number): Exemplar {
+function newExemplar(table: SeriesTable, row: number, slot: number): MutableExemplar {
   const exemplars = (table.exemplars ??= new Map<number, ExemplarSlots>());
   let slots = exemplars.get(row);
   if (slots === undefined) exemplars.set(row, (slots = []));

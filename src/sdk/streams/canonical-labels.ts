@@ -2,13 +2,13 @@ import { type AttributeValue, labelText, type Pair } from '../../data/attributes
 import type { PairDictionary } from '../../store/lookup/pair-dictionary';
 import type { Relabeling } from '../../store/row-mapper';
 
-/** Spells attributes as a scrape shows them. */
+/** Converts attribute values to the label text that a scrape shows. */
 export const AS_LABELS: Relabeling = {
   pair: (key, value) => (labelText(value) === '' ? undefined : [key, labelText(value)]),
 };
 
 /**
- * Spells attributes so that sets with the same labels are the same set: without empty values, and
+ * Rewrites attributes so that sets with the same labels are the same set: without empty values, and
  * with `200` or `'200'`, whichever `known` has. Series that look alike can be added up in a scrape,
  * but nothing would tell which of two gauges was set last.
  */
@@ -16,8 +16,8 @@ export function canonicalizeLabelValues(pairs: readonly Pair[], known: PairDicti
   return pairs.flatMap(([key, value]): Pair[] => {
     const text = labelText(value);
     if (text === '') return [];
-    const spellings: AttributeValue[] = [text, Number(text), text === 'true'];
-    const earlier = spellings.find(
+    const forms: AttributeValue[] = [text, Number(text), text === 'true'];
+    const earlier = forms.find(
       (other) => labelText(other) === text && known.find(key, other) !== undefined,
     );
     return [[key, earlier ?? value]];
