@@ -15,7 +15,7 @@ export interface ClusterExporterOptions extends PrometheusExporterOptions {
    * name. Each series shows the largest value, and falls only when a member sees the total fall.
    */
   sharedCounters?: readonly string[];
-  /** How often to save between scrapes, which is the most that a crash can lose. Default: 5000. */
+  /** How often to save between scrapes, which bounds what a crash loses while the event loop turns. Default: 5000. */
   saveIntervalMillis?: number;
 }
 

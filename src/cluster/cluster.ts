@@ -1,7 +1,7 @@
 // How a dead member's totals survive:
 // 1. Each member saves its cumulative totals to a file of its own: for each scrape, on a timer, and
-//    as it exits (membership/member.ts). A scrape shows only what is in files, so a crash loses
-//    nothing that Prometheus has seen.
+//    as it exits (membership/member.ts). A scrape shows only what is in files, so a process's crash
+//    loses no total that Prometheus has seen.
 // 2. A member is dead once its socket refuses connections (membership/peers.ts), or, if it has no
 //    socket, by its files (membership/failure-detector.ts). It has "departed" once it is dead or
 //    has saved its last snapshot. Its file stays, and scrapes go on adding it (merge/merged-view.ts).
@@ -24,7 +24,7 @@ import { MergeRules } from './merge/merge-rules';
 import { commonResource, MergedView } from './merge/merged-view';
 import { ShownSeries } from './merge/shown-series';
 import { type Directory, newMemberId } from './storage/directory';
-import { runBlocking, runInWideSlices } from './storage/files';
+import { runWithSyncCalls, runInWideSlices } from './storage/files';
 import { DirectoryReader, type DirectoryState } from './storage/reader';
 import type { MemberRecord } from './storage/records';
 
@@ -98,7 +98,7 @@ export class Cluster implements SnapshotSource {
     signal?.throwIfAborted();
 
     // Read the members' files and the archive, and add them up.
-    const state = await runBlocking(this.reader.read());
+    const state = await runWithSyncCalls(this.reader.read());
     const hasDeparted = (id: string): boolean =>
       dead.has(id) || state.listing.members.get(id)?.has('last') === true;
     const recordsWhere = (isDeparted: boolean): MemberRecord[] =>
@@ -142,7 +142,7 @@ export class Cluster implements SnapshotSource {
       isPeek,
       isPrometheusScraping,
     };
-    const listing = await runBlocking(this.directory.list());
+    const listing = await runWithSyncCalls(this.directory.list());
     const livenessById = new Map<string, Liveness>();
     const asking = [...listing.members].map(async ([id, extensions]) => {
       if (id === this.id) return;
@@ -157,9 +157,9 @@ export class Cluster implements SnapshotSource {
       isPrometheusScraping,
     );
     const saved = await deadline.race(ownSave, 'saving').catch(() => false);
-    if (!saved && !isPeek) this.member.noteUnscraped();
+    if (!saved && !isPeek) this.member.skipNextExpiry();
     await Promise.all(asking);
-    for (const id of await runBlocking(this.failureDetector.deadWithoutSocket(listing)))
+    for (const id of await runWithSyncCalls(this.failureDetector.deadWithoutSocket(listing)))
       livenessById.set(id, 'dead');
     return livenessById.set(this.id, saved ? 'live' : 'stale');
   }

@@ -18,7 +18,7 @@ export interface SampledMeasurement {
 /** A row's exemplars. Slots may be empty. */
 export type ExemplarSlots = (SampledMeasurement | undefined)[];
 
-/** The series of one metric at one moment, as columns indexed by row. */
+/** All the series (plural) of one metric at one moment, as columns. One series is a row. */
 export interface Series extends Rows {
   /** Rows in the columns, removed ones included, and how many of them are not removed. */
   readonly rowCount: number;

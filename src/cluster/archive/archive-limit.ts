@@ -30,7 +30,7 @@ export interface LimitedMetric {
   /** Its `info.limit` is the limit that was enforced. */
   readonly metric: StoredMetric;
   /** Whether series that were being shown went into the overflow series. */
-  readonly hasFolded: boolean;
+  readonly hasOverflowed: boolean;
 }
 
 /**
@@ -53,7 +53,7 @@ export function* enforceSeriesLimit(
     bytes: table.labelBytes - Math.max(MIN_BYTES, limit * BYTES_PER_SERIES),
   };
   let limited = table;
-  let hasFolded = false;
+  let hasOverflowed = false;
   if (excess.series > 0 || excess.bytes > 0) {
     const evicted = yield* oldestUnused(table, excess, context);
     limited = table.blank();
@@ -61,12 +61,12 @@ export function* enforceSeriesLimit(
     for (const row of evicted) {
       if (!isShown(all, row, info.ttlMillis, now)) continue;
       mergeRow(limited, limited.overflowRow(now), all, row);
-      hasFolded = true;
+      hasOverflowed = true;
       yield;
     }
   }
   const metric = { origin, info: { ...info, limit: limit }, overflowed, series: limited.view() };
-  return { metric, hasFolded };
+  return { metric, hasOverflowed };
 }
 
 /** The series of the departed, of those who remain, and of those who left during their lives. */

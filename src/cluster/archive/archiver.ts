@@ -10,12 +10,12 @@ import { runNow } from '../../support/task';
 import type { MergeRules } from '../merge/merge-rules';
 import { encode } from '../storage/codec';
 import { type Directory, recordExtension } from '../storage/directory';
-import { remove, runBlocking, writeThrough } from '../storage/files';
+import { remove, runWithSyncCalls, writeThrough } from '../storage/files';
 import { filePieces } from '../storage/frames';
 import { readClocks } from '../storage/host';
 import type { DirectoryReader, DirectoryState } from '../storage/reader';
 import type { ArchiveHeader, MemberRecord } from '../storage/records';
-import { hasUnscrapedRows } from './last-seen';
+import { hasTtlNotStarted } from './last-seen';
 import { nextArchiveMetrics } from './next-archive';
 
 /** How many departed members may wait to be archived before an exiting process does it. */
@@ -37,26 +37,26 @@ export class Archiver {
   /** `dead` must have been found dead before `state` was read. */
   async archiveAfterScrape(
     state: DirectoryState,
-    dead: ReadonlySet<string>,
+    toArchive: ReadonlySet<string>,
     wasScraped: boolean,
   ): Promise<void> {
     // `archiveOnJoin` may be waiting for the thread pool. What it leaves, a later scrape clears away.
     if (this.isArchiving) return;
-    const task = this.reporting(this.archiveThenDelete(state, dead, 'arch', wasScraped));
-    await this.serial.run(() => runBlocking(task));
+    const task = this.reporting(this.archiveThenDelete(state, toArchive, 'arch', wasScraped));
+    await this.serial.run(() => runWithSyncCalls(task));
   }
 
   /** Archives those who died before this member joined. */
-  async archiveOnJoin(dead: ReadonlySet<string>, run: IoRunner): Promise<void> {
-    if (dead.size === 0 || this.isArchiving) return;
+  async archiveOnJoin(toArchive: ReadonlySet<string>, run: IoRunner): Promise<void> {
+    if (toArchive.size === 0 || this.isArchiving) return;
     this.isArchiving = true;
-    const task = this.reporting(this.readAndArchive(dead, 'arch'));
+    const task = this.reporting(this.readAndArchive(toArchive, 'arch'));
     await this.serial.run(() => run(task)).finally(() => (this.isArchiving = false));
   }
 
   /** Deletes the files of those who died before their first save, which needs no reading. */
-  removeEmpty(dead: ReadonlySet<string>): IoTask {
-    return this.reporting(this.removeWithoutRecord(dead));
+  removeEmpty(toArchive: ReadonlySet<string>): IoTask {
+    return this.reporting(this.removeWithoutRecord(toArchive));
   }
 
   /** In a crash loop, no process may live long enough to archive in any other way. */
@@ -64,9 +64,9 @@ export class Archiver {
     runNow(blocking(this.reporting(this.archiveBacklog())));
   }
 
-  private *removeWithoutRecord(dead: ReadonlySet<string>): IoTask {
+  private *removeWithoutRecord(toArchive: ReadonlySet<string>): IoTask {
     for (const [id, extensions] of (yield* this.directory.list()).members) {
-      if (dead.has(id) && recordExtension(extensions) === undefined)
+      if (toArchive.has(id) && recordExtension(extensions) === undefined)
         yield* this.directory.removeMember(id, extensions);
     }
   }
@@ -79,14 +79,14 @@ export class Archiver {
       yield* this.readAndArchive(new Set(left.map(([id]) => id)), 'exit');
   }
 
-  private *readAndArchive(dead: ReadonlySet<string>, draft: 'arch' | 'exit'): IoTask {
-    yield* this.archiveThenDelete(yield* this.reader.read(), dead, draft, false);
+  private *readAndArchive(toArchive: ReadonlySet<string>, draft: 'arch' | 'exit'): IoTask {
+    yield* this.archiveThenDelete(yield* this.reader.read(), toArchive, draft, false);
   }
 
   /** A crash between the steps loses nothing and counts nothing twice: readers skip `absorbed`. */
   private *archiveThenDelete(
     state: DirectoryState,
-    dead: ReadonlySet<string>,
+    toArchive: ReadonlySet<string>,
     draft: 'arch' | 'exit',
     wasScraped: boolean,
   ): IoTask {
@@ -96,9 +96,9 @@ export class Archiver {
     let generation = state.readGeneration;
 
     // 1. Write the next generation: the old archive plus the dead members' totals.
-    const hasDeadRecords = [...records.keys()].some((id) => dead.has(id));
-    if (hasDeadRecords || (wasScraped && hasUnscrapedRows(archive))) {
-      const written = yield* this.writeNextGeneration(state, dead, draft, wasScraped);
+    const hasRecordsToArchive = [...records.keys()].some((id) => toArchive.has(id));
+    if (hasRecordsToArchive || (wasScraped && hasTtlNotStarted(archive))) {
+      const written = yield* this.writeNextGeneration(state, toArchive, draft, wasScraped);
       if (written === undefined) return;
       ({ absorbed } = written);
       generation = listing.generation + 1;
@@ -106,7 +106,7 @@ export class Archiver {
 
     // 2. Delete what it replaces: those members' files, and the older generations.
     for (const [id, extensions] of listing.members) {
-      const holdsNothing = dead.has(id) && !records.has(id) && !tooNew.has(id);
+      const holdsNothing = toArchive.has(id) && !records.has(id) && !tooNew.has(id);
       if (holdsNothing || absorbed.includes(id)) yield* this.directory.removeMember(id, extensions);
     }
     for (const older of listing.generations.filter((one) => one < generation))
@@ -116,17 +116,17 @@ export class Archiver {
   /** Returns `undefined` if another member has written a generation since `state` was read. */
   private *writeNextGeneration(
     { listing, archive, records }: DirectoryState,
-    dead: ReadonlySet<string>,
+    toArchive: ReadonlySet<string>,
     draftExtension: 'arch' | 'exit',
     wasScraped: boolean,
   ): IoTask<ArchiveHeader | undefined> {
     if ((yield* this.directory.list()).generation !== listing.generation) return undefined;
-    const recordsWhere = (isDead: boolean): MemberRecord[] =>
-      [...records].filter(([id]) => dead.has(id) === isDead).map(([, record]) => record);
+    const recordsWhere = (isToArchive: boolean): MemberRecord[] =>
+      [...records].filter(([id]) => toArchive.has(id) === isToArchive).map(([, record]) => record);
     const clocks = readClocks();
     const absorbed = [
       ...archive.header.absorbed.filter((id) => listing.members.has(id)),
-      ...[...records.keys()].filter((id) => dead.has(id)),
+      ...[...records.keys()].filter((id) => toArchive.has(id)),
     ];
     const header = { absorbed, writtenAt: clocks };
     const results = yield* nextArchiveMetrics(
@@ -152,7 +152,7 @@ export class Archiver {
     }
     // The name may have been free because a still later generation had replaced it.
     if ((yield* this.directory.list()).generation !== generation) return undefined;
-    for (const { metric } of results.filter(({ hasFolded }) => hasFolded)) {
+    for (const { metric } of results.filter(({ hasOverflowed }) => hasOverflowed)) {
       this.diagnostics.report(
         'overflow',
         `the archive has no more room for series of "${metric.info.descriptor.name}"; the oldest that no member uses were folded into the overflow series`,

@@ -1,11 +1,11 @@
 // When archived rows expire. A row's `lastSeen` is when its member was archived, or 0 if the member
-// had removed it. Where series expire, a row that no scrape has shown yet has UNSCRAPED added, which
+// had removed it. Where series expire, a row that no scrape has shown yet has TTL_NOT_STARTED added, which
 // puts it in the future, so that members of any release keep it until its TTL starts.
 import type { Series } from '../../store/series';
 import { readClocks, stepBetween } from '../storage/host';
 import type { Archive, StoredMetric } from '../storage/records';
 
-const UNSCRAPED = 2 ** 50;
+const TTL_NOT_STARTED = 2 ** 50;
 
 /** The time on the clock of an archive's rows, which later steps of the wall clock do not move. */
 export function nowIn({ header }: Archive): number {
@@ -23,16 +23,16 @@ export function isShown(
   return lastSeen[row]! > 0 && now - lastSeen[row]! < ttlMillis;
 }
 
-export function hasUnscrapedRows({ metrics }: Archive): boolean {
+export function hasTtlNotStarted({ metrics }: Archive): boolean {
   return metrics.some(
     ({ info, series }) =>
-      info.ttlMillis !== Infinity && series.lastSeen.some((time) => time >= UNSCRAPED),
+      info.ttlMillis !== Infinity && series.lastSeen.some((time) => time >= TTL_NOT_STARTED),
   );
 }
 
 /** When a row that was not removed came into the archive. */
 export function archivedAt({ lastSeen }: Series, row: number): number {
-  return lastSeen[row]! % UNSCRAPED;
+  return lastSeen[row]! % TTL_NOT_STARTED;
 }
 
 /** A departed member's series and removed totals, as they enter the archive. */
@@ -47,7 +47,7 @@ export function stampedForArchive(
   });
   const isUnscraped = !wasScraped && metric.info.ttlMillis !== Infinity;
   return [
-    seenAt(metric.series, isUnscraped ? now + UNSCRAPED : now),
+    seenAt(metric.series, isUnscraped ? now + TTL_NOT_STARTED : now),
     ...(metric.removedTotals ?? []).map((series) => seenAt(series, 0)),
   ];
 }
@@ -60,7 +60,7 @@ export function carriedOver(
   wasScraped: boolean,
 ): Series {
   const lastSeen = series.lastSeen.map((time) => {
-    if (time >= UNSCRAPED) return wasScraped ? now : time;
+    if (time >= TTL_NOT_STARTED) return wasScraped ? now : time;
     return time === 0 ? 0 : Math.max(1, time + step);
   });
   return { ...series, lastSeen };

@@ -92,7 +92,7 @@ export function* nextArchiveMetrics(
     }
   }
   for (const metric of (yield* sharedFloors(remaining, departed, archive, rules)).values())
-    results.push({ metric, hasFolded: false });
+    results.push({ metric, hasOverflowed: false });
   return results;
 }
 

@@ -6,7 +6,7 @@ import type { Task } from '../../support/task';
 import { every, type Timer } from '../../support/timers';
 import type { Archiver } from '../archive/archiver';
 import type { Directory } from '../storage/directory';
-import { runBlocking } from '../storage/files';
+import { runWithSyncCalls } from '../storage/files';
 import { Saver } from '../storage/saver';
 import type { FailureDetector } from './failure-detector';
 import type { SaveHandler } from './peers';
@@ -53,7 +53,7 @@ export class Member implements SaveHandler {
   private isLeaving = false;
   private isPeekWaiting = false;
   /** Whether a scrape has started the TTL of series without showing them. */
-  private hasUnscrapedSeries = false;
+  private skipsNextExpiry = false;
 
   constructor(
     source: MemberSource,
@@ -90,24 +90,25 @@ export class Member implements SaveHandler {
     else if (isPrometheusScraping) this.collector.scrapes.noteScrapedElsewhere();
     if (isPeek && this.saver.savedBytes > MAX_PEEK_BYTES) return (this.isPeekWaiting = true);
     if (isPeek) return this.collectAndSave(() => this.collector.peek(deadline));
-    const mustNotExpire = this.hasUnscrapedSeries;
-    this.hasUnscrapedSeries = false;
+    // Collecting as a peek is how to expire nothing.
+    const mustNotExpire = this.skipsNextExpiry;
+    this.skipsNextExpiry = false;
     const saved = await this.collector.track(
       this.collectAndSave(() => this.collector.collectColumns(deadline, mustNotExpire)),
     );
-    if (!saved) this.noteUnscraped();
+    if (!saved) this.skipNextExpiry();
     return saved;
   }
 
-  noteUnscraped(): void {
-    this.hasUnscrapedSeries = true;
+  skipNextExpiry(): void {
+    this.skipsNextExpiry = true;
   }
 
   async leave(deadline: Deadline): Promise<void> {
     for (const timer of this.timers) timer.cancel();
     await this.attempt('saving the last snapshot', async () => {
-      await runBlocking(this.collector.sweeper!.sweep());
-      await this.collector.collectColumns(deadline, this.hasUnscrapedSeries);
+      await runWithSyncCalls(this.collector.sweeper!.sweep());
+      await this.collector.collectColumns(deadline, this.skipsNextExpiry);
       // Saves that others ask for end here, so nothing newer than the last can have been shown.
       this.isLeaving = true;
       await this.save(await this.collector.readRecorded(), 'last');
@@ -135,7 +136,9 @@ export class Member implements SaveHandler {
 
   private join(): Promise<void> {
     if (this.backgroundJoin !== undefined) this.backgroundJoin.isOvertaken = true;
-    return (this.joining ??= this.joinWith(runBlocking).finally(() => (this.joining = undefined)));
+    return (this.joining ??= this.joinWith(runWithSyncCalls).finally(
+      () => (this.joining = undefined),
+    ));
   }
 
   private joinInBackground(): Promise<void> {
@@ -154,7 +157,7 @@ export class Member implements SaveHandler {
 
   private collectAndSave(read: () => Promise<Collected>): Promise<boolean> {
     return this.attempt('saving a snapshot', async () => {
-      await runBlocking(this.collector.sweeper!.sweep());
+      await runWithSyncCalls(this.collector.sweeper!.sweep());
       await this.save(await this.collect(read), 'snap');
     });
   }

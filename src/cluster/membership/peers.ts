@@ -1,7 +1,7 @@
 // The protocol between members. The asker sends the milliseconds it can wait and a newline; the
 // member sends one byte at once, to show that its event loop turns, and one when it has saved.
 //
-// Members of the first release know only that much, and pass over the additions. A peek ends in
+// Members of commit 8534278 know only that much, and pass over the additions. A peek ends in
 // a question mark and closes its half of the connection, upon which they hang up. An asker that has
 // stopped waiting says so with one more byte. An exclamation mark may follow the milliseconds.
 import { connect, createServer, type Server, type Socket } from 'node:net';
@@ -42,7 +42,7 @@ export interface SaveHandler {
     isPrometheusScraping: boolean,
   ): Promise<boolean>;
   /** The scrape went on without what `saveOnRequest` saved. */
-  noteUnscraped(): void;
+  skipNextExpiry(): void;
 }
 
 /** Those of `items` whose sockets prove that they are dead. */
@@ -153,11 +153,11 @@ export function createPeerServer(member: SaveHandler): Server {
           .saveOnRequest(deadline, isPeek, request.includes(PROMETHEUS_SCRAPING))
           .then((saved) => socket.end(saved ? SAVED : FAILED));
       }
-      if (data.includes(GAVE_UP)) member.noteUnscraped();
+      if (data.includes(GAVE_UP)) member.skipNextExpiry();
     };
     const onEnd = (): void => {
       if (!isAnswering) socket.destroy();
-      else if (!socket.writableEnded && !request.includes(PEEK)) member.noteUnscraped();
+      else if (!socket.writableEnded && !request.includes(PEEK)) member.skipNextExpiry();
     };
     socket.unref().setEncoding('latin1').on('data', onData).on('end', onEnd).on('error', onEnd);
   }).unref();

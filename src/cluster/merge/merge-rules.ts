@@ -33,14 +33,16 @@ export class MergeRules {
   }
 
   /** Whether a metric outlives its member. */
-  isTotal(metric: StoredMetric): boolean {
+  outlivesMember(metric: StoredMetric): boolean {
     return (
       metric.origin !== 'producer' && metric.series.aggregator.isTotal && !this.isShared(metric)
     );
   }
 
   totalsOf(records: readonly { readonly metrics: readonly StoredMetric[] }[]): StoredMetric[] {
-    return records.flatMap(({ metrics }) => metrics.filter((metric) => this.isTotal(metric)));
+    return records.flatMap(({ metrics }) =>
+      metrics.filter((metric) => this.outlivesMember(metric)),
+    );
   }
 
   /** How the members' values become one, where the options name a way. */

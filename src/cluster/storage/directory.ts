@@ -11,8 +11,8 @@ import { privatePathFor } from './private-path';
  * A member's files are `<id>.<extension>`:
  * - `sock`: its socket, which refuses connections once it is dead; `bind` until it listens;
  * - `w<n>`: its claim on the `worker` label `n`;
- * - `snap`: its last snapshot; `last`: the one saved as it left, which wins;
- * - `tmp`, `exit`, `arch`: files still being written.
+ * - `snap`: its latest snapshot; `last`: the final one, saved as it left, which wins;
+ * - `tmp`, `exit`, `arch`: drafts. `exit` is used at exit, and while a background write has the other.
  */
 export type Extension = 'sock' | 'bind' | `w${number}` | 'snap' | 'last' | 'tmp' | 'exit' | 'arch';
 

@@ -81,7 +81,7 @@ export function sizeOf(pieces: readonly Buffer[]): number {
   return pieces.reduce((sum, { length }) => sum + length, 0);
 }
 
-/** Writes a draft and has `publish` give it its real name. No draft is left, whatever happens. */
+/** Writes a draft and has `publish` give it its real name. Only a kill leaves a draft. */
 export function* writeThrough(
   draft: string,
   flag: 'w' | 'wx',
@@ -191,7 +191,7 @@ export function runInWideSlices<Result>(
 }
 
 /** For file work that a scrape or a shutdown waits for, which a full thread pool must not delay. */
-export const runBlocking: IoRunner = (task) => runInWideSlices(blocking(task));
+export const runWithSyncCalls: IoRunner = (task) => runInWideSlices(blocking(task));
 
 function* widening<Result>(task: Task<Result>): Task<Result> {
   for (;;) {

@@ -7,7 +7,10 @@ import type { ClockReading } from './host';
 
 export type TextPair = [key: string, text: string];
 
-/** `health` is for meterline's own metrics, which merge like those of instruments. */
+/**
+ * `health` is for the self metrics, which merge like those of instruments. The archive also marks a
+ * shared counter's floor as `producer`, so that earlier releases do not add it to a total.
+ */
 export type Origin = 'instrument' | 'producer' | 'health';
 
 export interface StoredMetric extends MetricSnapshot {
@@ -19,16 +22,16 @@ export interface MemberHeader {
   /** The value of the member's `worker` label. */
   readonly slot: number;
   readonly resource: readonly TextPair[];
-  /** The same for threads of one process. The first release writes none. */
+  /** The same for threads of one process. Commit 8534278 writes none. */
   readonly process?: string;
-  /** Only in a member's last snapshot. The first two releases write none. */
+  /** Only in a member's last snapshot. Commits up to fd4e420 write none. */
   readonly leftAt?: number;
 }
 
 export interface ArchiveHeader {
   /** Ids of the members whose totals are in this archive. Readers skip any files they still have. */
   readonly absorbed: readonly string[];
-  /** Shows how far the wall clock has been stepped since. The first release writes none. */
+  /** Shows how far the wall clock has been stepped since. Commit 8534278 writes none. */
   readonly writtenAt?: ClockReading;
 }
 

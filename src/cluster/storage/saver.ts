@@ -10,7 +10,7 @@ import { Serial } from '../../support/promises';
 import { runNow, type Task } from '../../support/task';
 import { encode } from './codec';
 import type { Directory } from './directory';
-import { holds, remove, replace, runBlocking, sizeOf, writeThrough } from './files';
+import { holds, remove, replace, runWithSyncCalls, sizeOf, writeThrough } from './files';
 import { filePieces } from './frames';
 import { processIdentity } from './host';
 import { type MemberHeader, type Origin, type StoredMetric, textPairs } from './records';
@@ -60,7 +60,9 @@ export class Saver {
       const snapshot = this.waiting ?? offered;
       if (this.hasLeft || (extension === 'snap' && snapshot.sequence <= this.savedSequence)) return;
       // A write in the background keeps its draft's name until it ends.
-      await runBlocking(this.overtake(snapshot, slot, this.background ? 'exit' : 'tmp', extension));
+      await runWithSyncCalls(
+        this.overtake(snapshot, slot, this.background ? 'exit' : 'tmp', extension),
+      );
       this.hasLeft = extension === 'last';
     });
   }

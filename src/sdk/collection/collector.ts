@@ -120,6 +120,10 @@ export class Collector implements SnapshotSource {
     return this.provider !== undefined && !this.isClosed;
   }
 
+  private get isInCluster(): boolean {
+    return this.sweeper !== undefined;
+  }
+
   /** Whether `OTEL_SDK_DISABLED` has switched the provider off. */
   get isDisabled(): boolean {
     return this.provider?.isDisabled ?? false;
@@ -142,8 +146,8 @@ export class Collector implements SnapshotSource {
       this.provider = producer;
     } else {
       const provider = (this.provider = new ForeignProvider(producer, this.diagnostics));
-      // Whoever keeps totals beyond their series also saves them at exit.
-      if (this.sweeper) this.stops.push(provider.readBeforeExit());
+      // A member saves its totals at exit.
+      if (this.isInCluster) this.stops.push(provider.readBeforeExit());
     }
     if (!this.isDisabled) this.stops.push(...this.producers.flatMap((one) => one.start() ?? []));
   }
@@ -280,7 +284,7 @@ export class Collector implements SnapshotSource {
       this.producers.flatMap((one, i) =>
         one.isReadOnly === isReadOnly ? (this.lastRun?.results[i]?.items ?? []) : [],
       );
-    const live = this.sweeper ? [] : itemsWhere(true);
+    const live = this.isInCluster ? [] : itemsWhere(true);
     const liveNames = new Set(live.map(({ info }) => info.descriptor.name));
     return itemsWhere(false).filter(({ info }) => !liveNames.has(info.descriptor.name));
   }

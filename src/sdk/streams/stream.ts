@@ -48,7 +48,7 @@ export class StreamConfig {
   readonly samplesUntraced: boolean;
   /** Whether `add` is just a lookup and an addition. */
   readonly addsDirectly: boolean;
-  /** `aggregator`, if `record` is just a lookup and a count in one of its buckets. */
+  /** `aggregator`, for explicit buckets with no TTL, no attributes processor and no `always_on` exemplars. */
   readonly plainHistogram: ExplicitHistogramAggregator | undefined;
   /** True for a gauge whose rows do not hold the current levels that `add` starts from. */
   readonly keepsLevelsApart: boolean;
