@@ -47,7 +47,7 @@ function errorsOf(code: string, compilerOptions: object, tsc?: string) {
     cwd: ROOT,
   });
   // @types/koa has an error of its own beside the content-disposition that Express brings.
-  return stdout.replace(/^node_modules\/@types\/koa\/.*content-disposition.*\n/m, '') + stderr;
+  return stdout.replace(/^.*node_modules\/@types\/koa\/.*content-disposition.*\n/m, '') + stderr;
 }
 
 beforeAll(() => void installTool('typescript7'), 300_000);
