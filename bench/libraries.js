@@ -104,6 +104,9 @@ function openTelemetryLike(sdk, exporter, handler, options) {
   };
 }
 
+/** Stands in a peer's place, so that a ratio is what the option costs. */
+const BOTH_FORMS = 'meterline with nativeHistograms';
+
 function load(name, options = {}) {
   if (PROM_CLIENTS.includes(name)) {
     const client = require(name);
@@ -123,7 +126,11 @@ function load(name, options = {}) {
   const sdk = require('meterline');
   const exporter =
     options.exporter ??
-    new sdk.PrometheusExporter({ withoutScopeInfo: true, timeoutMillis: 120_000 });
+    new sdk.PrometheusExporter({
+      withoutScopeInfo: true,
+      timeoutMillis: 120_000,
+      ...(name === BOTH_FORMS && { nativeHistograms: true }),
+    });
   return openTelemetryLike(sdk, exporter, exporter.handler, {
     ...options,
     provider: { onError() {} },
@@ -131,6 +138,7 @@ function load(name, options = {}) {
 }
 
 module.exports = {
+  BOTH_FORMS,
   load,
   overMeter,
   overRegistry,

@@ -1,6 +1,6 @@
 // The cost of one measurement.
 const assert = require('node:assert');
-const { OPENTELEMETRY, PEERS } = require('../libraries');
+const { BOTH_FORMS, OPENTELEMETRY, PEERS } = require('../libraries');
 const { checkTotal, median } = require('../measure');
 const { entry, row } = require('../rows');
 const { inTurns, medianOfRuns } = require('../turns');
@@ -47,6 +47,9 @@ module.exports = [
   recording('Two readers', { case: 'counter', secondReader: true }, [OPENTELEMETRY]),
   recording('Counter in a sampled span', { case: 'counter', traced: true }),
   recording('Histogram in a sampled span', { case: 'histogram', traced: true }),
+  recording('Histogram, classic against both forms', { case: 'histogram', processes: 3 }, [
+    BOTH_FORMS,
+  ]),
   recording('Exponential histogram', { case: 'histogram', exponential: true }, [OPENTELEMETRY]),
   entry(record, { case: 'kept' }, PEERS, [
     row('Allocated per add', 'allocated', { noRatio: true }),

@@ -1,11 +1,11 @@
 import { constants, type PerformanceEntry, PerformanceObserver } from 'node:perf_hooks';
 import { bucketOf } from '../store/aggregators/bucket-finder';
-import { ExplicitHistogramAggregator, FIRST_BUCKET } from '../store/aggregators/histogram';
+import { HistogramAggregator, FIRST_BUCKET } from '../store/aggregators/histogram';
 import type { FamilyWriter } from './family-writer';
 
 type GcEntry = PerformanceEntry & { readonly detail: { readonly kind: number } };
 
-const AGGREGATOR = new ExplicitHistogramAggregator([0.001, 0.01, 0.1, 1, 2, 5]);
+const AGGREGATOR = new HistogramAggregator([0.001, 0.01, 0.1, 1, 2, 5]);
 
 /** V8's other kinds all collect the young generation. */
 const KINDS: Record<number, string> = {

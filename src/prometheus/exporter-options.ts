@@ -32,6 +32,12 @@ export interface PrometheusExporterOptions extends Pick<
   withResourceConstantLabels?: RegExp;
   /** Adds `_created` lines to OpenMetrics. Prometheus stores each as a series of its own. */
   withCreatedTimestamps?: boolean;
+  /**
+   * Every histogram also keeps buckets that are 4.4% wide, and protobuf carries both forms. A
+   * Prometheus that takes the native form stops storing `_bucket`, `_sum` and `_count`, unless it has
+   * `always_scrape_classic_histograms`. Default: false.
+   */
+  nativeHistograms?: boolean;
   /** How long to wait for callbacks when the scraper names no timeout. Default: 10,000. */
   timeoutMillis?: number;
   /** Further scrapes get status 503. Default: 16. */
@@ -55,6 +61,7 @@ export const EXPORTER_RULES: Rules<PrometheusExporterOptions> = {
   withoutSelfMetrics: aBoolean,
   withResourceConstantLabels: { accepts: 'a RegExp', test: types.isRegExp },
   withCreatedTimestamps: aBoolean,
+  nativeHistograms: aBoolean,
   timeoutMillis: aDuration,
   maxConcurrentScrapes: aLimit,
   compression: aBoolean,
@@ -76,4 +83,17 @@ export function rejectServerOptions(owner: string, options: unknown): void {
     throw new TypeError(
       `${owner}: unknown option ${name}; call listen({ host, port, path }) to start a server`,
     );
+}
+
+/** These keep fine buckets without the option too, for the explorer's quantiles. */
+const REQUEST_DURATIONS = ['http.server.request.duration'];
+
+/**
+ * Returns a test of whether the histogram of a name keeps fine buckets.
+ * @internal
+ */
+export function fineBucketsFilter({
+  nativeHistograms = false,
+}: PrometheusExporterOptions): (name: string) => boolean {
+  return (name) => nativeHistograms || REQUEST_DURATIONS.includes(name);
 }

@@ -1,6 +1,9 @@
 import { type AttributeValue, identityText } from '../data/attributes';
 import type { Resource } from '../data/metric-data';
 import type { Collection, CollectRequest, SnapshotSource } from '../sdk/collection/source';
+import { FineHistogramAggregator } from '../store/aggregators/histogram';
+import { FINE_SCHEMA, MAX_FINE_BUCKETS } from '../store/aggregators/sparse-buckets';
+import { eachRow } from '../store/series';
 import type { MetricSnapshot } from '../store/snapshot';
 import type { ByteBuffer } from '../support/byte-buffer';
 import type { Diagnostics } from '../support/diagnostics';
@@ -45,6 +48,7 @@ export interface RenderOptions extends NamingOptions {
   readonly withoutSelfMetrics?: boolean;
   readonly withResourceConstantLabels?: RegExp;
   readonly withCreatedTimestamps?: boolean;
+  readonly nativeHistograms?: boolean;
 }
 
 /** The names and labels that hold under one escaping scheme, until the resource changes. */
@@ -124,6 +128,7 @@ export class Renderer {
       return new FamilyList(index, metrics, names, onConflict);
     };
 
+    yield* noticeLostResolution(exposition);
     const metrics = names.resourceMetrics.concat(exposition.metrics);
     const index = (names.index = yield* FamilyIndex.of(metrics, names.naming, names.index));
     const list = listOf(index, metrics);
@@ -173,8 +178,24 @@ export class Renderer {
   }
 
   private newWriter(syntax: ExpositionFormat['syntax']): FormatCache['writer'] {
-    if (syntax === 'protobuf') return new ProtobufWriter();
+    if (syntax === 'protobuf') return new ProtobufWriter(this.options.nativeHistograms ?? false);
     const withCreated = this.options.withCreatedTimestamps ?? false;
     return new TextWriter(syntax === 'text' ? prometheusText : openMetrics(withCreated));
+  }
+}
+
+/** Looked for here, since merging a cluster's members can also take a series past the limit. */
+function* noticeLostResolution({ metrics, diagnostics }: Exposition): Task {
+  const fine = metrics.filter(({ series }) => series.aggregator instanceof FineHistogramAggregator);
+  for (const { info, series } of fine) {
+    let isHalved = false;
+    yield* eachRow(series, (row) => {
+      isHalved ||= series.exponentials[row]!.toSparse(FINE_SCHEMA).schema < FINE_SCHEMA;
+    });
+    if (!isHalved) continue;
+    diagnostics.notice(
+      'measurement',
+      `a series of "${info.descriptor.name}" has filled ${MAX_FINE_BUCKETS} fine buckets, so its resolution was halved; its quantiles may be off by more than 5%`,
+    );
   }
 }

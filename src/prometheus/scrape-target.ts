@@ -7,7 +7,7 @@ import type { Diagnostics } from '../support/diagnostics';
 import type { Task } from '../support/task';
 import { Endpoint, type ScrapeSource } from './endpoint/endpoint';
 import { listen, type Listener, type ListenOptions, type MetricsServer } from './endpoint/listen';
-import type { PrometheusExporterOptions } from './exporter-options';
+import { fineBucketsFilter, type PrometheusExporterOptions } from './exporter-options';
 import { healthMetrics } from './families/self-metrics';
 import { type Exposition, expositionOf, Renderer } from './renderer';
 
@@ -32,6 +32,7 @@ export class ScrapeTarget implements ScrapeSource {
   constructor(exporter: object, options: PrometheusExporterOptions) {
     this.source = this.collector = new Collector(exporter, options);
     this.collector.showsLabels = true;
+    this.collector.keepsFineBuckets = fineBucketsFilter(options);
     this.renderer = new Renderer({ ...options });
     this.endpoint = new Endpoint(this, this.renderer, { ...options });
     byExporter.set(exporter, this);

@@ -1,8 +1,10 @@
 import { areBounds, InstrumentType } from '../data/metric-data';
 import type { Aggregator } from '../store/aggregators/aggregator';
 import {
-  ExplicitHistogramAggregator,
   ExponentialHistogramAggregator,
+  FineHistogramAggregator,
+  HistogramAggregator,
+  POWER_OF_TWO_BOUNDS,
 } from '../store/aggregators/histogram';
 import { COUNTER, GAUGE, UP_DOWN } from '../store/aggregators/scalar';
 import {
@@ -121,15 +123,25 @@ export function suits(aggregation: Aggregation, type: InstrumentType): boolean {
   return !(isHistogram && isObservable(type));
 }
 
+/** What a reader wants of a histogram, beyond what its aggregation says. */
+export interface HistogramForms {
+  /** Classic buckets beside exponential ones. */
+  readonly classic: boolean;
+  /** Fine buckets beside explicit ones. */
+  readonly fine: boolean;
+}
+
 /** Returns `undefined` for a stream that is dropped. */
 export function aggregatorFor(
   aggregation: Aggregation,
   instrument: InstrumentDescriptor,
-  advisedBounds: readonly number[] | undefined,
+  isChosenByView: boolean,
+  forms: HistogramForms,
 ): Aggregator | undefined {
+  const advised = instrument.advice?.bounds;
   switch (aggregation.type) {
     case AggregationType.DEFAULT:
-      return aggregatorFor(defaultFor(instrument.type), instrument, advisedBounds);
+      return aggregatorFor(defaultFor(instrument.type), instrument, isChosenByView, forms);
     case AggregationType.DROP:
       return undefined;
     case AggregationType.SUM:
@@ -138,14 +150,15 @@ export function aggregatorFor(
       return GAUGE;
     case AggregationType.EXPLICIT_BUCKET_HISTOGRAM: {
       const fallback = instrument.unit === 's' ? SECONDS_BOUNDS : DEFAULT_BOUNDS;
-      const chosen = aggregation.options?.boundaries ?? advisedBounds;
-      return new ExplicitHistogramAggregator(chosen ? ascending(chosen) : fallback);
+      const chosen = aggregation.options?.boundaries ?? (isChosenByView ? undefined : advised);
+      const bounds = chosen ? ascending(chosen) : fallback;
+      return forms.fine ? new FineHistogramAggregator(bounds) : new HistogramAggregator(bounds);
     }
-    case AggregationType.EXPONENTIAL_HISTOGRAM:
-      return new ExponentialHistogramAggregator(
-        aggregation.options?.maxSize,
-        aggregation.options?.maxScale,
-      );
+    case AggregationType.EXPONENTIAL_HISTOGRAM: {
+      const { maxSize, maxScale } = aggregation.options ?? {};
+      const bounds = advised ? ascending(advised) : POWER_OF_TWO_BOUNDS;
+      return new ExponentialHistogramAggregator(forms.classic ? bounds : [], maxSize, maxScale);
+    }
   }
 }
 

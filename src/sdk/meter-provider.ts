@@ -163,5 +163,6 @@ function preferencesOf(reader: IMetricReader): ReaderPreferences {
     },
     sweeper: collector?.sweeper,
     showsLabels: collector?.showsLabels ?? false,
+    keepsFineBuckets: (name) => collector?.keepsFineBuckets?.(name) ?? false,
   };
 }

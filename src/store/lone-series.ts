@@ -1,9 +1,9 @@
 // Half the metrics of a usual service have one series. Such a stream has no table: its numbers lie
 // in an array that many streams share, and its index, which never changes, is shared if it can be.
 import type { Pair } from '../data/attributes';
-import type { Aggregator } from './aggregators/aggregator';
+import { type Aggregator, NO_EXPONENTIALS } from './aggregators/aggregator';
+import type { ExponentialBuckets } from './aggregators/sparse-buckets';
 import { NO_FLAGS, NO_NUMBERS } from './columns';
-import { type ExponentialCounts, NO_EXPONENTIALS } from './aggregators/exponential-counts';
 import { SeriesIndex } from './lookup/series-index';
 import { pairsOfRow, type Series } from './series';
 import type { SeriesTable } from './series-table';
@@ -12,7 +12,7 @@ import type { SeriesTable } from './series-table';
 export interface Columns {
   index: SeriesIndex;
   values: Float64Array;
-  exponentials: readonly ExponentialCounts[];
+  exponentials: readonly ExponentialBuckets[];
   base: number;
 }
 

@@ -1,8 +1,8 @@
 import { type KeyFilter, OVERFLOW_PAIRS, type Pair } from '../data/attributes';
 import { inBatches, type Task } from '../support/task';
-import type { Aggregator } from './aggregators/aggregator';
-import { NO_FLAGS, NO_NUMBERS, ensureCapacity } from './columns';
-import { type ExponentialCounts, NO_EXPONENTIALS } from './aggregators/exponential-counts';
+import { type Aggregator, NO_EXPONENTIALS } from './aggregators/aggregator';
+import type { ExponentialBuckets } from './aggregators/sparse-buckets';
+import { ensureCapacity, NO_FLAGS, NO_NUMBERS } from './columns';
 import { SeriesIndex } from './lookup/series-index';
 import type { ExemplarSlots, Series } from './series';
 
@@ -39,7 +39,7 @@ export class SeriesTable {
   residuals = NO_NUMBERS;
   startTimes = NO_NUMBERS;
   lastSeen = NO_NUMBERS;
-  readonly exponentials: ExponentialCounts[] = [];
+  readonly exponentials: ExponentialBuckets[] = [];
   exemplars: Map<number, ExemplarSlots> | undefined = undefined;
 
   /** The most that rounding can have moved each row's level. May be shorter than the others. */
@@ -167,7 +167,7 @@ export class SeriesTable {
     const { width, exponential } = this.aggregator;
     const { rowCount } = this.index;
     const values = new Float64Array(rowCount * width);
-    const exponentials: ExponentialCounts[] = [];
+    const exponentials: ExponentialBuckets[] = [];
     const series = this.seriesWith(
       copyOf(this.removed),
       values,
@@ -191,7 +191,7 @@ export class SeriesTable {
     removed: Uint8Array,
     values: Float64Array,
     residuals: Float64Array,
-    exponentials: readonly ExponentialCounts[],
+    exponentials: readonly ExponentialBuckets[],
   ): Series {
     const { rowCount, pairs, starts, pairIds } = this.index;
     const { aggregator, size, startTimes, lastSeen, exemplars } = this;

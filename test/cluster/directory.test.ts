@@ -16,10 +16,11 @@ import { join } from 'node:path';
 import { ClusterExporter } from 'meterline/cluster';
 import { temporaryFolder } from '../support/cleanup';
 import { runScript } from '../support/processes';
+import { decodeFamilies, nativeBuckets } from '../support/protobuf';
 import { totalOf } from '../support/samples';
 import { ACCEPT, scrapeBytes } from '../support/setup';
 import { eventually } from '../support/waiting';
-import { filesEnding, localMember } from './members';
+import { filesEnding, localMember, valuesBy } from './members';
 
 async function countingMember(directory: string, amount: number) {
   const member = await localMember(directory);
@@ -192,8 +193,21 @@ test('files of format 1 still open whole', async () => {
       .replace(/^# UNIT \w+ \n/gm, '')
       .split('\n')
       .sort();
-  expect(lines(await scrapeBytes(exporter, ACCEPT.openMetrics))).toEqual(
-    lines(readFileSync(join(fixture, 'expected.txt'))),
-  );
+  const shown = await scrapeBytes(exporter, ACCEPT.openMetrics);
+  const expected = readFileSync(join(fixture, 'expected.txt'));
+  const isOther = (line: string) => !line.startsWith('native_bucket');
+  expect(lines(shown).filter(isOther)).toEqual(lines(expected).filter(isOther));
+
+  // The release chose an exponential histogram's classic bounds by its values. Those that are still
+  // bounds have the same counts, and the native buckets have all of them.
+  const countsOf = (body: Buffer) => valuesBy('le', String(body), 'native_bucket');
+  const { '0.0': zero, '4.0': four, '8.0': eight, '+Inf': all } = countsOf(expected);
+  expect(countsOf(shown)).toMatchObject({ '0.0': zero, '4.0': four, '8.0': eight, '+Inf': all });
+  const families = decodeFamilies(await scrapeBytes(exporter, ACCEPT.protobuf));
+  const buckets = nativeBuckets(families.find(({ name }) => name === 'native').metric[0].histogram);
+  for (const [le, count] of Object.entries(countsOf(expected))) {
+    const below = buckets.filter(({ upper }) => le === '+Inf' || upper <= Number(le) * (1 + 1e-12));
+    expect([le, below.reduce((sum, bucket) => sum + bucket.count, 0)]).toEqual([le, count]);
+  }
   expect(problems).toEqual([]);
 });

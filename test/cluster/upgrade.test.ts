@@ -1,39 +1,10 @@
 // Members of earlier releases beside those of today.
 import { chmodSync, rmSync } from 'node:fs';
-import { onCleanup, temporaryFolder } from '../support/cleanup';
+import { temporaryFolder } from '../support/cleanup';
 import { totalOf } from '../support/samples';
 import { HOUR, movableClocks } from './clock';
 import { filesEnding, localMember, valuesBy } from './members';
-
-const RELEASES = {
-  first: require('../fixtures/cluster-released/meterline'),
-  second: require('../fixtures/cluster-released/meterline-fd4e420'),
-};
-
-async function releasedMember(
-  directory: string,
-  providerOptions = {},
-  release = 'first',
-  options = {},
-) {
-  const released = RELEASES[release];
-  for (const now = Date.now(); Date.now() <= now;);
-  const exporter = new released.ClusterExporter({
-    directory,
-    withoutScopeInfo: true,
-    saveIntervalMillis: 1e9,
-    ...options,
-  });
-  const problems: string[] = [];
-  const provider = new released.MeterProvider({
-    ...providerOptions,
-    readers: [exporter],
-    onError: ({ message }) => problems.push(message),
-  });
-  onCleanup(() => provider.shutdown());
-  await exporter.text();
-  return { provider, problems, meter: provider.getMeter('test'), scrape: () => exporter.text() };
-}
+import { releasedMember } from './released';
 
 test.each([['first'], ['second'], ['first', 'second']].map((list) => [list]))(
   'every release serves the same through a rolling upgrade and a rollback: %j',

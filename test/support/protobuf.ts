@@ -73,3 +73,31 @@ export function protobufSamples(body: Buffer): Sample[] {
     }),
   );
 }
+
+/** The populated buckets of a decoded native histogram, from the lowest values up. */
+export function nativeBuckets(histogram: any) {
+  const edge = (index: number) => 2 ** (index * 2 ** -histogram.schema);
+  const ofSign = (spans: any[] = [], deltas: number[] = []) => {
+    const buckets = [];
+    let index = 0;
+    let count = 0;
+    for (const { offset, length } of spans) {
+      index += offset;
+      for (const end = index + length; index < end; index++)
+        buckets.push({
+          lower: edge(index - 1),
+          upper: edge(index),
+          count: (count += deltas[buckets.length]),
+        });
+    }
+    expect(buckets).toHaveLength(deltas.length);
+    return buckets;
+  };
+  return [
+    ...ofSign(histogram.negativeSpan, histogram.negativeDelta)
+      .map(({ lower, upper, count }) => ({ lower: -upper, upper: -lower, count }))
+      .reverse(),
+    ...(histogram.zeroCount > 0 ? [{ lower: 0, upper: 0, count: histogram.zeroCount }] : []),
+    ...ofSign(histogram.positiveSpan, histogram.positiveDelta),
+  ];
+}

@@ -111,7 +111,12 @@ function variantFor(
   const sameVersion = variants.filter(
     (variant) => groupKey(variant.metric, true) === groupKey(metric, true),
   );
-  const exact = sameVersion.find(({ table }) => table.aggregator.hasSameBounds(aggregator));
+  // Totals with and without fine buckets stay apart, or the latter could cost the former theirs.
+  const exact = sameVersion.find(
+    ({ table }) =>
+      table.aggregator.hasSameBounds(aggregator) &&
+      table.aggregator.constructor === aggregator.constructor,
+  );
   if (exact !== undefined) return exact;
   if (variants.length >= MAX_VARIANTS) {
     const alike = variants.filter((one) => rules.keyOf(one.metric) === rules.keyOf(metric));

@@ -1,3 +1,6 @@
+import { fineBucketsFilter } from '../../prometheus/exporter-options';
+import type { Aggregator } from '../../store/aggregators/aggregator';
+import { FineHistogramAggregator, HistogramAggregator } from '../../store/aggregators/histogram';
 import { COUNTER, GAUGE, UP_DOWN } from '../../store/aggregators/scalar';
 import type { ClusterExporterOptions } from '../cluster-options';
 import { groupKey, type StoredMetric } from '../storage/records';
@@ -12,7 +15,10 @@ export class MergeRules {
   private readonly mergeGauges: ReadonlyMap<string, keyof typeof COMBINERS>;
   private readonly sharedCounters: ReadonlySet<string>;
 
+  private readonly keepsFineBuckets: (name: string) => boolean;
+
   constructor(options: ClusterExporterOptions) {
+    this.keepsFineBuckets = fineBucketsFilter(options);
     this.showsScope = !options.withoutScopeInfo;
     this.mergeGauges = new Map(Object.entries(options.mergeGauges ?? {}));
     this.sharedCounters = new Set(options.sharedCounters);
@@ -21,6 +27,14 @@ export class MergeRules {
   /** The same for metrics that show as the same series. */
   keyOf(metric: Parameters<typeof groupKey>[0]): string {
     return groupKey(metric, this.showsScope);
+  }
+
+  /** What to merge a metric into. It has fine buckets if this member's own metric would. */
+  aggregatorFor({ origin, info, series: { aggregator } }: StoredMetric): Aggregator {
+    if (aggregator.kind !== 'histogram' || origin !== 'instrument') return aggregator;
+    return this.keepsFineBuckets(info.descriptor.name)
+      ? new FineHistogramAggregator(aggregator.bounds)
+      : new HistogramAggregator(aggregator.bounds);
   }
 
   /** Whether every member observes the same total. */

@@ -100,7 +100,7 @@ export class MergedView {
     const key = this.keyOf(metric);
     let group = this.groups.get(key);
     if (group === undefined) {
-      const table = new SeriesTable(metric.series.aggregator);
+      const table = new SeriesTable(this.rules.aggregatorFor(metric));
       this.groups.set(key, (group = { first: metric, table, overflowed: 0, hiddenTotals: [] }));
     }
     group.overflowed += metric.overflowed;

@@ -1,6 +1,7 @@
 // Format 1 of members' files and the archive. Attribute values are stored as their label text,
 // since all that is ever made of them is a scrape. A change here needs a new format version,
-// but for a new optional field of a header, which earlier releases pass over.
+// but for what earlier releases pass over: a new optional field of a header, and frames after the
+// last metric (see bucket-frames.ts).
 import { type AttributeValue, labelText } from '../../data/attributes';
 import { attributesOf } from '../../data/resource';
 import { DOUBLE } from '../../data/metric-data';
@@ -8,11 +9,12 @@ import { checkedPairs } from '../../prometheus/naming/labels';
 import type { Kind } from '../../store/aggregators/aggregator';
 import { aggregatorOf } from '../../store/aggregators/by-kind';
 import { BucketRun, ExponentialCounts } from '../../store/aggregators/exponential-counts';
-import { DEFAULT_MAX_SCALE, DEFAULT_MAX_SIZE } from '../../store/aggregators/histogram';
+import { countsOf, DEFAULT_MAX_SCALE, DEFAULT_MAX_SIZE } from '../../store/aggregators/histogram';
 import { PairDictionary } from '../../store/lookup/pair-dictionary';
 import { type ExemplarSlots, exemplarsOfRow, type Series } from '../../store/series';
 import { externalInfo } from '../../store/snapshot';
 import type { Task } from '../../support/task';
+import { decodeBuckets, encodeBuckets, withoutClassicCounts } from './bucket-frames';
 import { FrameReader, type FrameWriter } from './frames';
 import { type Origin, type Stored, type StoredMetric, type TextPair, textPairs } from './records';
 
@@ -82,13 +84,18 @@ export function* encode(frames: FrameWriter, { header, metrics }: Stored<unknown
     } satisfies MetricFrame);
     for (const one of [series, ...removedTotals]) yield* encodeSeries(frames, one);
   }
+  yield* encodeBuckets(
+    frames,
+    metrics.flatMap(({ series, removedTotals = [] }) => [series, ...removedTotals]),
+  );
 }
 
 export function* decode<Header>(file: Buffer): Task<Stored<Header>> {
   const frames = yield* FrameReader.open(file);
   const { header, metricCount } = frames.json() as { header: Header; metricCount: number };
-  const metrics: StoredMetric[] = [];
-  while (metrics.length < metricCount) {
+  const heads: (Omit<StoredMetric, 'series'> & { seriesCount: number })[] = [];
+  const stored: Series[] = [];
+  while (heads.length < metricCount) {
     const frame = frames.json() as MetricFrame;
     const { origin, name, description, unit, verbatim, overflowed } = frame;
     const [scopeName, version, schemaUrl, attributes] = frame.scope;
@@ -98,24 +105,29 @@ export function* decode<Header>(file: Buffer): Task<Stored<Header>> {
       limit: frame.limit ?? Infinity,
       ttlMillis: frame.ttlMillis ?? Infinity,
     };
-    const series = yield* decodeSeries(frames);
-    const removedTotals: Series[] = [];
-    while (removedTotals.length < frame.retiredCount)
-      removedTotals.push(yield* decodeSeries(frames));
-    metrics.push({ origin, info, overflowed, series, removedTotals });
+    const seriesCount = 1 + frame.retiredCount;
+    for (let i = 0; i < seriesCount; i++) stored.push(yield* decodeSeries(frames));
+    heads.push({ origin, info, overflowed, seriesCount });
     yield;
   }
+  const all = yield* decodeBuckets(frames, stored);
+  let at = 0;
+  const metrics = heads.map(({ origin, info, overflowed, seriesCount }): StoredMetric => {
+    const [series, ...removedTotals] = all.slice(at, (at += seriesCount));
+    return { origin, info, overflowed, series: series!, removedTotals };
+  });
   return { header, metrics };
 }
 
 function* encodeSeries(frames: FrameWriter, series: Series): Task {
   const { aggregator, rowCount, size, pairs, pairCount } = series;
   const { kind, bounds, exponential } = aggregator;
+  const isExponential = kind === 'exponential';
   const exemplarRows = [...(series.exemplars?.keys() ?? [])].filter((row) => row < rowCount);
   frames.json({
     shape: [
       kind,
-      bounds,
+      isExponential ? [] : bounds,
       exponential?.maxSize ?? DEFAULT_MAX_SIZE,
       exponential?.maxScale ?? DEFAULT_MAX_SCALE,
     ],
@@ -131,12 +143,13 @@ function* encodeSeries(frames: FrameWriter, series: Series): Task {
   ]);
   yield* frames.column(series.starts, rowCount + 1);
   yield* frames.column(series.pairIds, series.starts[rowCount]!);
-  yield* frames.column(series.values, rowCount * aggregator.width);
+  const values = isExponential ? yield* withoutClassicCounts(series) : series.values;
+  yield* frames.column(values, rowCount * aggregator.width);
   for (const column of [series.removed, series.residuals, series.startTimes, series.lastSeen])
     yield* frames.column(column, rowCount);
 
-  yield* frames.list(exponential ? rowCount : 0, (row): ExponentialItem => {
-    const { scale, zeroCount, positive, negative } = series.exponentials[row]!;
+  yield* frames.list(isExponential ? rowCount : 0, (row): ExponentialItem => {
+    const { scale, zeroCount, positive, negative } = countsOf(series, row);
     return [scale, zeroCount, positive.offset, positive.counts, negative.offset, negative.counts];
   });
   yield* frames.list(exemplarRows.length, (i): ExemplarItem => [
@@ -153,6 +166,7 @@ function* encodeSeries(frames: FrameWriter, series: Series): Task {
   ]);
 }
 
+/** An exponential histogram's values are of no use until `decodeBuckets` has completed them. */
 function* decodeSeries(frames: FrameReader): Task<Series> {
   const { shape, rowCount, size, pairCount, exemplarRowCount } = frames.json() as SeriesFrame;
   const aggregator = aggregatorOf(...shape);

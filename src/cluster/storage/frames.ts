@@ -107,6 +107,10 @@ export class FrameReader {
     );
   }
 
+  get isAtEnd(): boolean {
+    return this.position >= this.bytes.length - HASH_BYTES;
+  }
+
   json(): unknown {
     return JSON.parse(this.next().toString());
   }

@@ -1,4 +1,3 @@
-import type { BucketRun } from '../../store/aggregators/exponential-counts';
 import { FIRST_BUCKET } from '../../store/aggregators/histogram';
 import type { Series } from '../../store/series';
 import type { Distribution } from '../protocol';
@@ -14,11 +13,10 @@ export class BucketSum {
   private readonly counts = new Map<number, number>();
 
   add({ aggregator, values, exponentials }: Series, row: number): void {
-    if (aggregator.exponential) {
-      const { scale, zeroCount, positive, negative } = exponentials[row]!;
-      this.addBucket(0, 0, zeroCount);
-      this.addRun(positive, scale, 1);
-      this.addRun(negative, scale, -1);
+    if (aggregator.kind === 'exponential') {
+      exponentials[row]!.toSparse(MAX_SCALE).forEach((lower, upper, count) =>
+        this.addBucket(Number(lower.toPrecision(4)), Number(upper.toPrecision(4)), count),
+      );
       return;
     }
     const { bounds, width } = aggregator;
@@ -45,30 +43,9 @@ export class BucketSum {
     return { bounds, counts: [...counts, this.counts.get(Infinity) ?? 0] };
   }
 
-  private addRun({ offset, counts }: BucketRun, scale: number, sign: 1 | -1): void {
-    const steps = Math.max(0, scale - MAX_SCALE);
-    counts.forEach((count, i) => {
-      if (count === 0) return;
-      const eighths = 2 ** (MAX_SCALE - scale + steps);
-      const inner = edgeOf(((offset + i) >> steps) * eighths);
-      const outer = edgeOf((((offset + i) >> steps) + 1) * eighths);
-      if (sign === 1) this.addBucket(inner, outer, count);
-      else this.addBucket(-outer, -inner, count);
-    });
-  }
-
   private addBucket(lower: number, upper: number, count: number): void {
     if (count === 0) return;
     if (!this.counts.has(lower)) this.counts.set(lower, 0);
     this.counts.set(upper, (this.counts.get(upper) ?? 0) + count);
   }
-}
-
-const edges = new Map<number, number>();
-
-/** 2^(eighths / 8), with few enough digits to be short in JSON. */
-function edgeOf(eighths: number): number {
-  let edge = edges.get(eighths);
-  if (edge === undefined) edges.set(eighths, (edge = Number((2 ** (eighths / 8)).toPrecision(4))));
-  return edge;
 }

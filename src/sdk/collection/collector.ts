@@ -36,6 +36,7 @@ export interface CollectorOptions {
   readonly aggregationTemporalitySelector?: (type: InstrumentType) => AggregationTemporality;
   readonly cardinalitySelector?: (type: InstrumentType) => number | undefined;
   readonly metricProducers?: readonly MetricProducer[];
+  readonly nativeHistograms?: boolean;
 }
 
 /** A collection as columns, with what the reader's producers returned in a list of its own. */
@@ -89,6 +90,8 @@ export class Collector implements SnapshotSource {
   sweeper: RemovedTotalsSweeper | undefined;
   /** Set before there is a provider, by an owner that writes Prometheus's formats. */
   showsLabels = false;
+  /** Set before there is a provider. See `ReaderPreferences`. */
+  keepsFineBuckets: ((name: string) => boolean) | undefined;
   readonly scrapes = new ScrapeHistory();
 
   private readonly options: CollectorOptions;
@@ -146,6 +149,12 @@ export class Collector implements SnapshotSource {
       this.provider = producer;
     } else {
       const provider = (this.provider = new ForeignProvider(producer, this.diagnostics));
+      if (this.options.nativeHistograms) {
+        this.diagnostics.notice(
+          'configuration',
+          "nativeHistograms has no effect under another SDK's MeterProvider; use meterline's, or an exponential histogram view",
+        );
+      }
       // A member saves its totals at exit.
       if (this.isInCluster) this.stops.push(provider.readBeforeExit());
     }

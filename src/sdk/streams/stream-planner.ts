@@ -37,6 +37,8 @@ export interface ReaderPreferences {
   readonly sweeper: RemovedTotalsSweeper | undefined;
   /** Whether attributes end up as Prometheus labels, which are only text. */
   readonly showsLabels: boolean;
+  /** Whether an explicit-bucket histogram of this name also keeps fine buckets. */
+  keepsFineBuckets(name: string): boolean;
 }
 
 /** What the provider decides about streams. */
@@ -123,14 +125,13 @@ export class StreamPlanner {
     const chosenByView =
       options.aggregation?.type === AggregationType.DEFAULT ? undefined : options.aggregation;
     const aggregation = chosenByView ?? choice.aggregation;
-    const aggregator = aggregatorFor(
-      aggregation,
-      instrument,
-      chosenByView ? undefined : advice?.bounds,
-    );
+    const { name = instrument.name, description = instrument.description } = options;
+    const aggregator = aggregatorFor(aggregation, instrument, chosenByView !== undefined, {
+      classic: this.reader.showsLabels,
+      fine: this.reader.keepsFineBuckets(name),
+    });
     if (aggregator === undefined) return;
 
-    const { name = instrument.name, description = instrument.description } = options;
     const isUnchanged =
       !advice && name === instrument.name && description === instrument.description;
     const info = {

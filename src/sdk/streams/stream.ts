@@ -1,6 +1,6 @@
 import { InstrumentType } from '../../data/metric-data';
 import type { Aggregator } from '../../store/aggregators/aggregator';
-import { ExplicitHistogramAggregator } from '../../store/aggregators/histogram';
+import type { HistogramAggregator } from '../../store/aggregators/histogram';
 import { COUNTER, GAUGE, UP_DOWN } from '../../store/aggregators/scalar';
 import { LoneSeries } from '../../store/lone-series';
 import type { MetricInfo } from '../../store/snapshot';
@@ -49,7 +49,7 @@ export class StreamConfig {
   /** Whether `add` is just a lookup and an addition. */
   readonly addsDirectly: boolean;
   /** `aggregator`, for explicit buckets with no TTL, no attributes processor and no `always_on` exemplars. */
-  readonly plainHistogram: ExplicitHistogramAggregator | undefined;
+  readonly plainHistogram: HistogramAggregator | undefined;
   /** True for a gauge whose rows do not hold the current levels that `add` starts from. */
   readonly keepsLevelsApart: boolean;
   /** Set if a stream needs no table before its second series. */
@@ -79,7 +79,7 @@ export class StreamConfig {
     const isPlain = !expires && filter.process === undefined && !this.samplesUntraced;
     this.addsDirectly = isPlain && (isSum || (isGauge && !this.keepsLevelsApart));
     this.plainHistogram =
-      isPlain && aggregator instanceof ExplicitHistogramAggregator ? aggregator : undefined;
+      isPlain && aggregator.kind === 'histogram' ? (aggregator as HistogramAggregator) : undefined;
     const needsTable = isDelta || filter.keepsKey !== undefined || sweeper !== undefined;
     this.lone =
       isPlain && !needsTable && LoneSeries.suits(aggregator)

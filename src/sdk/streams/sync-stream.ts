@@ -6,16 +6,16 @@ import {
   NOT_AN_OBJECT,
   TOO_MANY_ATTRIBUTES,
 } from '../../data/copy-attributes';
-import { NO_EXPONENTIALS } from '../../store/aggregators/exponential-counts';
+import { NO_EXPONENTIALS } from '../../store/aggregators/aggregator';
 import { UP_DOWN } from '../../store/aggregators/scalar';
 import { NO_NUMBERS } from '../../store/columns';
-import { ABSENT, SeriesIndex, TOO_MANY, UNDECIDED } from '../../store/lookup/series-index';
 import type { Columns } from '../../store/lone-series';
+import { ABSENT, SeriesIndex, TOO_MANY, UNDECIDED } from '../../store/lookup/series-index';
 import type { MetricInfo, MetricSnapshot } from '../../store/snapshot';
 import type { Task } from '../../support/task';
 import { activeContext, contextManager, makeGlobalsCheapToRead } from '../api-globals';
-import { sampledIds } from './exemplar-reservoir';
 import { canonicalizeLabelValues } from './canonical-labels';
+import { sampledIds } from './exemplar-reservoir';
 import { reportAttributes, reportProcessorFailure, type Stream, type StreamConfig } from './stream';
 import { StreamTable } from './stream-table';
 

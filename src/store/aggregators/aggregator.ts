@@ -1,4 +1,4 @@
-import type { ExponentialCounts } from './exponential-counts';
+import type { ExponentialBuckets } from './sparse-buckets';
 
 /** These names are stored in cluster files. */
 export type Kind = 'counter' | 'updown' | 'gauge' | 'histogram' | 'exponential' | 'summary';
@@ -8,13 +8,15 @@ export interface Rows {
   readonly aggregator: Aggregator;
   readonly values: Float64Array;
   /** One for each row if the aggregator has exponential buckets, else empty. */
-  readonly exponentials: readonly ExponentialCounts[];
+  readonly exponentials: readonly ExponentialBuckets[];
 }
 
 /** The rows that a stream records in. Their numbers begin at `values[base]`. */
 export interface RecordedRows extends Omit<Rows, 'aggregator'> {
   readonly base: number;
 }
+
+export const NO_EXPONENTIALS: readonly ExponentialBuckets[] = [];
 
 /** What `record` returns for a value that is in no explicit bucket. */
 export const NO_BUCKET = -1;
@@ -44,14 +46,14 @@ export abstract class Aggregator {
   readonly hasNegativeBuckets: boolean = false;
   /** How many exemplars a row keeps, where they do not go by explicit bucket. */
   readonly reservoirSize: number = 1;
-  /** Set if each row has exponential buckets: how many a sign may have, and the scale to start at. */
+  /** Set if each row has exponential buckets: how many it may have, and the scale to start at. */
   readonly exponential: { readonly maxSize: number; readonly maxScale: number } | undefined;
 
   /** Readies the row whose numbers start at `at` and are all zero. */
   start(_values: Float64Array, _at: number): void {}
 
   /** The exponential buckets of a new row, if rows have them. */
-  newExponential(): ExponentialCounts | undefined {
+  newExponential(): ExponentialBuckets | undefined {
     return undefined;
   }
 

@@ -1,5 +1,9 @@
 import type { Aggregator, Kind } from './aggregator';
-import { ExplicitHistogramAggregator, ExponentialHistogramAggregator } from './histogram';
+import {
+  HistogramAggregator,
+  ExponentialHistogramAggregator,
+  POWER_OF_TWO_BOUNDS,
+} from './histogram';
 import { COUNTER, GAUGE, UP_DOWN } from './scalar';
 import { SummaryAggregator } from './summary';
 
@@ -18,9 +22,9 @@ export function aggregatorOf(
     case 'gauge':
       return GAUGE;
     case 'histogram':
-      return new ExplicitHistogramAggregator(bounds);
+      return new HistogramAggregator(bounds);
     case 'exponential':
-      return new ExponentialHistogramAggregator(maxSize, maxScale);
+      return new ExponentialHistogramAggregator(POWER_OF_TWO_BOUNDS, maxSize, maxScale);
     case 'summary':
       return new SummaryAggregator(bounds);
   }

@@ -1,3 +1,5 @@
+import { type ExponentialBuckets, keyOf, SparseBuckets } from './sparse-buckets';
+
 const bits = new DataView(new ArrayBuffer(8));
 const SMALLEST_NORMAL = 2 ** -1022;
 
@@ -17,7 +19,7 @@ function bucketIndex(magnitude: number, scale: number): number {
 }
 
 /** By how much the scale must drop for the indexes `low` to `high` to fit `size` buckets. */
-export function stepsToFit(low: number, high: number, size: number): number {
+function stepsToFit(low: number, high: number, size: number): number {
   let steps = 0;
   while ((high >> steps) - (low >> steps) >= size) steps++;
   return steps;
@@ -32,10 +34,6 @@ export class BucketRun {
 
   get last(): number {
     return this.offset + this.counts.length - 1;
-  }
-
-  get total(): number {
-    return this.counts.reduce((sum, count) => sum + count, 0);
   }
 
   /** By how much the scale must drop before the indexes `low` to `high` can be added. */
@@ -67,17 +65,13 @@ export class BucketRun {
 }
 
 /** The buckets of one base-2 exponential histogram. */
-export class ExponentialCounts {
+export class ExponentialCounts implements ExponentialBuckets {
   constructor(
     public scale: number,
     public zeroCount: number = 0,
     public positive: BucketRun = new BucketRun(),
     public negative: BucketRun = new BucketRun(),
   ) {}
-
-  get count(): number {
-    return this.zeroCount + this.positive.total + this.negative.total;
-  }
 
   get hasBuckets(): boolean {
     return this.positive.counts.length + this.negative.counts.length > 0;
@@ -126,6 +120,21 @@ export class ExponentialCounts {
     );
   }
 
+  toSparse(maxSchema: number): SparseBuckets {
+    const { scale, zeroCount, positive, negative } = this.copy(maxSchema);
+    const keys: number[] = [];
+    const counts: number[] = [];
+    const add = (key: number, count: number): void => {
+      if (count > 0) counts[keys.push(key) - 1] = count;
+    };
+    // Prometheus numbers a bucket by its upper edge, OpenTelemetry by its lower.
+    for (let i = negative.counts.length - 1; i >= 0; i--)
+      add(keyOf(-1, negative.offset + i + 1), negative.counts[i]!);
+    add(0, zeroCount);
+    positive.counts.forEach((count, i) => add(keyOf(1, positive.offset + i + 1), count));
+    return new SparseBuckets(scale, keys, counts);
+  }
+
   private downscale(steps: number): void {
     if (steps <= 0) return;
     this.scale -= steps;
@@ -133,5 +142,3 @@ export class ExponentialCounts {
     this.negative = this.negative.downscaled(steps);
   }
 }
-
-export const NO_EXPONENTIALS: readonly ExponentialCounts[] = [];

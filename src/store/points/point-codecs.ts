@@ -13,7 +13,7 @@ import {
 import type { Task } from '../../support/task';
 import type { Kind, Rows } from '../aggregators/aggregator';
 import { BucketRun, ExponentialCounts } from '../aggregators/exponential-counts';
-import { FIRST_BUCKET, MAX, MIN } from '../aggregators/histogram';
+import { addClassicCounts, countsOf, FIRST_BUCKET, MAX, MIN } from '../aggregators/histogram';
 import { FIRST_QUANTILE, SUMMARY_COUNT } from '../aggregators/summary';
 import type { Series } from '../series';
 import type { MetricInfo } from '../snapshot';
@@ -106,15 +106,15 @@ const exponential: PointCodec<ExponentialHistogram> = {
     );
   },
 
-  addToRow({ aggregator, values, exponentials }, row, value) {
+  addToRow(rows, row, value) {
+    const { aggregator, values } = rows;
     const [positive, negative] = [value.positive, value.negative].map(
       (run) => new BucketRun(run.offset, run.bucketCounts),
     );
+    const counts = new ExponentialCounts(value.scale, value.zeroCount, positive, negative);
     values[row * aggregator.width]! += sumOf(value);
-    exponentials[row]!.merge(
-      new ExponentialCounts(value.scale, value.zeroCount, positive, negative),
-      aggregator.exponential!.maxSize,
-    );
+    countsOf(rows, row).merge(counts, aggregator.exponential!.maxSize);
+    addClassicCounts(rows, row, counts);
   },
 
   *toMetricData(info, series, time) {
@@ -123,7 +123,7 @@ const exponential: PointCodec<ExponentialHistogram> = {
       bucketCounts: [...run.counts],
     });
     const dataPoints = yield* toDataPoints(series, time, (row) => {
-      const counts = series.exponentials[row]!;
+      const counts = countsOf(series, row);
       return {
         ...statistics(info, series, row),
         scale: counts.hasBuckets ? counts.scale : 0,

@@ -3,7 +3,7 @@ import { copyAttributes, type ProblemListener } from '../../data/copy-attributes
 import { areBounds, type Exemplar, textOf } from '../../data/metric-data';
 import type { Aggregator, Rows } from '../aggregators/aggregator';
 import { aggregatorOf } from '../aggregators/by-kind';
-import type { ExponentialCounts } from '../aggregators/exponential-counts';
+import type { ExponentialBuckets } from '../aggregators/sparse-buckets';
 import { GAUGE } from '../aggregators/scalar';
 import { ensureCapacity } from '../columns';
 import type { ExemplarSlots, Series } from '../series';
@@ -66,7 +66,7 @@ export class PointSorter {
  */
 class PointColumns implements Rows {
   values: Float64Array;
-  readonly exponentials: ExponentialCounts[] = [];
+  readonly exponentials: ExponentialBuckets[] = [];
   private startTimes: Float64Array;
   private hasPoint: Uint8Array;
   private exemplars: Map<number, ExemplarSlots> | undefined = undefined;

@@ -1,25 +1,18 @@
-import type { BucketRun } from '../../../store/aggregators/exponential-counts';
+import type { SparseBuckets } from '../../../store/aggregators/sparse-buckets';
 import { ByteBuffer } from '../../../support/byte-buffer';
-import type { FamilyType, SeriesGroup } from '../../families/family';
+import type { SeriesGroup } from '../../families/family';
 import { exemplarLabels, hasTime } from '../../naming/labels';
 import type { PairBytes, RowWriter } from '../row-labels';
 
 import * as histogram from '../../../store/aggregators/histogram';
 import { FIRST_QUANTILE, SUMMARY_COUNT } from '../../../store/aggregators/summary';
 import * as layout from '../../../store/series';
+import { fitsNativeSchema, nativeBucketsOf, writeNativeBuckets } from './native-buckets';
 import * as wire from './protobuf-wire';
 
 // Local constants, because V8 folds these into the loops and cannot fold imports.
 const { FIRST_BUCKET } = histogram;
-const {
-  beginField,
-  endField,
-  writeDouble,
-  writeSigned,
-  writeString,
-  writeTimestamp,
-  writeUnsigned,
-} = wire;
+const { beginField, endField, writeDouble, writeString, writeTimestamp, writeUnsigned } = wire;
 
 // Field numbers of io.prometheus.client.
 const FAMILY_METRIC = 4;
@@ -32,21 +25,11 @@ const HISTOGRAM = {
   count: 1,
   sum: 2,
   bucket: 3,
-  schema: 5,
-  zeroThreshold: 6,
-  zeroCount: 7,
   start: 15,
   exemplars: 16,
 } as const;
-const NEGATIVE = { span: 9, delta: 10 } as const;
-const POSITIVE = { span: 12, delta: 13 } as const;
 const BUCKET = { count: 1, bound: 2, exemplar: 3 } as const;
-const SPAN = { offset: 1, length: 2 } as const;
 const EXEMPLAR = { value: 2, time: 3 } as const;
-
-const MIN_SCHEMA = -4;
-const MAX_SCHEMA = 8;
-const ZERO_THRESHOLD = 1e-128;
 
 export function writeLabelPair(out: ByteBuffer, name: string, value: string): void {
   const start = beginField(out, LABEL.field);
@@ -65,10 +48,10 @@ export class ProtobufRows implements RowWriter {
   /** Exemplars go on changing during a scrape, so each row's are copied once. */
   private readonly exemplarsSeen = new Map<number, layout.SampledMeasurement[]>();
 
-  /** An exponential histogram's `group` has its classic buckets, beside `exponentials`. */
+  /** `isNative` adds a histogram's native form to its classic one. */
   constructor(
     public out: ByteBuffer,
-    private readonly type: FamilyType,
+    private readonly isNative: boolean,
     private readonly group: SeriesGroup,
     private readonly pairs: PairBytes,
   ) {
@@ -77,26 +60,27 @@ export class ProtobufRows implements RowWriter {
   }
 
   writeRow(row: number): void {
-    const { out, type, series, constant } = this;
-    if (type === 'exponential' && !hasNativeForm(series, row)) {
+    const { out, series, constant } = this;
+    const native = this.isNative ? nativeBucketsOf(series, row) : undefined;
+    if (native !== undefined && !fitsNativeSchema(native)) {
       this.droppedRows++;
       return;
     }
     const metric = beginField(out, FAMILY_METRIC);
     this.pairs.writeRow(out, series, row);
     out.writeRange(constant, 0, constant.length);
-    this.writeValue(row);
+    this.writeValue(row, native);
     endField(out, metric);
   }
 
-  private writeValue(row: number): void {
+  private writeValue(row: number, native: SparseBuckets | undefined): void {
     switch (this.series.aggregator.type) {
       case 'counter':
         return this.writeCounter(row);
       case 'gauge':
         return this.writeGauge(row);
       case 'histogram':
-        return this.writeHistogram(row);
+        return this.writeHistogram(row, native);
       case 'summary':
         return this.writeSummary(row);
     }
@@ -134,12 +118,15 @@ export class ProtobufRows implements RowWriter {
     endField(out, start);
   }
 
-  private writeHistogram(row: number): void {
+  private writeHistogram(row: number, native: SparseBuckets | undefined): void {
     const { out, series } = this;
     const start = beginField(out, METRIC.histogram);
-    // A server that does not take native histograms stores the classic buckets, as from text.
     const count = this.writeClassicBuckets(row);
-    if (this.type === 'exponential') this.writeNativeBuckets(row);
+    if (native !== undefined) {
+      writeNativeBuckets(out, native, series.aggregator.kind === 'histogram');
+      for (const exemplar of this.exemplarsOf(row)?.filter(hasTime) ?? [])
+        this.writeExemplar(HISTOGRAM.exemplars, exemplar);
+    }
     writeUnsigned(out, HISTOGRAM.count, count);
     writeDouble(out, HISTOGRAM.sum, series.values[row * series.aggregator.width]!);
     writeTimestamp(out, HISTOGRAM.start, series.startTimes[row]!);
@@ -173,45 +160,6 @@ export class ProtobufRows implements RowWriter {
     endField(out, start);
   }
 
-  private writeNativeBuckets(row: number): void {
-    const { out } = this;
-    const counts = this.series.exponentials[row]!.copy(MAX_SCHEMA);
-    writeSigned(out, HISTOGRAM.schema, Math.max(counts.scale, MIN_SCHEMA));
-    writeDouble(out, HISTOGRAM.zeroThreshold, ZERO_THRESHOLD);
-    writeUnsigned(out, HISTOGRAM.zeroCount, counts.zeroCount);
-    this.writeRun(NEGATIVE, counts.negative);
-    this.writeRun(POSITIVE, counts.positive);
-    // An empty span is how a histogram without buckets says that it is native.
-    if (!counts.hasBuckets) this.writeSpan(POSITIVE.span, 0, 0);
-
-    for (const exemplar of this.exemplarsOf(row)?.filter(hasTime) ?? [])
-      this.writeExemplar(HISTOGRAM.exemplars, exemplar);
-  }
-
-  /** A span for each stretch of buckets that are not empty, and each count less the one before. */
-  private writeRun(fields: { span: number; delta: number }, { offset, counts }: BucketRun): void {
-    // Prometheus numbers a bucket by its upper edge, OpenTelemetry by its lower.
-    let nextPosition = -(offset + 1);
-    let previousCount = 0;
-    for (let from = 0; from < counts.length; from++) {
-      if (counts[from] === 0) continue;
-      let to = from;
-      for (; to < counts.length && counts[to] !== 0; to++) {
-        writeSigned(this.out, fields.delta, counts[to]! - previousCount);
-        previousCount = counts[to]!;
-      }
-      this.writeSpan(fields.span, from - nextPosition, to - from);
-      nextPosition = from = to;
-    }
-  }
-
-  private writeSpan(field: number, offset: number, length: number): void {
-    const start = beginField(this.out, field);
-    writeSigned(this.out, SPAN.offset, offset);
-    writeUnsigned(this.out, SPAN.length, length);
-    endField(this.out, start);
-  }
-
   private exemplarsOf(row: number): layout.SampledMeasurement[] | undefined {
     if (this.series.exemplars === undefined) return undefined;
     let seen = this.exemplarsSeen.get(row);
@@ -232,9 +180,4 @@ export class ProtobufRows implements RowWriter {
     if (hasTime(exemplar)) writeTimestamp(out, EXEMPLAR.time, exemplar.time);
     endField(out, start);
   }
-}
-
-function hasNativeForm(series: layout.Series, row: number): boolean {
-  const counts = series.exponentials[row]!;
-  return !counts.hasBuckets || counts.scale >= MIN_SCHEMA;
 }

@@ -4,8 +4,8 @@ import type { Task } from '../../../support/task';
 import type { Family, FamilyType } from '../../families/family';
 import type { FamilyList } from '../../families/family-list';
 import { counterBase, declarableUnit } from '../../naming/naming';
-import { withClassicBuckets } from '../classic-buckets';
 import { PairCache, writeRows } from '../row-labels';
+import { hasAllFineBuckets } from './native-buckets';
 import { ProtobufRows, writeLabelPair } from './protobuf-rows';
 import { writeString, writeUnsigned, writeVarint } from './protobuf-wire';
 
@@ -28,6 +28,9 @@ const COPY_BYTES = 64 * 1024;
 export class ProtobufWriter {
   private readonly pairs = new PairCache(writeLabelPair);
 
+  /** `showsFineBuckets` is the option `nativeHistograms`. */
+  constructor(private readonly showsFineBuckets: boolean) {}
+
   *write(list: FamilyList, out: ByteBuffer, diagnostics: Diagnostics): Task {
     const message = new ByteBuffer(COPY_BYTES);
     const { index } = list;
@@ -45,8 +48,11 @@ export class ProtobufWriter {
   ): Task {
     const { type, groups } = family;
     const writers: ProtobufRows[] = [];
-    for (const group of type === 'exponential' ? yield* withClassicBuckets(groups) : groups)
-      writers.push(new ProtobufRows(message, type, group, yield* this.pairs.bytesOf(group)));
+    const isNative =
+      type === 'exponential' ||
+      (this.showsFineBuckets && (yield* hasAllFineBuckets(family, diagnostics)));
+    for (const group of groups)
+      writers.push(new ProtobufRows(message, isNative, group, yield* this.pairs.bytesOf(group)));
 
     message.length = 0;
     let discarded = 0;

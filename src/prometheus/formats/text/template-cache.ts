@@ -140,9 +140,8 @@ export class TemplateCache {
     return changedSources.size > 0 && sources.some((source) => changedSources.has(source));
   }
 
-  private isSmall(list: FamilyList, { type, sources }: IndexedFamily): boolean {
-    // An exponential histogram's lines depend on its values.
-    if (type === 'exponential' || this.bytes >= MAX_BYTES) return false;
+  private isSmall(list: FamilyList, { sources }: IndexedFamily): boolean {
+    if (this.bytes >= MAX_BYTES) return false;
     let rows = 0;
     let lines = 0;
     for (let i = 0; i < sources.length; i++) {

@@ -3,7 +3,6 @@ import type { Task } from '../../../support/task';
 import type { Family } from '../../families/family';
 import type { FamilyIndex } from '../../families/family-index';
 import type { FamilyList } from '../../families/family-list';
-import { withClassicBuckets } from '../classic-buckets';
 import { PairCache } from '../row-labels';
 import type { HeaderBlock, HeaderFormat } from './headers';
 import { TemplateCache } from './template-cache';
@@ -60,11 +59,9 @@ export class TextWriter {
 
   private *writeFamily(family: Family, blocks: readonly HeaderBlock[], out: ByteBuffer): Task {
     const scratch = new ByteBuffer(1024);
-    const groups =
-      family.type === 'exponential' ? yield* withClassicBuckets(family.groups) : family.groups;
     for (const { header, lines } of blocks) {
       out.writeText(`${header.join('').slice(1)}\n`);
-      for (const group of groups) {
+      for (const group of family.groups) {
         const pairs = yield* this.pairs.bytesOf(group);
         const rowsOf = ROWS_BY_TYPE[group.series.aggregator.type];
         yield* rowsOf(family, out, scratch, group, pairs, lines).writeAll();
