@@ -26,6 +26,11 @@ const CASES = {
     const histogram = library.histogram('bench', LABEL_NAMES);
     return (i) => histogram.record(DURATIONS[i & 1023], labels(i));
   },
+  /** Every series sees all the durations, and so has about 200 fine buckets. */
+  spread(library) {
+    const histogram = library.histogram('bench', LABEL_NAMES);
+    return (i) => histogram.record(DURATIONS[i % 1021], labels(i));
+  },
   bound(library) {
     const counter = library.counter('bench', LABEL_NAMES);
     const handles = Array.from({ length: 256 }, (_, i) => counter.bind(labels(i)));

@@ -47,7 +47,7 @@ module.exports = [
   recording('Two readers', { case: 'counter', secondReader: true }, [OPENTELEMETRY]),
   recording('Counter in a sampled span', { case: 'counter', traced: true }),
   recording('Histogram in a sampled span', { case: 'histogram', traced: true }),
-  recording('Histogram, classic against both forms', { case: 'histogram', processes: 3 }, [
+  recording('Histogram, classic against both forms', { case: 'spread', processes: 3 }, [
     BOTH_FORMS,
   ]),
   recording('Exponential histogram', { case: 'histogram', exponential: true }, [OPENTELEMETRY]),

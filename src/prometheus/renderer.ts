@@ -1,8 +1,8 @@
 import { type AttributeValue, identityText } from '../data/attributes';
 import type { Resource } from '../data/metric-data';
 import type { Collection, CollectRequest, SnapshotSource } from '../sdk/collection/source';
+import { FINE_SCHEMA, MAX_FINE_BUCKETS } from '../store/aggregators/fine-buckets';
 import { FineHistogramAggregator } from '../store/aggregators/histogram';
-import { FINE_SCHEMA, MAX_FINE_BUCKETS } from '../store/aggregators/sparse-buckets';
 import { eachRow } from '../store/series';
 import type { MetricSnapshot } from '../store/snapshot';
 import type { ByteBuffer } from '../support/byte-buffer';
@@ -190,7 +190,7 @@ function* noticeLostResolution({ metrics, diagnostics }: Exposition): Task {
   for (const { info, series } of fine) {
     let isHalved = false;
     yield* eachRow(series, (row) => {
-      isHalved ||= series.exponentials[row]!.toSparse(FINE_SCHEMA).schema < FINE_SCHEMA;
+      isHalved ||= series.exponentials[row]!.schema < FINE_SCHEMA;
     });
     if (!isHalved) continue;
     diagnostics.notice(

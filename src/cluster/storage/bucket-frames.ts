@@ -4,6 +4,7 @@
 // A JSON frame lists the series frames that have some, by their position in the file. Each then has:
 // - for fine buckets, four columns: each row's schema and number of buckets, then all keys and counts;
 // - for an exponential histogram, its values again, with the classic counts.
+import { FINE_SCHEMA } from '../../store/aggregators/fine-buckets';
 import {
   addClassicCounts,
   countsOf,
@@ -19,7 +20,7 @@ import type { FrameReader, FrameWriter } from './frames';
 
 type Listed = [position: number, bounds: readonly number[]];
 
-const BATCH_ROWS = 64;
+const BATCH_ROWS = 16;
 
 /** An exponential histogram's own frames have only its sum, minimum and maximum. */
 export function* withoutClassicCounts(series: Series): Task<Float64Array> {
@@ -57,16 +58,18 @@ export function* decodeBuckets(frames: FrameReader, all: readonly Series[]): Tas
 }
 
 function* encodeFine(frames: FrameWriter, { exponentials, rowCount }: Series): Task {
-  const rows = exponentials as readonly SparseBuckets[];
+  const rows: SparseBuckets[] = [];
   const schemas = new Int32Array(rowCount);
   const lengths = new Int32Array(rowCount);
   let total = 0;
-  yield* inBatches(rowCount, (from, to) => {
+  const sortRows = (from: number, to: number): void => {
     for (let row = from; row < to; row++) {
-      schemas[row] = rows[row]!.schema;
-      total += lengths[row] = rows[row]!.keys.length;
+      const buckets = (rows[row] = exponentials[row]!.toSparse(FINE_SCHEMA));
+      schemas[row] = buckets.schema;
+      total += lengths[row] = buckets.keys.length;
     }
-  });
+  };
+  yield* inBatches(rowCount, sortRows, BATCH_ROWS);
   const keys = new Int32Array(total);
   const counts = new Float64Array(total);
   let at = 0;
@@ -96,7 +99,7 @@ function* decodeFine(frames: FrameReader, series: Series): Task<Series> {
         ownKeys.push(keys[at]!);
         ownCounts.push(counts[at]!);
       }
-      exponentials.push(new SparseBuckets(schemas[row], ownKeys, ownCounts));
+      exponentials.push(new SparseBuckets(schemas[row]!, ownKeys, ownCounts));
     }
   };
   yield* inBatches(series.rowCount, readRows, BATCH_ROWS);

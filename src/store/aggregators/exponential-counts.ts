@@ -73,6 +73,18 @@ export class ExponentialCounts implements ExponentialBuckets {
     public negative: BucketRun = new BucketRun(),
   ) {}
 
+  /** Prometheus's word for the scale. */
+  get schema(): number {
+    return this.scale;
+  }
+
+  get count(): number {
+    return [...this.positive.counts, ...this.negative.counts].reduce(
+      (a, b) => a + b,
+      this.zeroCount,
+    );
+  }
+
   get hasBuckets(): boolean {
     return this.positive.counts.length + this.negative.counts.length > 0;
   }

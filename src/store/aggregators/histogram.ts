@@ -1,7 +1,7 @@
 import { Aggregator, NO_BUCKET, type RecordedRows, type Rows } from './aggregator';
 import { BucketFinder, bucketOf } from './bucket-finder';
 import { ExponentialCounts } from './exponential-counts';
-import { FINE_SCHEMA, MAX_FINE_BUCKETS, SparseBuckets } from './sparse-buckets';
+import { FINE_SCHEMA, FineBuckets, MAX_FINE_BUCKETS } from './fine-buckets';
 
 /** Positions in a histogram's row, after its sum. A sum of NaN means "not known". */
 export const MIN = 1;
@@ -93,20 +93,20 @@ export class HistogramAggregator extends Aggregator {
 export class FineHistogramAggregator extends HistogramAggregator {
   override readonly exponential = { maxSize: MAX_FINE_BUCKETS, maxScale: FINE_SCHEMA };
 
-  override newExponential(): SparseBuckets {
-    return new SparseBuckets();
+  override newExponential(): FineBuckets {
+    return new FineBuckets();
   }
 
   override recordInBucket(rows: RecordedRows, row: number, value: number, bucket: number): void {
     super.recordInBucket(rows, row, value, bucket);
-    (rows.exponentials[row] as SparseBuckets).record(value);
+    (rows.exponentials[row] as FineBuckets).record(value);
   }
 
   override merge(target: Rows, row: number, source: Rows, sourceRow: number): void {
     super.merge(target, row, source, sourceRow);
     if (source.aggregator instanceof FineHistogramAggregator)
-      (target.exponentials[row] as SparseBuckets).merge(
-        source.exponentials[sourceRow] as SparseBuckets,
+      (target.exponentials[row] as FineBuckets).merge(
+        source.exponentials[sourceRow]!.toSparse(FINE_SCHEMA),
       );
   }
 }

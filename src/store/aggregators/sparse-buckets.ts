@@ -1,42 +1,39 @@
-/** Fine buckets are 4.4% wide, so any value in one is within 5% of any other. */
-export const FINE_SCHEMA = 4;
-
-/** Of populated buckets. 0.1 ms to an hour takes about 400. */
-export const MAX_FINE_BUCKETS = 512;
-
-/** Smaller magnitudes count as zero. The same as in Prometheus's Go and Java clients. */
-export const FINE_ZERO_THRESHOLD = 2 ** -128;
-
 /** Larger than the magnitude of any index, up to schema 8. Cluster files store keys. */
 const KEY_OFFSET = 2 ** 19;
 
-/** A number that orders buckets by value. `sign` is 0 for the zero bucket. */
-export function keyOf(sign: number, index: number): number {
-  return sign === 0 ? 0 : sign * (index + KEY_OFFSET);
+/** A number that orders buckets by value. The zero bucket's is 0. */
+export function keyOf(sign: 1 | -1, index: number): number {
+  return sign * (index + KEY_OFFSET);
 }
 
 export function indexOfKey(key: number): number {
   return Math.abs(key) - KEY_OFFSET;
 }
 
+/** The key of the bucket that holds this one, once the schema has dropped by `steps`. */
+export function coarserKey(key: number, steps: number): number {
+  return key === 0 ? 0 : keyOf(key > 0 ? 1 : -1, ((indexOfKey(key) - 1) >> steps) + 1);
+}
+
 /** A row's exponential buckets, however they are stored. */
 export interface ExponentialBuckets {
+  readonly schema: number;
+  readonly count: number;
   copy(): ExponentialBuckets;
-  /** The same counts at `maxSchema` or below. The result must not be changed. */
+  /** The same counts at `maxSchema` or below. */
   toSparse(maxSchema: number): SparseBuckets;
 }
 
 /**
- * The populated buckets of a Prometheus native histogram. Bucket `i` holds the magnitudes in
- * `(base^(i-1), base^i]`, where `base` is `2^(2^-schema)`. An outlier costs one bucket, where in
- * OpenTelemetry's adjacent buckets it costs resolution.
+ * The populated buckets of a Prometheus native histogram, in order, for reading. Bucket `i` holds
+ * the magnitudes in `(base^(i-1), base^i]`, where `base` is `2^(2^-schema)`.
  */
 export class SparseBuckets implements ExponentialBuckets {
   constructor(
-    public schema: number = FINE_SCHEMA,
-    /** Ascending. Replaced and never changed, so copies share it. */
-    public keys: readonly number[] = [],
-    public counts: number[] = [],
+    readonly schema: number,
+    /** Ascending. */
+    readonly keys: readonly number[],
+    readonly counts: readonly number[],
   ) {}
 
   get count(): number {
@@ -45,50 +42,20 @@ export class SparseBuckets implements ExponentialBuckets {
     return count;
   }
 
-  /** Takes a finite value. */
-  record(value: number): void {
-    const key = this.keyOfValue(value);
-    const { keys } = this;
-    // A binary search without branches, which random values would defeat.
-    let at = 0;
-    for (let rest = keys.length; rest > 1;) {
-      const half = rest >> 1;
-      at += half & ((keys[at + half]! - key - 1) >> 31);
-      rest -= half;
-    }
-    if (at < keys.length && keys[at] === key) this.counts[at]!++;
-    else this.insert(at < keys.length && keys[at]! < key ? at + 1 : at, key);
-  }
-
-  /** Adds another histogram. The result does not depend on the order of merging. */
-  merge(given: SparseBuckets): void {
-    if (given.keys.length === 0) return;
-    this.downscale(this.schema - given.schema);
-    const other = given.toSparse(this.schema);
-    const keys: number[] = [];
-    const counts: number[] = [];
-    for (let a = 0, b = 0; a < this.keys.length || b < other.keys.length;) {
-      const ours = a < this.keys.length ? this.keys[a]! : Infinity;
-      const theirs = b < other.keys.length ? other.keys[b]! : Infinity;
-      keys.push(Math.min(ours, theirs));
-      counts.push(
-        (ours <= theirs ? this.counts[a++]! : 0) + (theirs <= ours ? other.counts[b++]! : 0),
-      );
-    }
-    this.keys = keys;
-    this.counts = counts;
-    this.enforceLimit();
-  }
-
   copy(): SparseBuckets {
-    return new SparseBuckets(this.schema, this.keys, this.counts.slice());
+    return this;
   }
 
   toSparse(maxSchema: number): SparseBuckets {
     if (this.schema <= maxSchema) return this;
-    const coarser = new SparseBuckets(this.schema, this.keys, this.counts);
-    coarser.downscale(this.schema - maxSchema);
-    return coarser;
+    const keys: number[] = [];
+    const counts: number[] = [];
+    this.keys.forEach((finer, i) => {
+      const key = coarserKey(finer, this.schema - maxSchema);
+      if (keys.at(-1) === key) counts[counts.length - 1]! += this.counts[i]!;
+      else counts[keys.push(key) - 1] = this.counts[i]!;
+    });
+    return new SparseBuckets(maxSchema, keys, counts);
   }
 
   /** Visits the buckets from the lowest values up. The zero bucket's bounds are both 0. */
@@ -101,42 +68,4 @@ export class SparseBuckets implements ExponentialBuckets {
       else visit(0, 0, this.counts[i]!);
     });
   }
-
-  private keyOfValue(value: number): number {
-    const magnitude = Math.abs(value);
-    if (magnitude <= FINE_ZERO_THRESHOLD) return 0;
-    const fineIndex = Math.ceil(Math.log2(magnitude) * (1 << FINE_SCHEMA)) | 0;
-    const key = coarserIndex(fineIndex, FINE_SCHEMA - this.schema) + KEY_OFFSET;
-    return value > 0 ? key : -key;
-  }
-
-  /** `toSpliced` leaves no spare capacity, which keeps the bound on memory. */
-  private insert(at: number, key: number): void {
-    this.keys = this.keys.toSpliced(at, 0, key);
-    this.counts = this.counts.toSpliced(at, 0, 1);
-    this.enforceLimit();
-  }
-
-  /** All finite values fit at schema -3, so this never passes Prometheus's lowest, which is -4. */
-  private enforceLimit(): void {
-    while (this.keys.length > MAX_FINE_BUCKETS) this.downscale(1);
-  }
-
-  private downscale(steps: number): void {
-    if (steps <= 0) return;
-    const keys: number[] = [];
-    const counts: number[] = [];
-    this.keys.forEach((fine, i) => {
-      const key = keyOf(Math.sign(fine), coarserIndex(indexOfKey(fine), steps));
-      if (keys.at(-1) === key) counts[counts.length - 1]! += this.counts[i]!;
-      else counts[keys.push(key) - 1] = this.counts[i]!;
-    });
-    this.schema -= steps;
-    this.keys = keys;
-    this.counts = counts;
-  }
-}
-
-function coarserIndex(index: number, steps: number): number {
-  return ((index - 1) >> steps) + 1;
 }

@@ -1,10 +1,7 @@
 // The native form of a histogram: which families get it, and its fields.
+import { FINE_ZERO_THRESHOLD } from '../../../store/aggregators/fine-buckets';
 import { FineHistogramAggregator } from '../../../store/aggregators/histogram';
-import {
-  FINE_ZERO_THRESHOLD,
-  indexOfKey,
-  type SparseBuckets,
-} from '../../../store/aggregators/sparse-buckets';
+import { indexOfKey, type SparseBuckets } from '../../../store/aggregators/sparse-buckets';
 import { eachRow, type Series } from '../../../store/series';
 import type { ByteBuffer } from '../../../support/byte-buffer';
 import type { Diagnostics } from '../../../support/diagnostics';
@@ -37,8 +34,7 @@ export function* hasAllFineBuckets(
   let isWhole = fine.length === groups.length;
   for (const { series } of fine) {
     yield* eachRow(series, (row) => {
-      isWhole &&=
-        nativeBucketsOf(series, row).count === series.aggregator.valueOrCount(series, row);
+      isWhole &&= series.exponentials[row]!.count === series.aggregator.valueOrCount(series, row);
     });
   }
   if (!isWhole) {
