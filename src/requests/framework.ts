@@ -1,10 +1,12 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Boundary } from './boundary';
 
-/** Names the route of a request, once that is over. */
+/** Names the route of a request. */
 export interface RouteFinder<Request> {
-  /** The declared template, never request data. `status` is missing if none was sent. */
+  /** Once it is over: the declared template, never request data. `status` is missing if none was sent. */
   template(request: Request, status: number | undefined): string | undefined;
+  /** The route that an unanswered request is in, if that is known. A user's hook has none. */
+  soFar?(request: Request): string | undefined;
 }
 
 /** A finder, or the template itself where that is known as the request arrives. */

@@ -47,6 +47,12 @@ export class Hooks<Request, Response> {
     }, ROUTE_FAILED);
   }
 
+  /** `route` for a request that is not over, for which the user's hook must not be called. */
+  routeSoFar(source: RouteSource<Request>, request: Request): string | undefined {
+    if (typeof source !== 'object') return source;
+    return this.boundary.run(() => source.soFar?.(request), ROUTE_FAILED);
+  }
+
   private ignore(hook: string, expected: string): undefined {
     this.boundary.report(`${hook} was ignored because it did not return ${expected}`);
     return undefined;

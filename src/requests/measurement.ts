@@ -6,6 +6,7 @@ import type { Boundary } from './boundary';
 import type { RouteSource } from './framework';
 import type { Hooks } from './hooks';
 import type { MethodSchemeSeries, RequestInstruments } from './instruments';
+import type { OldestRequests, OpenRequest } from './oldest-request';
 import { requestContext } from './trace';
 
 /** How a request went, on whatever server. */
@@ -24,12 +25,19 @@ export interface Sizes {
   readonly responseBytes: number | undefined;
 }
 
+/** How far a request that has not ended has come. */
+export interface Progress {
+  /** See `OpenRequest.unansweredSince`. `start` is when its headers arrived. May throw. */
+  unansweredSince(start: number): number | undefined;
+}
+
 /** What all measurements of one middleware share. */
 export interface Recording<Request, Response> {
   readonly provider: object;
   readonly instruments: RequestInstruments;
   readonly hooks: Hooks<Request, Response>;
   readonly boundary: Boundary;
+  readonly oldest: OldestRequests;
   readonly countsScrapes: boolean;
 }
 
@@ -39,14 +47,16 @@ export const STREAM_TYPE = new RegExp(`^\\s*${STREAM_TYPES}`, 'i');
 export const STREAM_TYPE_LINE = new RegExp(`\\r\\ncontent-type: *${STREAM_TYPES}`, 'i');
 
 /** One request, from its arrival until it is recorded. No method throws. */
-export class Measurement<Request, Response> implements RequestWatcher {
+export class Measurement<Request, Response> implements RequestWatcher, OpenRequest {
   /** Recorded, or found to be a request that does not count. */
   isOver = false;
   private readonly start = performance.now();
-  private isActive = false;
+  /** Set while the request counts as active. */
+  private progress: Progress | undefined = undefined;
   /** That of the request's span, for exemplars. */
   private context: Context | undefined = undefined;
   private innerRoute: ((status: number | undefined) => string | undefined) | undefined = undefined;
+  private innerRouteSoFar: (() => string | undefined) | undefined = undefined;
 
   constructor(
     private readonly recording: Recording<Request, Response>,
@@ -61,12 +71,25 @@ export class Measurement<Request, Response> implements RequestWatcher {
     return this.recording.provider;
   }
 
+  get method(): string {
+    return this.series.method;
+  }
+
   /** Counts the request as active until it ends. */
-  activate(): void {
+  activate(progress: Progress): void {
     this.recording.boundary.run(() => {
       this.series.countActive(1);
-      this.isActive = true;
+      this.progress = progress;
+      this.recording.oldest.add(this);
     });
+  }
+
+  unansweredSince(): number | undefined {
+    return this.recording.boundary.run(() => this.progress?.unansweredSince(this.start));
+  }
+
+  routeSoFar(): string | undefined {
+    return this.recording.hooks.routeSoFar(this.route, this.request) ?? this.innerRouteSoFar?.();
   }
 
   /** A scrape is dropped before it collects, or it would always find itself active. */
@@ -74,9 +97,13 @@ export class Measurement<Request, Response> implements RequestWatcher {
     if (kind !== 'scrape' || !this.recording.countsScrapes) this.drop();
   }
 
-  offerRoute(find: (status: number | undefined) => string | undefined): void {
-    const earlier = this.innerRoute;
-    this.innerRoute = (status) => earlier?.(status) ?? find(status);
+  offerRoute(
+    find: (status: number | undefined) => string | undefined,
+    findSoFar?: () => string | undefined,
+  ): void {
+    const { innerRoute, innerRouteSoFar } = this;
+    this.innerRoute = (status) => innerRoute?.(status) ?? find(status);
+    this.innerRouteSoFar = () => innerRouteSoFar?.() ?? findSoFar?.();
   }
 
   noteTrace(): void {
@@ -111,8 +138,11 @@ export class Measurement<Request, Response> implements RequestWatcher {
 
   /** Ends the request without recording it. */
   drop(): void {
-    if (this.isActive) this.recording.boundary.run(() => this.series.countActive(-1));
-    this.isActive = false;
+    if (this.progress !== undefined) {
+      this.recording.oldest.delete(this);
+      this.recording.boundary.run(() => this.series.countActive(-1));
+    }
+    this.progress = undefined;
     this.isOver = true;
   }
 

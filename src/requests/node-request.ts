@@ -1,9 +1,17 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { type EndReason, onResponseOver, sentHead, sentStatus } from '../transport/response-over';
+import { performance } from 'node:perf_hooks';
+import {
+  type EndReason,
+  http2StreamOf,
+  onResponseOver,
+  sentHead,
+  sentStatus,
+} from '../transport/response-over';
 import { BodySizes, watchHttp2Length } from './body-sizes';
+import type { Boundary } from './boundary';
 import type { Framework, NodeFramework, NodeMessages } from './framework';
 import type { Scheme } from './instruments';
-import { type Measurement, STREAM_TYPE, STREAM_TYPE_LINE } from './measurement';
+import { type Measurement, type Progress, STREAM_TYPE, STREAM_TYPE_LINE } from './measurement';
 import type { RequestRecorder } from './request-recorder';
 
 /** Follows a request on Node's HTTP/1 or HTTP/2 server to its end, and records it. Never throws. */
@@ -63,7 +71,7 @@ export function followNodeMessages<Request, Response>(
     // Whoever accepts it takes the socket and leaves the response unused, so only a refusal counts.
     outgoing.once('finish', () => end(() => 'finished'));
   } else {
-    measurement.activate();
+    measurement.activate(new NodeProgress(incoming, outgoing, boundary));
     try {
       onResponseOver(incoming, outgoing, end);
     } catch (error) {
@@ -73,6 +81,41 @@ export function followNodeMessages<Request, Response>(
     }
   }
   return measurement;
+}
+
+/** A request waits from the end of its body, so that a slow upload is not taken for a hang. */
+class NodeProgress implements Progress {
+  /** The last time at which the body was seen to be still arriving. */
+  private arrivingAt = 0;
+  private hasArrived = false;
+
+  constructor(
+    private readonly incoming: IncomingMessage,
+    private readonly outgoing: ServerResponse,
+    boundary: Boundary,
+  ) {
+    boundary.run(() => {
+      // Unlike one for `data`, this listener does not start the stream.
+      if (incoming.method !== 'GET' && !incoming.complete)
+        incoming.on?.('end', () => this.noteEnd());
+    });
+  }
+
+  unansweredSince(start: number): number | undefined {
+    const { incoming, outgoing } = this;
+    if (outgoing.headersSent) return undefined;
+    // An HTTP/2 request is `complete` only once it has been read, and a simulated one does not say.
+    this.hasArrived ||=
+      incoming.complete !== false || http2StreamOf(outgoing)?.state.remoteClose === 1;
+    if (this.hasArrived) return Math.max(start, this.arrivingAt);
+    this.arrivingAt = performance.now();
+    return undefined;
+  }
+
+  private noteEnd(): void {
+    if (!this.hasArrived) this.arrivingAt = performance.now();
+    this.hasArrived = true;
+  }
 }
 
 function forwardedScheme<Request>(

@@ -12,6 +12,7 @@ import type { Framework } from './framework';
 import { Hooks } from './hooks';
 import { type MethodSchemeSeries, RequestInstruments, STANDARD_METHODS } from './instruments';
 import { Measurement, type Recording } from './measurement';
+import { OldestRequests } from './oldest-request';
 import { REQUEST_RULES, type RequestOptions } from './options';
 import { isTracing } from './trace';
 
@@ -26,6 +27,7 @@ export class RequestRecorder<Request, Response> implements Recording<Request, Re
   readonly instruments: RequestInstruments;
   readonly hooks: Hooks<Request, Response>;
   readonly boundary: Boundary;
+  readonly oldest: OldestRequests;
   readonly countsScrapes: boolean;
   private readonly diagnostics: Diagnostics;
   private hasCheckedOrder = false;
@@ -47,13 +49,15 @@ export class RequestRecorder<Request, Response> implements Recording<Request, Re
     this.boundary = new Boundary(diagnostics);
     this.hooks = new Hooks({ ...options }, this.boundary);
     this.countsScrapes = options.countScrapes === true;
+    const meter = provider.getMeter(scopeName, VERSION);
     this.instruments = new RequestInstruments(
-      provider.getMeter(scopeName, VERSION),
+      meter,
       options.knownMethods ??
         new Environment(diagnostics).list('OTEL_INSTRUMENTATION_HTTP_KNOWN_METHODS') ??
         STANDARD_METHODS,
       options.bodySizes === true,
     );
+    this.oldest = OldestRequests.of(provider, meter, this.boundary);
   }
 
   /**
@@ -73,7 +77,10 @@ export class RequestRecorder<Request, Response> implements Recording<Request, Re
     if (earlier === undefined && this.hooks.skips(request, response)) return undefined;
     const route = boundary.run(() => framework.route(request, response, boundary), ROUTE_FAILED);
     if (earlier !== undefined) {
-      earlier.offerRoute((status) => this.hooks.route(route, request, status));
+      earlier.offerRoute(
+        (status) => this.hooks.route(route, request, status),
+        () => this.hooks.routeSoFar(route, request),
+      );
       return undefined;
     }
     const measurement = new Measurement(this, series, route, request, response);

@@ -4,7 +4,13 @@ import { shareWatchers, type Watched, WATCHERS } from '../transport/request-watc
 import type { EndReason } from '../transport/response-over';
 import type { Boundary } from './boundary';
 import type { NodeMessages, WebFramework } from './framework';
-import { type Measurement, type Recording, type Sizes, STREAM_TYPE } from './measurement';
+import {
+  type Measurement,
+  type Progress,
+  type Recording,
+  type Sizes,
+  STREAM_TYPE,
+} from './measurement';
 import { followNodeMessages } from './node-request';
 import type { RequestRecorder } from './request-recorder';
 import {
@@ -14,6 +20,9 @@ import {
   isLightResponse,
   isSafeToFollow,
 } from './web-body';
+
+/** A body up to this size is taken to arrive with its headers. */
+const MAX_SMALL_BODY_BYTES = 64 * 1024;
 
 /** A request that is being measured on a server of the web's `Request` and `Response`. */
 export interface WebRequest {
@@ -81,7 +90,7 @@ function completionOf(info: unknown): PromiseLike<unknown> | undefined {
 }
 
 /** A request of which only the `Request` and the `Response` can be seen. */
-class FollowedRequest<Subject, Other> implements WebRequest, BodyListener, Sizes {
+class FollowedRequest<Subject, Other> implements WebRequest, BodyListener, Progress, Sizes {
   readonly needsResponse = true;
   responseBytes: number | undefined = 0;
   private isHandshake = false;
@@ -115,7 +124,7 @@ class FollowedRequest<Subject, Other> implements WebRequest, BodyListener, Sizes
     const { boundary, framework, subject, request, measurement } = this;
     this.isHandshake =
       boundary.run(() => request.headers.get('upgrade')?.toLowerCase()) === 'websocket';
-    if (!this.isHandshake) measurement.activate();
+    if (!this.isHandshake) measurement.activate(this);
     let result: Result;
     try {
       const responding = handler();
@@ -144,6 +153,18 @@ class FollowedRequest<Subject, Other> implements WebRequest, BodyListener, Sizes
     const copy = await following;
     boundary.run(() => framework.setResponse?.(subject, copy));
     return copy;
+  }
+
+  /** A `Request` does not tell when its body has arrived, so one that may be an upload is left out. */
+  unansweredSince(start: number): number | undefined {
+    if (this.status !== undefined) return undefined;
+    const { method, headers } = this.request;
+    const length = headers.get('content-length');
+    const isSmall =
+      length === null
+        ? !headers.has('content-type') && !headers.has('transfer-encoding')
+        : Number(length) <= MAX_SMALL_BODY_BYTES;
+    return isSmall || method === 'GET' ? start : undefined;
   }
 
   onBytes(bytes: number): void {

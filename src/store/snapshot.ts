@@ -59,6 +59,7 @@ export const PRODUCE_SNAPSHOTS = Symbol.for(`meterline.produceSnapshots@${VERSIO
 
 export const START_PRODUCING = Symbol.for('meterline.startProducing');
 
+/** Marks a producer or a callback of ours that resets nothing, so that a peek may always run it. */
 export const IS_READ_ONLY = Symbol('is read-only');
 
 /** A producer that can also return columns, which keep what points cannot express. */
@@ -68,7 +69,6 @@ export interface SnapshotProducer extends MetricProducer {
   }): Promise<{ metrics: MetricSnapshot[]; errors: unknown[] }>;
   /** Called when one of our readers gets its provider. What it returns is called at shutdown. */
   [START_PRODUCING]?(): () => void;
-  /** Collecting runs no code of the user's and resets nothing, so a peek may always do it. */
   readonly [IS_READ_ONLY]?: true;
 }
 

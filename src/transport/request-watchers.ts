@@ -5,8 +5,14 @@ export type OwnRequestKind = 'scrape' | 'explorer';
 export interface RequestWatcher {
   readonly provider: object;
   onOwnRequest(kind: OwnRequestKind): void;
-  /** Offers a route from further in, for a request that the watcher finds none for. */
-  offerRoute(find: (status: number | undefined) => string | undefined): void;
+  /**
+   * Offers a route from further in, for a request that the watcher finds none for.
+   * `findSoFar` is for a request that is not over; earlier releases pass none.
+   */
+  offerRoute(
+    find: (status: number | undefined) => string | undefined,
+    findSoFar?: () => string | undefined,
+  ): void;
   /** Called where the request's span may be active. Earlier releases lack it. */
   noteTrace?(): void;
 }

@@ -9,6 +9,9 @@ type Combine = (a: number, b: number) => number;
 
 const COMBINERS = { sum: (a: number, b: number): number => a + b, min: Math.min, max: Math.max };
 
+/** A route has one oldest request, whichever member serves it. */
+const OWN_GAUGES = { 'http.server.oldest_request_age': 'max' } as const;
+
 /** What the options say about merging each metric. */
 export class MergeRules {
   readonly showsScope: boolean;
@@ -20,7 +23,7 @@ export class MergeRules {
   constructor(options: ClusterExporterOptions) {
     this.keepsFineBuckets = fineBucketsFilter(options);
     this.showsScope = !options.withoutScopeInfo;
-    this.mergeGauges = new Map(Object.entries(options.mergeGauges ?? {}));
+    this.mergeGauges = new Map(Object.entries({ ...OWN_GAUGES, ...options.mergeGauges }));
     this.sharedCounters = new Set(options.sharedCounters);
   }
 

@@ -116,6 +116,13 @@ export class RouteTracker implements Position {
       : mount;
   }
 
+  soFar(): string | undefined {
+    const { route, request } = this;
+    if (route !== undefined) return this.template(request, undefined);
+    // Middleware under a mount, such as a proxy, may be all that the request ever reaches.
+    return request.baseUrl ? this.mount(200) : undefined;
+  }
+
   /** For a request that middleware answered. */
   private mount(status: number): string | undefined {
     const { entryApp } = this;

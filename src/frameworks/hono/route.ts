@@ -1,6 +1,6 @@
 import type { Context } from 'hono';
 import { type Boundary, ROUTE_FAILED } from '../../requests/boundary';
-import type { RouteSource } from '../../requests/framework';
+import type { RouteFinder, RouteSource } from '../../requests/framework';
 import { isTracing, noteTrace } from '../../requests/trace';
 
 interface Handler {
@@ -29,7 +29,8 @@ export function routeOf(context: Context, boundary: Boundary): RouteSource<Conte
     return ahead[0]!.path;
 
   const answerer = watchForAnswer(context, boundary);
-  return {
+  const finder: RouteFinder<Context> = {
+    soFar: (request) => finder.template(request, undefined),
     template({ req }, status) {
       const answered = answerer();
       const at = answered ?? req.routeIndex;
@@ -42,6 +43,7 @@ export function routeOf(context: Context, boundary: Boundary): RouteSource<Conte
       return matches.slice(0, at).findLast(isRoute)?.path;
     },
   };
+  return finder;
 }
 
 /** The key of the match result, by the prototype of each copy of Hono's requests. */

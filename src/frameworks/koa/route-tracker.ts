@@ -117,6 +117,10 @@ export class RouteTracker {
     return prefix !== '' && path === '/' ? prefix : prefix + path;
   }
 
+  soFar(context: TrackedContext): string | undefined {
+    return this.template(context);
+  }
+
   private besideMiddleware(
     matched: readonly Layer[],
     isRoute: (layer: Layer) => boolean,

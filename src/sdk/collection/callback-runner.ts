@@ -31,7 +31,11 @@ export class CallbackRun {
   readonly failed = new Set<Callback>();
   readonly callbacksOf = new Map<InstrumentDescriptor, [SdkObservable, Callback][]>();
 
-  constructor(readonly isPeek: boolean) {}
+  /** With `isReadOnly`, only callbacks that are marked `IS_READ_ONLY` run. */
+  constructor(
+    readonly isPeek: boolean,
+    readonly isReadOnly = false,
+  ) {}
 }
 
 /** Runs a provider's callbacks for one reader, each isolated from the others. */
@@ -52,10 +56,9 @@ export class CallbackRunner {
   ) {}
 
   /** Starts the callbacks of the wanted instruments. Call `close` once the results are read. */
-  *open(deadline: Deadline, isPeek: boolean): Task<CallbackRun> {
+  *open(run: CallbackRun, deadline: Deadline): Task<CallbackRun> {
     this.openRuns++;
-    const run = new CallbackRun(isPeek);
-    for (const callback of [...this.registry.all]) {
+    for (const callback of [...(run.isReadOnly ? this.registry.readOnly : this.registry.all)]) {
       let isWanted = false;
       for (const instrument of callback.instruments) {
         const { descriptor } = instrument;

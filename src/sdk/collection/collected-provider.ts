@@ -27,8 +27,8 @@ export interface CollectedProvider {
   begin(request: BeginRequest): Promise<PendingCollection>;
   /** A peek at what has been recorded, which waits for no callback. */
   readRecorded(): Promise<Snapshot>;
-  /** `readRecorded` that never runs a callback, even if it must then repeat an earlier reading. */
-  readWithoutCallbacks(): Promise<Snapshot>;
+  /** `readRecorded` that runs no callback of the user's, even if it must then repeat an earlier reading. */
+  readWithoutCallbacks(deadline: Deadline): Promise<Snapshot>;
   /** The metrics that callbacks observe, as far as `readWithoutCallbacks` has seen. */
   observedNames(): Iterable<string>;
   /** The best that can be had at once. */

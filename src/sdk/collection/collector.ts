@@ -214,7 +214,7 @@ export class Collector implements SnapshotSource {
     const reporter = uncounted(this.diagnostics);
     const readOnly = this.isDisabled ? [] : this.producers.filter((one) => one.isReadOnly);
     const live = await Promise.all(readOnly.map((one) => one.snapshots(deadline, reporter)));
-    const snapshot = await this.provider!.readWithoutCallbacks();
+    const snapshot = await this.provider!.readWithoutCallbacks(deadline);
     const repeated = this.repeatedProduce();
     return {
       // Not now, or this would displace the results of a scrape that is still waiting for them.

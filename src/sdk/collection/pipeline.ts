@@ -21,7 +21,7 @@ import type { ObservableStream } from '../streams/observable-stream';
 import type { ReaderPreferences, StreamSettings } from '../streams/stream-planner';
 import { StreamRegistry } from '../streams/stream-registry';
 import { SyncStream } from '../streams/sync-stream';
-import { type CallbackRun, CallbackRunner } from './callback-runner';
+import { CallbackRun, CallbackRunner } from './callback-runner';
 import type { BeginRequest, CollectedProvider, PendingCollection } from './collected-provider';
 import { COLLECT_RECORDED } from './recorded-points';
 
@@ -42,6 +42,7 @@ export class Pipeline implements CollectedProvider, MetricProducer {
   readonly isDisabled: boolean;
 
   private readonly resource: ProviderResource;
+  private readonly callbacks: CallbackRegistry<SdkObservable>;
   private readonly runner: CallbackRunner;
   private readonly streams: StreamRegistry;
   private readonly observed = new Map<InstrumentDescriptor, ObservableStream>();
@@ -51,6 +52,7 @@ export class Pipeline implements CollectedProvider, MetricProducer {
   constructor(reader: ReaderPreferences, settings: PipelineSettings) {
     this.diagnostics = settings.diagnostics;
     this.resource = settings.resource;
+    this.callbacks = settings.callbacks;
     this.isDisabled = settings.isDisabled;
     this.streams = new StreamRegistry(reader, settings);
     this.runner = new CallbackRunner(settings.callbacks, settings.diagnostics, this.observed);
@@ -67,8 +69,13 @@ export class Pipeline implements CollectedProvider, MetricProducer {
   }
 
   observedNames(): string[] {
+    const live = [...this.callbacks.readOnly].flatMap(({ instruments }) =>
+      [...instruments].map(({ descriptor }) => descriptor),
+    );
     return this.streams.all.flatMap((stream) =>
-      stream instanceof SyncStream ? [] : stream.info.descriptor.name,
+      stream instanceof SyncStream || live.includes(stream.instruments[0]!)
+        ? []
+        : stream.info.descriptor.name,
     );
   }
 
@@ -80,7 +87,7 @@ export class Pipeline implements CollectedProvider, MetricProducer {
     isPeek = false,
   }: BeginRequest): Promise<PendingCollection> {
     const [run] = await Promise.all([
-      this.runCallbacks(deadline, isPeek),
+      this.runCallbacks(new CallbackRun(isPeek), deadline),
       this.resource.settle(resourceDeadline),
     ]);
     const columns = (): Promise<Snapshot> => this.read(run, isPeek, onStart);
@@ -91,8 +98,8 @@ export class Pipeline implements CollectedProvider, MetricProducer {
     return this.read(undefined, true);
   }
 
-  readWithoutCallbacks(): Promise<Snapshot> {
-    return this.readRecorded();
+  async readWithoutCallbacks(deadline: Deadline): Promise<Snapshot> {
+    return this.read(await this.runCallbacks(new CallbackRun(true, true), deadline), true);
   }
 
   readRecordedNow(): Snapshot {
@@ -111,9 +118,9 @@ export class Pipeline implements CollectedProvider, MetricProducer {
     return { resourceMetrics: await toPoints(await this.readRecorded()), errors: [] };
   }
 
-  private async runCallbacks(deadline: Deadline, isPeek: boolean): Promise<CallbackRun> {
+  private async runCallbacks(run: CallbackRun, deadline: Deadline): Promise<CallbackRun> {
     attachLateMeters();
-    const run = await runSliced(this.runner.open(deadline, isPeek));
+    await runSliced(this.runner.open(run, deadline));
     await Promise.all(run.pending);
     return run;
   }
@@ -165,7 +172,10 @@ export class Pipeline implements CollectedProvider, MetricProducer {
       let metric: MetricSnapshot | undefined;
       if (stream instanceof SyncStream) {
         metric = stream.snapshotAtOnce(time, isPeek);
-      } else if (run === undefined) {
+      } else if (
+        run === undefined ||
+        (run.isReadOnly && !run.callbacksOf.has(stream.instruments[0]!))
+      ) {
         metric = stream.last;
       } else {
         const observed = this.runner.observedAtOnce(run, stream);

@@ -1,3 +1,4 @@
+import { IS_READ_ONLY } from '../../store/snapshot';
 import type { Diagnostics } from '../../support/diagnostics';
 
 interface Named {
@@ -15,6 +16,8 @@ export interface Registration<Instrument> {
 /** A provider's callbacks, in the order they were added. */
 export class CallbackRegistry<Instrument extends Named> {
   readonly all = new Set<Registration<Instrument>>();
+  /** Those that are marked `IS_READ_ONLY`. */
+  readonly readOnly = new Set<Registration<Instrument>>();
   /** By callback, then by `keyOf`. */
   private readonly byCallback = new Map<unknown, Map<string, Registration<Instrument>>>();
   private readonly ids = new Map<Instrument, number>();
@@ -37,6 +40,7 @@ export class CallbackRegistry<Instrument extends Named> {
       subject,
     };
     this.all.add(registration);
+    if (IS_READ_ONLY in callback) this.readOnly.add(registration);
     this.byCallback.set(callback, known.set(key, registration));
   }
 
@@ -46,6 +50,7 @@ export class CallbackRegistry<Instrument extends Named> {
     const registration = known?.get(key);
     if (known === undefined || registration === undefined) return;
     this.all.delete(registration);
+    this.readOnly.delete(registration);
     known.delete(key);
     if (known.size === 0) this.byCallback.delete(callback);
   }
