@@ -1,8 +1,10 @@
-# Exponential histograms arrive as native histograms once Prometheus asks for protobuf.
-# Up to Prometheus 3.7 a flag does that, and this file needs nothing special:
-#   prometheus --config.file=native-histograms.yml --enable-feature=native-histograms,exemplar-storage
-# From 3.8, add `scrape_native_histograms: true` to the job instead of the first feature.
+# Stores both forms of each histogram of an application with `nativeHistograms: true`.
+# Prometheus refuses a field that it does not know. Before 3.8, delete the lines that are too new, and run:
+#   prometheus --config.file=native-histograms.yml --enable-feature=native-histograms
+# Without the second field it stores only the native form: no _bucket, _sum or _count.
 scrape_configs:
   - job_name: shop
+    scrape_native_histograms: true # From 3.8
+    always_scrape_classic_histograms: true # From 3.0
     static_configs:
       - targets: ['localhost:3000']

@@ -10,7 +10,7 @@ import {
   runTool,
 } from '../support/judges';
 import { startExample } from '../support/processes';
-import { KIT, kitConfig, startPrometheus } from '../support/prometheus';
+import { KIT, kitConfig, kitFile, startPrometheus } from '../support/prometheus';
 import { totalOf } from '../support/samples';
 import { withExporter } from '../support/setup';
 import { eventually } from '../support/waiting';
@@ -71,7 +71,7 @@ judgedTest(
       ),
     );
     const recorded = readFileSync(join(KIT, 'rules.yml'), 'utf8').match(/(?<=record: )\S+/g)!;
-    expect([queries.length, recorded.length]).toEqual([12, 3]);
+    expect([queries.length, recorded.length]).toEqual([12, 4]);
     for (const query of [...queries, ...recorded]) {
       await eventually(async () => {
         await request(`${origin}/products/tea`);
@@ -152,7 +152,7 @@ judgedTest.each(Object.keys(SECURED))(
     const { exporter, meter } = withExporter();
     meter.createCounter('orders').add(3);
     const { url } = await exporter.listen({ host: '127.0.0.1', port: 0, ...SECURED[file](folder) });
-    writeFileSync(join(folder, file), readFileSync(join(KIT, file)));
+    writeFileSync(join(folder, file), kitFile(file));
     expect(runTool('promtool', ['check', 'config', join(folder, file)])).toMatchObject({
       status: 0,
     });

@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { temporaryFolder } from './cleanup';
@@ -7,9 +8,23 @@ import { eventually } from './waiting';
 
 export const KIT = join(ROOT, 'examples', 'prometheus');
 
+/** Whether the Prometheus on PATH is this version or a later one. */
+export function prometheusIsAtLeast(major: number, minor = 0) {
+  const { stdout, stderr } = spawnSync('prometheus', ['--version'], { encoding: 'utf8' });
+  const [, itsMajor, itsMinor] = /version (\d+)\.(\d+)/.exec(`${stdout}${stderr}`) ?? [];
+  return (Number(itsMajor) - major || Number(itsMinor) - minor) >= 0;
+}
+
+/** One of the shipped configurations, without the lines that it marks as for a later Prometheus. */
+export const kitFile = (file: string) =>
+  readFileSync(join(KIT, file), 'utf8').replace(
+    /^.* # From (\d+)\.(\d+)\b.*\n/gm,
+    (line, major, minor) => (prometheusIsAtLeast(Number(major), Number(minor)) ? line : ''),
+  );
+
 /** One of the shipped configurations, pointed at `url` and made quick. */
 export function kitConfig(file: string, url: string) {
-  const scrapes = readFileSync(join(KIT, file), 'utf8')
+  const scrapes = kitFile(file)
     .replace(/^global:\n( {2}.*\n)+/m, '')
     .replace(/localhost:\d+/, new URL(url).host)
     .replace('- rules.yml', `- ${join(KIT, 'rules.yml')}`);
@@ -29,7 +44,7 @@ export function configFor(jobs: Record<string, string>) {
 /** A real Prometheus on loopback, for the length of the test. Resolves once every target is up. */
 export async function startPrometheus(
   config: string,
-  { features = '', folder = temporaryFolder() } = {},
+  { features = '', folder = temporaryFolder(), flags = [] as string[] } = {},
 ) {
   const address = `127.0.0.1:${await freePort()}`;
   writeFileSync(join(folder, 'prometheus.yml'), config);
@@ -38,6 +53,7 @@ export async function startPrometheus(
     `--storage.tsdb.path=${join(folder, 'data')}`,
     `--web.listen-address=${address}`,
     `--enable-feature=${features}`,
+    ...flags,
   ]);
   const api = async (path: string, parameters = {}) => {
     const answer = JSON.parse(
@@ -54,10 +70,11 @@ export async function startPrometheus(
   };
   await eventually(async () => {
     const { activeTargets } = await api('targets');
+    if (!config.includes('scrape_configs')) return query('1');
     expect([...new Set(activeTargets.map(({ health, lastError }) => lastError || health))]).toEqual(
       ['up'],
     );
     expect(await value('sum(up)')).toBe(activeTargets.length);
   });
-  return { api, query, value };
+  return { api, query, value, url: `http://${address}` };
 }
