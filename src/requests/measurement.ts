@@ -50,6 +50,7 @@ export const STREAM_TYPE_LINE = new RegExp(`\\r\\ncontent-type: *${STREAM_TYPES}
 export class Measurement<Request, Response> implements RequestWatcher, OpenRequest {
   /** Recorded, or found to be a request that does not count. */
   isOver = false;
+  watchedAt = -1;
   private readonly start = performance.now();
   /** Set while the request counts as active. */
   private progress: Progress | undefined = undefined;
