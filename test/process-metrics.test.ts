@@ -1,5 +1,9 @@
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { processMetrics, promClientProducer } from 'meterline/prom-client';
 import { DelayWindow } from '../src/process/delay-window';
+import { onCleanup } from './support/cleanup';
 import { runScript, start } from './support/processes';
 import { parseSamples, totalOf } from './support/samples';
 import { BARE, withExporter } from './support/setup';
@@ -22,11 +26,14 @@ const scriptOf = (body: string) => `
 const inProcess = async (body: string, flags?: string[]) =>
   JSON.parse(await runScript(scriptOf(body), flags));
 
+/** The families that prom-client does not have. */
+const OUR_OWN = /_limit_bytes|nodejs_eventloop_(blocked|time)_/;
+
 const lag = (body: string, statistic: string) =>
   totalOf(body, `nodejs_eventloop_lag${statistic}_seconds`)!;
 
 test("the families, their types, help and labels are prom-client's", async () => {
-  const [ours, theirs] = await inProcess(
+  const [all, theirs] = await inProcess(
     `const client = require('prom-client');
     client.collectDefaultMetrics();
     const reader = open();
@@ -38,6 +45,7 @@ test("the families, their types, help and labels are prom-client's", async () =>
     return Promise.all([reader.text(), client.register.metrics()]);`,
     ['--expose-gc'],
   );
+  const ours = all.replace(/.*\n/g, (line: string) => (OUR_OWN.test(line) ? '' : line));
   const comments = (body: string) => body.split('\n').filter((line) => line.startsWith('#'));
   // Which resources and collections there are differs from one moment to the next.
   const series = (body: string) =>
@@ -151,9 +159,9 @@ test('the observers stop with their last reader, and start again with the next',
       PerformanceObserver.prototype[method] = function (options) { observing += step; original.call(this, options); };
     }
     require('node:async_hooks').createHook({
-      init: (id, type, _, timer) => type === 'Timeout' && timer._idleTimeout === 20 && ticks++,
+      init: (id, type) => type === 'Immediate' && ticks++,
     }).enable();
-    const state = async () => { ticks = 0; await sleep(60); await sleep(1); return [observing, ticks > 0]; };
+    const state = async () => { await sleep(20); await sleep(1); ticks = 0; await sleep(60); await sleep(1); return [observing, ticks > 0]; };
     const [one, other] = [open(), require('meterline/express').createMetrics()];
     const states = [await state()];
     for (const change of [one.shutdown, other.shutdown, open]) { await change(); states.push(await state()); }
@@ -228,6 +236,117 @@ test("a bridged registry's default metrics win, and no scrape counts an error", 
   await openMetrics();
   const body = await exporter.text();
   const others = parseSamples(body).filter(({ labels }) => labels.from !== 'bridge');
-  expect(others.filter(({ name }) => !name.startsWith('meterline_'))).toEqual([]);
+  const names = others.map(({ name }) => name);
+  expect(names.filter((name) => !/^meterline_|^process_memory_limit/.test(name))).toEqual([
+    'nodejs_eventloop_blocked_seconds_total',
+    'nodejs_eventloop_time_seconds_total',
+    'nodejs_eventloop_time_seconds_total',
+    'nodejs_heap_size_limit_bytes',
+    'nodejs_heap_old_generation_limit_bytes',
+  ]);
   expect([totalOf(body, 'meterline_errors_total'), problems]).toEqual([0, []]);
+});
+
+describe('limits of memory', () => {
+  const MIB = 2 ** 20;
+  const OLD_LIMIT = 'nodejs_heap_old_generation_limit_bytes';
+  const scrape = scriptOf('return open().text();');
+  const oldSizeOf = (output: string) =>
+    Math.round(totalOf(JSON.parse(output), OLD_LIMIT)! / 0.8 / MIB);
+  const inWorker = (options: object) =>
+    `new (require('node:worker_threads').Worker)(${JSON.stringify(scrape)}, ${JSON.stringify({ eval: true, ...options })})`;
+  const resourceLimits = { maxOldGenerationSizeMb: 100, maxYoungGenerationSizeMb: 20 };
+
+  test.each([
+    ['a flag', scrape, ['--max-old-space-size=200'], '', 200],
+    ['NODE_OPTIONS', scrape, [], '--max_old_space_size=300', 300],
+    ['both', scrape, ['--max-old-space-size=200'], '--max-old-space-size=224', 200],
+    ['a semi-space too', scrape, ['--max-old-space-size=200', '--max-semi-space-size=5'], '', 200],
+    ['a whole heap', scrape, ['--max-heap-size=300', '--max-semi-space-size=4'], '', 288],
+    ['resourceLimits', inWorker({ resourceLimits }), [], '', 100],
+    [
+      'a flag that a worker cannot see',
+      inWorker({ resourceLimits, execArgv: [] }),
+      ['--max-old-space-size=200'],
+      '',
+      200,
+    ],
+  ])('the old generation under %s', async (_, script, flags, NODE_OPTIONS, size) => {
+    expect(oldSizeOf(await runScript(script, flags, { NODE_OPTIONS }))).toBe(size);
+  });
+
+  test('with no size given, the old generation is what Node gives a worker', async () => {
+    const env = { NODE_OPTIONS: '' };
+    const size = await runScript(
+      `new (require('node:worker_threads').Worker)("console.log(require('node:worker_threads').resourceLimits.maxOldGenerationSizeMb + '')", { eval: true })`,
+      [],
+      env,
+    );
+    const forChildren = `process.env.NODE_OPTIONS = '--max-old-space-size=77'; ${scrape}`;
+    for (const output of [
+      await runScript(scrape, [], env),
+      await runScript(scrape, ['--max-semi-space-size=2'], env),
+      await runScript(forChildren, [], env),
+    ])
+      expect(oldSizeOf(output)).toBe(Math.round(Number(size)));
+  });
+
+  const hasPercentage = process.allowedNodeEnvironmentFlags.has('--max-old-space-size-percentage');
+  (hasPercentage ? test : test.skip)('the old generation under a percentage', async () => {
+    const memory = Math.min(process.constrainedMemory() || Infinity, require('node:os').totalmem());
+    const flags = ['--max-old-space-size-percentage=10', '--max-old-space-size=200'];
+    expect(oldSizeOf(await runScript(scrape, flags))).toBe(Math.floor(memory / MIB / 10));
+  });
+
+  test('a size that cannot be told is absent', async () => {
+    const script = `delete process.env.NODE_OPTIONS; ${scrape}`;
+    const body = JSON.parse(
+      await runScript(script, [], { NODE_OPTIONS: '--max-old-space-size=77' }),
+    );
+    expect(body).not.toContain(OLD_LIMIT);
+    expect(totalOf(body, 'nodejs_heap_size_limit_bytes')).toBeGreaterThan(77 * MIB);
+  });
+
+  linuxTest.each([
+    ['small objects', 'Array.from({ length: 8000 }, (_, i) => ({ i, text: "x" + i }))'],
+    ['large strings', 'Buffer.alloc(400_000, 65).toString()'],
+    ['large arrays', 'new Array(50_000).fill(1.5)'],
+  ])(
+    'a leak of %s passes nine tenths of the limit before the crash',
+    async (_, item) => {
+      const script = scriptOf(`
+      const reader = open();
+      for (globalThis.kept = []; ; kept.push(${item})) {
+        const lines = (await reader.text()).match(/^nodejs_heap_(space_size_used|old).*\\n/gm);
+        require('node:fs').writeFileSync(process.env.LAST + '.new', lines.join(''));
+        require('node:fs').renameSync(process.env.LAST + '.new', process.env.LAST);
+      }`);
+      const folder = mkdtempSync(join(tmpdir(), 'leak-'));
+      onCleanup(() => rmSync(folder, { recursive: true }));
+      const LAST = join(folder, 'last');
+      const command = 'ulimit -c 0 && exec "$0" --max-old-space-size=96 -e "$1"';
+      const { output } = await start('sh', ['-c', command, process.execPath, script], {
+        LAST,
+      }).ended();
+      expect(output).toContain('heap out of memory');
+      const body = readFileSync(LAST, 'utf8');
+      const used = parseSamples(body)
+        .filter(({ labels: { space } }) => space && !/^(new|read_only|shared)/.test(space))
+        .reduce((sum, { value }) => sum + value, 0);
+      expect(used / totalOf(body, OLD_LIMIT)!).toBeGreaterThan(0.9);
+    },
+    60_000,
+  );
+
+  test("a container's limit shows, and no way of saying that there is none", async () => {
+    const bodies: string[] = await inProcess(`
+      const [reader, bodies] = [open(), []];
+      for (const limit of [2 ** 29, 0, undefined, 2 ** 64, 2 ** 63, require('node:os').totalmem()]) {
+        process.constrainedMemory = () => limit;
+        bodies.push(await reader.text());
+      }
+      return bodies;`);
+    expect(totalOf(bodies[0]!, 'process_memory_limit_bytes')).toBe(2 ** 29);
+    for (const body of bodies.slice(1)) expect(body).not.toContain('process_memory_limit_bytes');
+  });
 });

@@ -1,5 +1,5 @@
 /** Long enough that a scrape once a minute, Prometheus's default, misses no delay. */
-const WINDOW_MILLIS = 60_000;
+export const WINDOW_MILLIS = 60_000;
 
 /** Delays leave the window a part at a time, so it is up to this much longer. */
 const PART_MILLIS = 10_000;
@@ -36,19 +36,19 @@ export class DelayWindow {
   /** Newest first. */
   private parts: Part[] = [];
 
-  add(delay: number, now: number): void {
+  add(delay: number, now: number, times = 1): void {
     let part = this.parts[0];
     if (part === undefined || now >= part.end) {
       part = new Part(now + PART_MILLIS);
       this.parts = [part, ...this.partsAt(now)];
     }
-    part.count++;
-    part.sum += delay;
-    part.squares += delay * delay;
+    part.count += times;
+    part.sum += delay * times;
+    part.squares += delay * delay * times;
     if (delay < part.min) part.min = delay;
     if (delay > part.max) part.max = delay;
     const bucket = Math.round(Math.log2(delay / LEAST_MILLIS) * BUCKETS_PER_DOUBLING);
-    part.buckets[Math.max(0, Math.min(bucket, BUCKETS - 1))]!++;
+    part.buckets[Math.max(0, Math.min(bucket, BUCKETS - 1))]! += times;
   }
 
   statistics(now: number): DelayStatistics {

@@ -3,8 +3,9 @@ import { performance } from 'node:perf_hooks';
 import type { MetricSnapshot } from '../store/snapshot';
 
 /**
- * What `collectDefaultMetrics` registers, in prom-client and in `@prometheus-io/client`, and whether
- * each family describes the whole process or one thread. `processMetrics` writes only these names.
+ * What `collectDefaultMetrics` registers, in prom-client and in `@prometheus-io/client`, then what only
+ * we have, and whether each family describes the whole process or one thread. `processMetrics`
+ * writes only these names.
  */
 const FAMILIES = {
   process_cpu_user_seconds_total: 'process',
@@ -40,6 +41,12 @@ const FAMILIES = {
   nodejs_heap_space_size_available_bytes: 'thread',
   nodejs_external_memory_bytes: 'thread',
   nodejs_gc_duration_seconds: 'thread',
+
+  process_memory_limit_bytes: 'process',
+  nodejs_eventloop_blocked_seconds_total: 'thread',
+  nodejs_eventloop_time_seconds_total: 'thread',
+  nodejs_heap_size_limit_bytes: 'thread',
+  nodejs_heap_old_generation_limit_bytes: 'thread',
 } as const;
 
 export type ProcessFamily = keyof typeof FAMILIES;

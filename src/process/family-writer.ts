@@ -43,10 +43,17 @@ export class FamilyWriter {
     key: string,
     byLabel: ReadonlyMap<string, number>,
   ): void {
-    const family = this.family(name, help, GAUGE);
-    const values = zeroedValues(family, key, byLabel);
-    byLabel.forEach((value, label) => (values[family.rowsByLabel.get(label)!] = value));
-    this.write(family, values);
+    this.labelled(this.family(name, help, GAUGE), key, byLabel);
+  }
+
+  /** Like `gauges`, for totals. */
+  counters(
+    name: ProcessFamily,
+    help: string,
+    key: string,
+    byLabel: ReadonlyMap<string, number>,
+  ): void {
+    this.labelled(this.family(name, help, COUNTER), key, byLabel);
   }
 
   /** Like `gauges`, with a whole row for each value of the label. */
@@ -86,6 +93,12 @@ export class FamilyWriter {
     if (family.table.size === 0) family.table.rowOf(pairs, START_TIME);
     const values = new Float64Array(1);
     values[0] = value;
+    this.write(family, values);
+  }
+
+  private labelled(family: CachedFamily, key: string, byLabel: ReadonlyMap<string, number>): void {
+    const values = zeroedValues(family, key, byLabel);
+    byLabel.forEach((value, label) => (values[family.rowsByLabel.get(label)!] = value));
     this.write(family, values);
   }
 

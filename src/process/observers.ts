@@ -3,7 +3,7 @@ import { MAX_TIMER_MILLIS } from '../support/deadline';
 import { Diagnostics } from '../support/diagnostics';
 import { Environment } from '../support/environment';
 import { after, type Timer } from '../support/timers';
-import { EventLoopLag } from './event-loop-lag';
+import { EventLoop } from './event-loop';
 import type { FamilyWriter } from './family-writer';
 import { GarbageCollections } from './garbage-collections';
 
@@ -12,7 +12,7 @@ const LEAST_LEASE_MILLIS = 10 * 60_000;
 /** What must watch the thread between collections. It runs only while it has a user. */
 export class Observers {
   private readonly garbage = new GarbageCollections();
-  private lag: EventLoopLag | undefined;
+  private readonly eventLoop = new EventLoop();
   private holders = 0;
   private lease: Timer | undefined;
   private leasedAt: number | undefined;
@@ -40,8 +40,8 @@ export class Observers {
     this.lease = after(Math.min(millis, MAX_TIMER_MILLIS), () => this.stop());
   }
 
-  writeLag(out: FamilyWriter): void {
-    this.lag?.write(out);
+  writeEventLoop(out: FamilyWriter): void {
+    this.eventLoop.write(out);
   }
 
   writeGarbageCollections(out: FamilyWriter): void {
@@ -50,14 +50,13 @@ export class Observers {
 
   private start(): void {
     this.lease?.cancel();
-    if (this.lag !== undefined) return;
-    this.lag = new EventLoopLag();
+    if (this.eventLoop.isStarted) return;
+    this.eventLoop.start();
     this.garbage.start();
   }
 
   private stop(): void {
-    this.lag?.stop();
-    this.lag = undefined;
+    this.eventLoop.stop();
     this.garbage.stop();
   }
 }

@@ -1,6 +1,7 @@
 // What the operating system knows of the whole process. Files of /proc are read synchronously:
 // they never wait for a disk, whereas the thread pool may be full.
 import { readdirSync, readFileSync, statSync } from 'node:fs';
+import { totalmem } from 'node:os';
 import { codeOf } from '../support/diagnostics';
 import { START_TIME } from './families';
 import type { FamilyWriter } from './family-writer';
@@ -51,6 +52,20 @@ export function writeMemory(out: FamilyWriter): void {
     'Process heap size in bytes.',
     bytesIn(status, /^VmData:\s*(\d+)/m),
   );
+}
+
+export function writeMemoryLimit(out: FamilyWriter): void {
+  out.gauge(
+    'process_memory_limit_bytes',
+    'The memory limit of the container or control group in bytes.',
+    memoryLimit(),
+  );
+}
+
+/** For no limit, Node gives 0, `undefined` or 2^64, Deno 2^63, and Bun the machine's memory. */
+export function memoryLimit(): number | undefined {
+  const limit = process.constrainedMemory?.();
+  return limit > 0 && limit <= Number.MAX_SAFE_INTEGER && limit !== totalmem() ? limit : undefined;
 }
 
 export function writeDescriptors(out: FamilyWriter): void {

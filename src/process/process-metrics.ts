@@ -8,9 +8,10 @@ import {
 } from '../store/snapshot';
 import { codeOf } from '../support/diagnostics';
 import { checkOptions, type Rules } from '../support/options';
+import { writeEventLoopTime } from './event-loop';
 import { FamilyWriter } from './family-writer';
 import { Observers } from './observers';
-import { writeCpu, writeDescriptors, writeMemory } from './operating-system';
+import { writeCpu, writeDescriptors, writeMemory, writeMemoryLimit } from './operating-system';
 import { writeActivity, writeHeap, writeVersion } from './runtime';
 
 /** Options of {@link processMetrics}. */
@@ -28,12 +29,14 @@ const RULES: Rules<ProcessMetricsOptions> = {
 
 const observers = new Observers();
 
-/** In prom-client's order. */
+/** The families that prom-client has too are in its order. */
 const WRITERS: readonly ((out: FamilyWriter) => void)[] = [
   writeCpu,
   writeMemory,
+  writeMemoryLimit,
   writeDescriptors,
-  (out) => observers.writeLag(out),
+  (out) => observers.writeEventLoop(out),
+  writeEventLoopTime,
   writeActivity,
   writeHeap,
   writeVersion,
@@ -44,8 +47,9 @@ const WRITERS: readonly ((out: FamilyWriter) => void)[] = [
 const producers = new Map<string, ProcessProducer>();
 
 /**
- * A producer of the `process_*` and `nodejs_*` families that prom-client has by default. Our
- * readers leave out a family that a bridged registry has too, so `collectDefaultMetrics` may stay.
+ * A producer of the `process_*` and `nodejs_*` families that prom-client has by default, and of
+ * the event loop's blocks and busy time and the limits of memory. Our readers leave out a family
+ * that a bridged registry has too, so `collectDefaultMetrics` may stay.
  * All callers share one set of observers, which holds no process and stops with its last reader.
  */
 export function processMetrics(options: ProcessMetricsOptions = {}): MetricProducer {

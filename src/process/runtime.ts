@@ -2,6 +2,9 @@
 import type { HeapSpaceInfo } from 'node:v8';
 import type { Pair } from '../data/attributes';
 import type { FamilyWriter } from './family-writer';
+import { oldGenerationLimit } from './old-generation';
+
+export const IS_NODE = process.versions.bun === undefined && process.versions.deno === undefined;
 
 /** Undocumented, but the only source of prom-client's families of handles and requests. */
 const internals = process as {
@@ -13,6 +16,7 @@ const [major = '', minor = '', patch = ''] = process.version.slice(1).split(/[.-
 const VERSION: Pair[] = Object.entries({ version: process.version, major, minor, patch });
 
 let v8: typeof import('node:v8') | undefined;
+let limits: { readonly heap: number; readonly old: number | undefined } | undefined;
 
 export function writeActivity(out: FamilyWriter): void {
   writeCounts(
@@ -47,6 +51,7 @@ export function writeHeap(out: FamilyWriter): void {
   // Unlike `process.memoryUsage`, this opens no file, and so cannot fail.
   const heap = v8.getHeapStatistics();
   writeHeapSizes(out, heap.total_heap_size, heap.used_heap_size, heap.external_memory);
+  writeHeapLimits(out, heap.heap_size_limit);
 
   const spaces = v8.getHeapSpaceStatistics();
   writeSpaces(out, 'total', spaces, 'space_size');
@@ -58,6 +63,18 @@ function writeHeapSizes(out: FamilyWriter, total: number, used: number, external
   out.gauge('nodejs_heap_size_total_bytes', 'Process heap size from Node.js in bytes.', total);
   out.gauge('nodejs_heap_size_used_bytes', 'Process heap size used from Node.js in bytes.', used);
   out.gauge('nodejs_external_memory_bytes', 'Node.js external memory size in bytes.', external);
+}
+
+function writeHeapLimits(out: FamilyWriter, limit: number): void {
+  out.gauge('nodejs_heap_size_limit_bytes', "V8's limit of the whole heap in bytes.", limit);
+  // Deno takes V8's flags in ways of its own.
+  if (!IS_NODE) return;
+  if (limits?.heap !== limit) limits = { heap: limit, old: oldGenerationLimit(limit) };
+  out.gauge(
+    'nodejs_heap_old_generation_limit_bytes',
+    "What long-lived objects can fill before V8 may end the process: 80% of the old generation's size, in bytes.",
+    limits.old,
+  );
 }
 
 export function writeVersion(out: FamilyWriter): void {

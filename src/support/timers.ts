@@ -1,5 +1,6 @@
 // Users' tests replace timers, before or after this is loaded, and jsdom has only the browser's.
 // What a test may want to drive follows its clock; what work merely waits for is always real.
+import * as timers from 'node:timers';
 import { scheduler } from 'node:timers/promises';
 
 export interface Timer {
@@ -15,6 +16,17 @@ export interface TimerOptions {
 /** Fake timers replace the scheduler's own properties, and leave its class alone. Bun has no class. */
 const schedulerClass = Object.getPrototypeOf(scheduler) as typeof scheduler;
 const realScheduler = Object.hasOwn(schedulerClass, 'yield') ? schedulerClass : { ...scheduler };
+
+/**
+ * Node's own `setImmediate`, or `undefined` if a fake had replaced it before this was loaded. Only
+ * the real one has a getter for its promise form.
+ */
+export const realSetImmediate = Object.getOwnPropertyDescriptor(
+  timers.setImmediate,
+  Symbol.for('nodejs.util.promisify.custom'),
+)?.get
+  ? timers.setImmediate
+  : undefined;
 
 /** Resolves in the next turn of the real event loop. */
 export function nextTurn(): Promise<void> {
