@@ -96,6 +96,16 @@ test('an idle process is not woken, and shows no resource of ours', async () => 
   expect(lag(body, '_p50')).toBe(0);
 });
 
+test("the application's immediates show", async () => {
+  const body = await inProcess(`
+    const reader = open();
+    await reader.text();
+    await sleep(20);
+    setImmediate(() => {});
+    return reader.text();`);
+  expect(totalOf(body, 'nodejs_active_resources', { type: 'Immediate' })).toBe(1);
+});
+
 test('the work that first wakes the process is not start-up', async () => {
   const body = await inProcess(`
     const reader = open();

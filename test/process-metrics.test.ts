@@ -331,7 +331,7 @@ describe('limits of memory', () => {
       expect(output).toContain('heap out of memory');
       const body = readFileSync(LAST, 'utf8');
       const used = parseSamples(body)
-        .filter(({ labels: { space } }) => space && !/^(new|read_only|shared)/.test(space))
+        .filter(({ labels: { space } }) => space && !/^(new|read_only)/.test(space))
         .reduce((sum, { value }) => sum + value, 0);
       expect(used / totalOf(body, OLD_LIMIT)!).toBeGreaterThan(0.9);
     },

@@ -1,6 +1,7 @@
 // What Node.js and V8 know of the current thread.
 import type { HeapSpaceInfo } from 'node:v8';
 import type { Pair } from '../data/attributes';
+import { ownImmediates } from '../support/timers';
 import type { FamilyWriter } from './family-writer';
 import { oldGenerationLimit } from './old-generation';
 
@@ -23,7 +24,7 @@ export function writeActivity(out: FamilyWriter): void {
     out,
     'resources',
     'Number of active resources that are currently keeping the event loop alive, grouped by async resource type.',
-    process.getActiveResourcesInfo?.(),
+    activeResources(),
   );
   writeCounts(
     out,
@@ -79,6 +80,12 @@ function writeHeapLimits(out: FamilyWriter, limit: number): void {
 
 export function writeVersion(out: FamilyWriter): void {
   out.gauge('nodejs_version_info', 'Node.js version info.', 1, VERSION);
+}
+
+/** Without the immediate by which the collection itself waits for its next slice. */
+function activeResources(): string[] | undefined {
+  let own = ownImmediates();
+  return process.getActiveResourcesInfo?.().filter((type) => type !== 'Immediate' || own-- <= 0);
 }
 
 function writeCounts(

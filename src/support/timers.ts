@@ -28,9 +28,19 @@ export const realSetImmediate = Object.getOwnPropertyDescriptor(
   ? timers.setImmediate
   : undefined;
 
+let waitingTurns = 0;
+
 /** Resolves in the next turn of the real event loop. */
 export function nextTurn(): Promise<void> {
-  return realScheduler.yield.call(scheduler);
+  const turn = realScheduler.yield.call(scheduler);
+  waitingTurns++;
+  void turn.then(() => waitingTurns--);
+  return turn;
+}
+
+/** How many of the process's immediates are those of `nextTurn`. */
+export function ownImmediates(): number {
+  return waitingTurns;
 }
 
 /** Waits in real time. Unlike the other timers, it holds the process unless told not to. */
