@@ -23,12 +23,26 @@ function populateRequests(provider, series) {
   };
 }
 
-beSubject(async (_, { series, metrics, ofRequests }) => {
+/** Each route has requests in every fine bucket from 0.1 ms to an hour. */
+function populateSpread(provider, routes, buckets) {
+  const duration = provider
+    .getMeter('meterline/express')
+    .createHistogram('http.server.request.duration', { unit: 's' });
+  return () => {
+    for (let route = 0; route < routes; route++)
+      for (let i = 0; i < buckets; i++)
+        duration.record(1e-4 * 2 ** (i / 16), { 'http.route': `/route/${route}` });
+  };
+}
+
+beSubject(async (_, { series, metrics, ofRequests, buckets }) => {
   const exporter = new PrometheusExporter();
   const provider = new MeterProvider({ readers: [exporter], cardinalityLimit: Infinity });
-  const changeAll = ofRequests
-    ? populateRequests(provider, series)
-    : populate(overMeter(provider.getMeter('bench')), { series, metrics, unique: true });
+  const changeAll = buckets
+    ? populateSpread(provider, series, buckets)
+    : ofRequests
+      ? populateRequests(provider, series)
+      : populate(overMeter(provider.getMeter('bench')), { series, metrics, unique: true });
   let served;
   const url = await serve((request, response) => {
     const stop = watchEventLoop();

@@ -1,4 +1,12 @@
 // What the page asks and the service answers. Both come from one build, so it is not versioned.
+import type { PackedBuckets } from './packed-buckets';
+import type { WideBuckets } from './wide-buckets';
+
+// What the page needs to read buckets. These modules use nothing of Node's.
+export { FINE_SCHEMA } from '../store/aggregators/fine-buckets';
+export { SparseBuckets } from '../store/aggregators/sparse-buckets';
+export { unpack } from './packed-buckets';
+export { combinedWide, NO_WIDE_BUCKETS, type WideBuckets } from './wide-buckets';
 
 /** The query parameter that holds a poll's `PollQuery`, as JSON. Without it, the page is served. */
 export const QUERY_PARAMETER = 'meterline';
@@ -25,10 +33,9 @@ export interface PollQuery {
 /** A number, or the text of one that JSON has no form for. */
 export type JsonNumber = number | string;
 
-/** `counts[i]` values lie in `(bounds[i - 1], bounds[i]]`; the last count has no upper bound. */
-export interface Distribution {
-  readonly bounds: readonly number[];
-  readonly counts: readonly number[];
+export interface Distribution extends WideBuckets {
+  /** The same values in exponential buckets. In a cluster they may hold only some of them. */
+  readonly fine?: PackedBuckets;
 }
 
 /** Which series a total adds up. Two totals give a rate only if the later has all of the earlier's. */

@@ -2,8 +2,9 @@
 import { MeterProvider as OfficialProvider } from '@opentelemetry/sdk-metrics';
 import { AggregationType, PrometheusExporter } from 'meterline';
 import { processMetrics } from 'meterline/prom-client';
-import { quantile, quantilePoints, quantileText } from '../../src/explorer/page/distribution';
+import { bucketsOf } from '../../src/explorer/page/distribution';
 import { seconds } from '../../src/explorer/page/format';
+import { quantile, quantileText } from '../../src/explorer/page/quantiles';
 import { Ticks } from '../../src/explorer/page/ticks';
 import { sampleOfTraffic, Trend, Trends } from '../../src/explorer/page/trend';
 import { localMember } from '../cluster/members';
@@ -50,15 +51,14 @@ describe('requests', () => {
         `${method} ${route}`,
         requests,
         errors,
-        quantileText(latency, 0.9, seconds),
+        quantileText(bucketsOf(latency), 0.9, seconds),
       ]),
     ).toEqual([
       ['GET /tea', 100, 20, '150 ms'],
       ['GET /events', 30, 0, '–'],
-      ['POST /tea', 1, 0, '> 1 s'],
+      ['POST /tea', 1, 0, '5.1 s'],
     ]);
-    expect(quantilePoints(routes[2].latency)[0]).toEqual(['p50', 1, true]);
-    expect(quantile(all.latency, 0.95)).toBeCloseTo(0.17975);
+    expect(quantile(bucketsOf(all.latency), 0.95)).toBe(0.15);
   });
 
   test('come from instrumentation-http only where meterline does not measure them', async () => {
@@ -83,7 +83,7 @@ describe('requests', () => {
     for (let millis = 1; millis <= 1000; millis++) record(1, '/', millis / 1000);
     expect(await rateAt(exporter)).toBe(500);
     for (const rank of [0.5, 0.95])
-      expect(Math.abs(quantile(trend.now!.distribution, rank)! - rank)).toBeLessThan(0.02);
+      expect(Math.abs(quantile(trend.now!.buckets, rank)! - rank)).toBeLessThan(0.02);
   });
 
   test('beyond the series limit still count', async () => {

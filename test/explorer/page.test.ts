@@ -7,13 +7,15 @@ import type { Browser, Locator, Page } from 'playwright-core';
 import { Registry, Summary } from 'prom-client';
 import { launchChromium, PLAIN_HOST } from '../../scripts/chromium';
 import { movableClocks } from '../cluster/clock';
-import { onCleanup } from '../support/cleanup';
+import { localMember } from '../cluster/members';
+import { releasedMember } from '../cluster/released';
+import { onCleanup, temporaryFolder } from '../support/cleanup';
 import { request, serve } from '../support/http';
 import { judgedTest } from '../support/judges';
 import { configFor, startPrometheus } from '../support/prometheus';
 import { withExporter } from '../support/setup';
 import { eventually } from '../support/waiting';
-import { requestRecorder, stopClock } from './support';
+import { errorOf, LATENCIES, requestRecorder, SETUPS, stopClock } from './support';
 
 let browser: Promise<Browser> | undefined;
 afterAll(async () => (await browser)?.close());
@@ -110,7 +112,7 @@ judgedTest('it says when the service is unreachable, and carries on after a rest
     else service.handler(incoming, response);
   });
   const page = await openPage(`${origin}/`);
-  await expectRows(page, 'Routes', ['GET /tea – 100 0 150 ms 195 ms 199 ms']);
+  await expectRows(page, 'Routes', ['GET /tea – 100 0 150 ms 150 ms 150 ms']);
 
   service = undefined;
   await expectText(page.getByRole('alert'), 'The service is unreachable');
@@ -123,9 +125,96 @@ judgedTest('it says when the service is unreachable, and carries on after a rest
   service.record(12, '/tea', 0.5);
   clock.pass(4);
   await expectText(tileOf(page, 'Requests'), '5,012 since start 3/s');
-  await expectText(tileOf(page, 'Latency'), 'p50 600 ms p95 960 ms p99 992 ms');
+  await expectText(tileOf(page, 'Latency'), 'p50 490 ms p95 490 ms p99 490 ms');
   await page.getByLabel('Last minute').check();
-  await expectRows(page, 'Routes', ['GET /tea 3/s 12 0 600 ms 960 ms 992 ms']);
+  await expectRows(page, 'Routes', ['GET /tea 3/s 12 0 490 ms 490 ms 490 ms']);
+});
+
+judgedTest.each(SETUPS)('latency is within 5%% %s', async (_, setUp) => {
+  const exporter = await setUp((provider) => {
+    for (const [route, seconds] of LATENCIES) requestRecorder(provider)(10, route, seconds);
+  });
+  const origin = await serve(createExplorer(exporter).handler);
+  const page = await openPage(`${origin}/`);
+  const expectTrue = (table: string, quantiles: number) =>
+    eventually(async () => {
+      for (const [route, seconds] of LATENCIES) {
+        const row = tableOf(page, table).locator('tbody tr', { hasText: route });
+        const cells = (await row.locator('td').allInnerTexts()).slice(-quantiles);
+        expect(cells).toHaveLength(quantiles);
+        for (const text of cells) expect(errorOf(text, seconds)).toBeLessThan(0.05);
+      }
+    });
+  await expectTrue('Routes', 3);
+  const [, ofAll] = /p95 (.*) since start/.exec(words(await tileOf(page, 'Latency').innerText()))!;
+  expect(errorOf(ofAll, 3600)).toBeLessThan(0.05);
+  await expectText(page.getByRole('main'), 'Latency is within 5%.');
+  expect(await page.getByRole('main').innerText()).not.toContain('wide buckets');
+  await page.goto(`${origin}/#metric=http_server_request_duration_seconds`);
+  await expectTrue('Series', 1);
+  await expectText(tableOf(page, 'Distribution').locator('tbody tr').first(), 'µs');
+});
+
+judgedTest('latency is a range where an earlier release has a part in it', async () => {
+  const directory = temporaryFolder();
+  const ours = await localMember(directory);
+  const old = await releasedMember(directory, {}, 'second');
+  const [record, recordOld] = [requestRecorder(ours.provider), requestRecorder(old.provider)];
+  recordOld(30, '/tea', 0.15);
+  recordOld(20, '/fast', 0.0003);
+  recordOld(10, '/slow', 20);
+  record(1, '/tea', 0.0003);
+  await old.provider.shutdown();
+  const clock = steppedClock();
+  const { handler } = createExplorer(ours.exporter);
+  const origin = await serve((incoming, response) => {
+    clock.beforePoll();
+    handler(incoming, response);
+  });
+  const page = await openPage(`${origin}/`);
+  await expectRows(page, 'Routes', [
+    'GET /tea – 31 0 100–200 ms 100–200 ms 100–200 ms',
+    'GET /fast – 20 0 ≤ 10 ms ≤ 10 ms ≤ 10 ms',
+    'GET /slow – 10 0 > 1 s > 1 s > 1 s',
+  ]);
+  await expectText(tileOf(page, 'Latency'), 'Only wide buckets are known');
+  await expectText(page.getByRole('main'), 'a range where only wide buckets are known');
+
+  record(12, '/tea', 0.304);
+  clock.pass(4);
+  await expectText(tileOf(page, 'Latency'), '> 1 s since start 300 ms p50 300 ms');
+  expect(await tileOf(page, 'Latency').innerText()).not.toContain('wide buckets');
+  await page.getByLabel('Last minute').check();
+  await expectText(tableOf(page, 'Routes'), 'GET /tea 3/s 12 0 300 ms 300 ms 300 ms');
+});
+
+judgedTest.each([
+  ['classic', '', { classic: 9.5 }],
+  ['native for one of them', 'native-histograms', { native: 3, classic: 9.75 }],
+])('a histogram’s query leaves out no target when it is stored as %s', async (_, features, p95) => {
+  const startTarget = async (nativeHistograms: boolean, value: number) => {
+    const { exporter, meter } = withExporter({ nativeHistograms });
+    const url = await serve((incoming, response) => {
+      meter.createHistogram('waits').record(value);
+      exporter.handler(incoming, response);
+    });
+    return { exporter, url };
+  };
+  const [both, plain] = [await startTarget(true, 3), await startTarget(false, 8)];
+  const config = configFor({ both: both.url, plain: plain.url });
+  const prometheus = await startPrometheus(config, { features });
+  const origin = await serve(createExplorer(both.exporter).handler);
+  const page = await openPage(`${origin}/#metric=waits`);
+  await expectRows(page, 'Series', [expect.stringMatching(/ 3$/)]);
+  const query = await page.getByLabel('PromQL query').innerText();
+  await eventually(async () => {
+    const results = await prometheus.query(query);
+    expect(results.map(({ metric, value }) => [metric.form, Number(value[1])]).sort()).toEqual(
+      Object.entries(p95)
+        .map(([form, value]) => [form, expect.closeTo(value, 0.5)])
+        .sort(),
+    );
+  });
 });
 
 judgedTest('the label to blame is found by keyboard, in a narrow window', async () => {
@@ -178,9 +267,9 @@ judgedTest('a link opens a histogram’s distribution, in the light or the dark'
   const page = await openPage(`${origin}/#metric=upload_bytes`, { colorScheme: 'dark' });
   await expectRows(page, 'Distribution', [
     '≤ 1 kB 3 60%',
-    '1 kB – 10 kB 0 0%',
-    '10 kB – 100 kB 1 20%',
-    '100 kB – 1 MB 0 0%',
+    '1–10 kB 0 0%',
+    '10–100 kB 1 20%',
+    '100 kB–1 MB 0 0%',
     '> 1 MB 1 20%',
   ]);
   await page.getByLabel('Close').click();
@@ -272,7 +361,8 @@ judgedTest.each([
       expect(Math.min(rate, rateOfSeries)).toBeGreaterThan(0);
       const [classic, exponential, mean] = [
         expect.closeTo(4.75),
-        expect.closeTo(3, 0),
+        // As text, its buckets are the powers of two.
+        expect.closeTo(3.9),
         expect.closeTo(3),
       ];
       expect(others).toEqual([classic, classic, exponential, exponential, mean, mean]);

@@ -103,6 +103,14 @@ describe('answers stay small, and the event loop turns meanwhile', () => {
     expect(turns).toBeGreaterThan(5);
   });
 
+  test('with 100 routes that each take from 0.1 ms to an hour', async () => {
+    const { exporter, provider } = withExporter(BARE);
+    const record = requestRecorder(provider);
+    for (let route = 0; route < 100; route++)
+      for (let i = 0; i < 400; i++) record(1 + (i % 5), `/${route}`, 1e-4 * 2 ** (i / 16));
+    expect((await expectSmall(exporter)).requests.routes).toHaveLength(100);
+  });
+
   test('with 10,000 metrics', async () => {
     const { exporter, meter } = withExporter(BARE);
     for (let i = 0; i < 10_000; i++) meter.createGauge(`level${10_000 + i}`).record(i);

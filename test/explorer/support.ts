@@ -1,6 +1,8 @@
 import { createExplorer } from 'meterline/explorer';
 import type { PollResponse, PollQuery } from '../../src/explorer/protocol';
-import { onCleanup } from '../support/cleanup';
+import { localMember } from '../cluster/members';
+import { onCleanup, temporaryFolder } from '../support/cleanup';
+import { withExporter } from '../support/setup';
 
 export const queryFor = (question: Partial<PollQuery> = {}) =>
   `?meterline=${encodeURIComponent(JSON.stringify(question))}`;
@@ -37,3 +39,42 @@ export function requestRecorder(provider: any, scope = 'meterline/express') {
       });
   };
 }
+
+/** Routes, and the seconds that they take. */
+export const LATENCIES = [
+  ['/a', 0.0003],
+  ['/b', 0.304],
+  ['/c', 1.2],
+  ['/d', 20],
+  ['/e', 3600],
+] as const;
+
+/** How far a duration that the page shows is from the truth, as a share of it. A range is NaN. */
+export function errorOf(shown: string, seconds: number): number {
+  const [, number = '', unit = ''] = /^([\d,.]+) (\S+)$/.exec(shown) ?? [];
+  const factor = { s: 1, ms: 1e-3, µs: 1e-6 }[unit] ?? NaN;
+  return Math.abs((Number(number.replace(',', '')) * factor) / seconds - 1);
+}
+
+/** Each calls `record` with its providers, and gives an exporter that shows them all. */
+export const SETUPS: [string, (record: (provider: any) => void) => Promise<any>][] = [
+  [
+    'in one process',
+    async (record) => {
+      const { exporter, provider } = withExporter();
+      record(provider);
+      return exporter;
+    },
+  ],
+  [
+    'in a cluster with an archived member',
+    async (record) => {
+      const directory = temporaryFolder();
+      const [staying, leaving] = [await localMember(directory), await localMember(directory)];
+      for (const { provider } of [staying, leaving]) record(provider);
+      await leaving.provider.shutdown();
+      await staying.scrape();
+      return staying.exporter;
+    },
+  ],
+];

@@ -1,6 +1,13 @@
 import type { MetricDetail, SeriesTotal, ShownLabel, Total } from '../protocol';
-import { NO_DISTRIBUTION, quantilePoints, QUANTILES, quantileText } from './distribution';
+import { bucketsOf } from './distribution';
 import { exact, formatForUnit, orDash, perSecond } from './format';
+import {
+  hasOnlyWide,
+  quantilePoints,
+  QUANTILES,
+  quantileText,
+  WIDE_BUCKETS_NOTE,
+} from './quantiles';
 import type { Tick } from './ticks';
 import { type ChartLine, MAX_NAMED_LINES, Tile, type TileContent } from './tile';
 import { type Point, Timeline } from './timeline';
@@ -35,7 +42,7 @@ export class DetailChart {
     const pointsOf = ({ id, value, distribution }: Total & { id: string }): Point[] => {
       if (isLevel(detail)) return [[id, Number(value)]];
       if (distribution === undefined) return [[id, this.rateOf(id)]];
-      return quantilePoints(this.trends.get(id)?.now?.distribution, `${id} `);
+      return quantilePoints(this.trends.get(id)?.now?.buckets, formatForUnit(detail), `${id} `);
     };
     this.timeline.add(tick, totals.flatMap(pointsOf));
   }
@@ -56,10 +63,13 @@ export class DetailChart {
     const { value, distribution } = chosen ?? detail.total;
     const format = formatForUnit(detail);
     if (distribution !== undefined) {
+      const now = this.trends.get(id)?.now;
+      const isWide = hasOnlyWide(now?.count ? now.buckets : bucketsOf(distribution));
       return {
         title: '95th percentile',
-        headline: quantileText(this.trends.get(id)?.now?.distribution, 0.95, format),
+        headline: quantileText(now?.buckets, 0.95, format),
         note: 'over ten seconds',
+        caveat: isWide ? WIDE_BUCKETS_NOTE : '',
         lines: QUANTILES.map(({ label }) => ({ id: `${id} ${label}`, label })),
         format,
       };
@@ -99,6 +109,6 @@ function linesOf(drawn: readonly SeriesTotal[]): ChartLine[] {
     .sort((a, b) => a.label.localeCompare(b.label));
 }
 
-function sampleOf({ seriesSet, value, distribution = NO_DISTRIBUTION }: Total): TrendSample {
-  return { seriesSet, count: Number(value), errors: 0, distribution };
+function sampleOf({ seriesSet, value, distribution }: Total): TrendSample {
+  return { seriesSet, count: Number(value), errors: 0, buckets: bucketsOf(distribution) };
 }

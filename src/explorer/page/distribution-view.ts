@@ -1,7 +1,7 @@
-import type { Distribution, Total } from '../protocol';
-import { sumOf } from './distribution';
+import type { SparseBuckets, Total, WideBuckets } from '../protocol';
+import { bucketsOf, isFineComplete, sumOf } from './distribution';
 import { bar, byId, element, fill } from './dom';
-import { counted, exact, type NumberFormatter, percent } from './format';
+import { counted, exact, type NumberFormatter, percent, range } from './format';
 import { DataTable } from './table';
 
 /** Neighbouring buckets are joined to fit. */
@@ -36,19 +36,34 @@ export class DistributionView {
     const mean = Number(sum) / Number(value);
     const note = `${counted(Number(value), 'observation')} since start`;
     fill(byId('distribution-note'), Number.isFinite(mean) ? `${note}, mean ${format(mean)}` : note);
-    this.table.show(rowsOf(distribution, format));
+    const buckets = bucketsOf(distribution);
+    this.table.show(rowsOf(isFineComplete(buckets) ? widened(buckets.fine) : buckets.wide, format));
   }
 }
 
-function rowsOf({ bounds, counts }: Distribution, format: NumberFormatter): BucketRow[] {
+/** At the finest schema that fits, with one empty bucket for each gap. */
+function widened(fine: SparseBuckets): WideBuckets {
+  const bounds: number[] = [];
+  const counts: number[] = [];
+  fine.forEach((lower, upper, count) => {
+    if (lower !== bounds.at(-1)) counts[bounds.push(lower) - 1] = 0;
+    counts[bounds.push(upper) - 1] = count;
+  });
+  if (bounds.length - 1 > MAX_ROWS) return widened(fine.toSparse(fine.schema - 1));
+  return { bounds, counts: [...counts, 0] };
+}
+
+function rowsOf({ bounds, counts }: WideBuckets, format: NumberFormatter): BucketRow[] {
   const first = counts.findIndex((count) => count > 0);
   const end = counts.findLastIndex((count) => count > 0) + 1;
   const stride = Math.ceil((end - first) / MAX_ROWS);
   const buckets: { range: string; count: number }[] = [];
   for (let from = first; from >= 0 && from < end; from += stride) {
     const to = Math.min(from + stride, end);
-    const range = rangeOf(bounds[from - 1], bounds[to - 1], format);
-    buckets.push({ range, count: sumOf(counts.slice(from, to)) });
+    buckets.push({
+      range: range(bounds[from - 1] ?? -Infinity, bounds[to - 1] ?? Infinity, format),
+      count: sumOf(counts.slice(from, to)),
+    });
   }
   const largest = Math.max(...buckets.map(({ count }) => count));
   const total = sumOf(counts);
@@ -58,13 +73,4 @@ function rowsOf({ bounds, counts }: Distribution, format: NumberFormatter): Buck
     share: count / total,
     shareOfLargest: count / largest,
   }));
-}
-
-function rangeOf(
-  lower: number | undefined,
-  upper: number | undefined,
-  format: NumberFormatter,
-): string {
-  if (lower === undefined) return upper === undefined ? 'any' : `≤ ${format(upper)}`;
-  return upper === undefined ? `> ${format(lower)}` : `${format(lower)} – ${format(upper)}`;
 }

@@ -1,67 +1,58 @@
 // Arithmetic on histogram buckets.
-import type { Distribution } from '../protocol';
-import { NO_VALUE, type NumberFormatter } from './format';
-import type { Point } from './timeline';
+import {
+  combinedWide,
+  type Distribution,
+  FINE_SCHEMA,
+  NO_WIDE_BUCKETS,
+  SparseBuckets,
+  unpack,
+  type WideBuckets,
+} from '../protocol';
 
-export const QUANTILES = [
-  { label: 'p50', rank: 0.5 },
-  { label: 'p95', rank: 0.95 },
-  { label: 'p99', rank: 0.99 },
-] as const;
+/** `wide` counts every value. `fine` may lack some, as those of an earlier release in a cluster. */
+export interface Buckets {
+  readonly wide: WideBuckets;
+  readonly fine: SparseBuckets;
+}
 
-export const NO_DISTRIBUTION: Distribution = { bounds: [], counts: [0] };
+export const NO_BUCKETS: Buckets = {
+  wide: NO_WIDE_BUCKETS,
+  fine: new SparseBuckets(FINE_SCHEMA, [], []),
+};
+
+export function bucketsOf({ bounds, counts, fine }: Distribution = NO_WIDE_BUCKETS): Buckets {
+  return { wide: { bounds, counts }, fine: fine === undefined ? NO_BUCKETS.fine : unpack(fine) };
+}
 
 export function sumOf(numbers: readonly number[]): number {
   return numbers.reduce((sum, number) => sum + number, 0);
 }
 
-/** `a + b`, or with a `sign` of -1, `a - b`. They need not have the same buckets in use. */
-export function combined(a: Distribution, b: Distribution, sign: 1 | -1): Distribution {
-  const byBound = new Map(a.counts.map((count, i) => [a.bounds[i] ?? Infinity, count]));
-  b.counts.forEach((count, i) => {
-    const bound = b.bounds[i] ?? Infinity;
-    byBound.set(bound, (byBound.get(bound) ?? 0) + sign * count);
-  });
-  const bounds = [...byBound.keys()].sort((x, y) => x - y);
-  return { bounds: bounds.slice(0, -1), counts: bounds.map((bound) => byBound.get(bound)!) };
+/** Whether the fine buckets hold every value. If not, nothing may be read from them. */
+export function isFineComplete({ wide, fine }: Buckets): boolean {
+  return fine.count === sumOf(wide.counts) && fine.counts.every((count) => count > 0);
 }
 
-/** Estimates as Prometheus's `histogram_quantile` does: values lie evenly within their bucket. */
-export function quantile(
-  { bounds, counts }: Distribution = NO_DISTRIBUTION,
-  rank: number,
-): number | undefined {
-  let rest = rank * sumOf(counts);
-  if (rest === 0) return undefined;
-  for (const [i, upper] of bounds.entries()) {
-    const count = counts[i]!;
-    const lower = bounds[i - 1] ?? Math.min(0, upper);
-    if (rest <= count) return lower + ((upper - lower) * rest) / count;
-    rest -= count;
+/**
+ * `a + b`, or with a `sign` of -1, `a - b`. What both lack in fine buckets cancels out in a
+ * difference. A result that still lacks some has none, so that no later sum can look complete.
+ */
+export function combined(a: Buckets, b: Buckets, sign: 1 | -1): Buckets {
+  const wide = combinedWide(a.wide, b.wide, sign);
+  const both = { wide, fine: combinedFine(a.fine, b.fine, sign) };
+  return both.fine.keys.length > 0 && isFineComplete(both) ? both : { ...NO_BUCKETS, wide };
+}
+
+function combinedFine(first: SparseBuckets, second: SparseBuckets, sign: 1 | -1): SparseBuckets {
+  const schema = Math.min(first.schema, second.schema);
+  const [a, b] = [first.toSparse(schema), second.toSparse(schema)];
+  const keys: number[] = [];
+  const counts: number[] = [];
+  for (let i = 0, j = 0; i < a.keys.length || j < b.keys.length;) {
+    const key = Math.min(a.keys[i] ?? Infinity, b.keys[j] ?? Infinity);
+    const count =
+      (a.keys[i] === key ? a.counts[i++]! : 0) + (b.keys[j] === key ? sign * b.counts[j++]! : 0);
+    if (count !== 0) counts[keys.push(key) - 1] = count;
   }
-  return bounds.at(-1);
-}
-
-/** Says so if the quantile lies beyond the last bound, where nothing more is known of it. */
-export function quantileText(
-  distribution: Distribution = NO_DISTRIBUTION,
-  rank: number,
-  format: NumberFormatter,
-): string {
-  const value = quantile(distribution, rank);
-  if (value === undefined) return NO_VALUE;
-  return isBeyond(distribution, rank) ? `> ${format(value)}` : format(value);
-}
-
-/** A point for each of the charted quantiles, on lines whose names start with `prefix`. */
-export function quantilePoints(distribution: Distribution = NO_DISTRIBUTION, prefix = ''): Point[] {
-  return QUANTILES.map(({ label, rank }) => [
-    prefix + label,
-    quantile(distribution, rank),
-    isBeyond(distribution, rank),
-  ]);
-}
-
-function isBeyond({ bounds, counts }: Distribution, rank: number): boolean {
-  return bounds.length > 0 && rank * sumOf(counts) > sumOf(counts.slice(0, -1));
+  return new SparseBuckets(schema, keys, counts);
 }

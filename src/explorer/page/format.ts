@@ -72,6 +72,17 @@ export function formatForUnit({ name, unit }: { name: string; unit: string }): N
   return word === 'seconds' ? seconds : word === 'bytes' ? bytes : brief;
 }
 
+/** An infinite end is left open, and a unit that both ends have is written once. */
+export function range(lower: number, upper: number, format: NumberFormatter): string {
+  if (lower === upper) return format(lower);
+  if (lower === -Infinity) return upper === Infinity ? 'any' : `≤ ${format(upper)}`;
+  if (upper === Infinity) return `> ${format(lower)}`;
+  const [from, to] = [format(lower), format(upper)];
+  const [number, unit] = from.split(' ');
+  const start = lower === 0 || unit === to.split(' ')[1] ? number : from;
+  return `${start}${lower < 0 ? ' to ' : '–'}${to}`;
+}
+
 export function orDash(value: number | undefined, format: NumberFormatter): string {
   return value === undefined ? NO_VALUE : format(value);
 }

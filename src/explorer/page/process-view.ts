@@ -1,5 +1,5 @@
 import type { Overview, ProcessFigures } from '../protocol';
-import { NO_DISTRIBUTION } from './distribution';
+import { NO_BUCKETS } from './distribution';
 import { byId } from './dom';
 import { bytes, type NumberFormatter, orDash, percent, seconds } from './format';
 import type { Tick } from './ticks';
@@ -93,5 +93,5 @@ export class ProcessView {
 
 function cpuSampleOf({ cpuSeconds = NaN, startSeconds = 0 }: ProcessFigures): TrendSample {
   const seriesSet = { series: 1, firstStart: startSeconds, startSum: startSeconds };
-  return { seriesSet, count: cpuSeconds, errors: 0, distribution: NO_DISTRIBUTION };
+  return { seriesSet, count: cpuSeconds, errors: 0, buckets: NO_BUCKETS };
 }

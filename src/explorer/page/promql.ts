@@ -22,20 +22,29 @@ export function queryOf(metric: MetricDetail, series?: SeriesTotal): string {
     return metric.isScraped ? having(labels) : inEitherSpelling(having, labels);
   };
   const rate = (suffix: string): string => select(suffix, (selected) => `rate(${selected}[5m])`);
-  const classic = `histogram_quantile(0.95, sum by (le) (${rate('_bucket')}))`;
   switch (metric.type) {
     case 'counter':
       return series === undefined ? `sum(${rate('')})` : rate('');
     case 'histogram':
-      return classic;
     case 'exponential':
-      // Prometheus has it as a native histogram or as buckets, depending on how it scrapes.
-      return `histogram_quantile(0.95, sum(${rate('')})) or ${classic}`;
+      return p95OfEachForm(rate(''), rate('_bucket'), selector(metric.name, [], metric.isScraped));
     case 'summary':
       return `sum(${rate('_sum')}) / sum(${rate('_count')})`;
     default:
       return select('');
   }
+}
+
+/**
+ * Prometheus may store a target's histogram as native, classic or both, and cannot add the forms
+ * up. So each gives a result of its own, and a target that has both counts as native.
+ */
+function p95OfEachForm(nativeRate: string, bucketRate: string, native: string): string {
+  const p95 = (form: string, sum: string): string =>
+    `label_replace(histogram_quantile(0.95, ${sum}), "form", "${form}", "", "")`;
+  const buckets = bucketRate.includes(' or ') ? `(${bucketRate})` : bucketRate;
+  const classicOnly = `sum by (le) (${buckets} unless on (job, instance) ${native})`;
+  return `${p95('native', `sum(${nativeRate})`)}\nor ${p95('classic', classicOnly)}`;
 }
 
 /** The scope's labels say nothing while all series have the same. */

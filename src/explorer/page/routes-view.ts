@@ -1,7 +1,7 @@
 import type { Overview, Requests, RouteTraffic } from '../protocol';
-import { quantile, QUANTILES, quantileText } from './distribution';
 import { byId, type Content, element, fill, say } from './dom';
 import { exact, NO_VALUE, orDash, percent, perSecond, seconds } from './format';
+import { hasOnlyWide, quantile, QUANTILES, quantileText } from './quantiles';
 import { DataTable, type Order, type TableColumn } from './table';
 import type { Tick } from './ticks';
 import { type Amounts, MINUTE_MILLIS, sampleOfTraffic, Trends } from './trend';
@@ -47,8 +47,8 @@ const COLUMNS: RouteColumn[] = [
   ...QUANTILES.map(({ label, rank }): RouteColumn => ({
     title: label,
     className: label === 'p95' ? 'number' : 'number wide',
-    cell: ({ amounts }) => quantileText(amounts?.distribution, rank, seconds),
-    sortValue: ({ amounts }) => quantile(amounts?.distribution, rank),
+    cell: ({ amounts }) => quantileText(amounts?.buckets, rank, seconds),
+    sortValue: ({ amounts }) => quantile(amounts?.buckets, rank),
   })),
 ];
 
@@ -100,9 +100,12 @@ export class RoutesView {
     const notes = [
       isWhole ? '' : `Only the busiest ${routes.length} routes are listed.`,
       isRecent ? 'As much of the last minute as this page has seen.' : '',
-      'Rates are over ten seconds. Latency is estimated from buckets.',
+      'Rates are over ten seconds.',
+      rows.some(({ amounts }) => hasOnlyWide(amounts?.buckets))
+        ? 'Latency is a range where only wide buckets are known.'
+        : 'Latency is within 5%.',
     ];
-    fill(byId('route-note'), notes.join(' ').trim());
+    fill(byId('route-note'), notes.filter(Boolean).join(' '));
     const action = this.showsAll ? 'Show fewer' : `Show all ${routes.length}`;
     say(byId('all-routes'), routes.length > FIRST_ROWS ? action : '');
   }

@@ -1,9 +1,10 @@
 import type { MetricDetail, SeriesTotal } from '../protocol';
 import { isLevel } from './detail-chart';
-import { quantileText } from './distribution';
+import { bucketsOf } from './distribution';
 import { byId, type Content, element, fill } from './dom';
 import { exact, formatForUnit, NO_VALUE, orDash, perSecond } from './format';
 import { tellingLabels } from './promql';
+import { quantileText } from './quantiles';
 import { DataTable, type TableColumn } from './table';
 
 interface SeriesRow extends SeriesTotal {
@@ -76,7 +77,7 @@ function figuresOf(detail: MetricDetail): TableColumn<SeriesRow>[] {
   if (detail.type === 'counter') return [rate, value('Total')];
   if (detail.type !== 'summary') {
     const p95 = figure('p95', (row) =>
-      quantileText(row.distribution, 0.95, formatForUnit(row.detail)),
+      quantileText(bucketsOf(row.distribution), 0.95, formatForUnit(row.detail)),
     );
     return [value('Count'), p95];
   }

@@ -1,4 +1,4 @@
-import { element, fill } from './dom';
+import { element, fill, say } from './dom';
 import { clock, type NumberFormatter, orDash } from './format';
 import { Plot } from './plot';
 import type { Timeline } from './timeline';
@@ -19,6 +19,8 @@ export interface TileContent {
   readonly title: string;
   readonly headline: string;
   readonly note: string;
+  /** A limit of what the figures tell. */
+  readonly caveat?: string;
   readonly timeline: Timeline;
   readonly lines: readonly ChartLine[];
   readonly format: NumberFormatter;
@@ -29,6 +31,7 @@ export class Tile {
   private readonly title = element('h2');
   private readonly headline = element('strong', 'headline');
   private readonly note = element('span', 'muted note');
+  private readonly caveat = element('p', 'muted caveat');
   private readonly legend = element('div', 'legend');
   private readonly box = element('div', 'plot');
   private readonly card: HTMLElement;
@@ -40,12 +43,13 @@ export class Tile {
   private pointed: number | undefined;
 
   constructor(parent: HTMLElement) {
-    const { title, note, headline, legend, box } = this;
+    const { title, note, headline, legend, caveat, box } = this;
     this.card = element(
       'div',
       'card tile',
       element('div', 'tile-head', title, note),
       element('div', 'tile-figures', headline, legend),
+      caveat,
       box,
     );
     this.card.role = 'group';
@@ -56,6 +60,7 @@ export class Tile {
   show(content: TileContent): void {
     const { title, timeline, lines, format } = (this.content = content);
     fill(this.title, title);
+    say(this.caveat, content.caveat ?? '');
     this.card.ariaLabel = title;
     this.box.ariaLabel = `Chart: ${title}`;
     this.showValues();
@@ -74,8 +79,7 @@ export class Tile {
     const time = this.pointed === undefined ? undefined : timeline.times[this.pointed];
     const index = this.pointed ?? -1;
     const valueOf = ({ id }: ChartLine): string =>
-      (timeline.isAtLeast(id, index) ? '> ' : '') +
-      orDash(timeline.valuesOf(id).at(index) ?? undefined, format);
+      timeline.textOf(id, index) ?? orDash(timeline.valuesOf(id).at(index) ?? undefined, format);
     const entryOf = (line: ChartLine, i: number): HTMLElement => {
       const label = element('span', 'legend-label', line.label);
       const entry = element('span', '', label, element('b', '', valueOf(line)));

@@ -2,8 +2,8 @@ import type { Tick } from './ticks';
 
 const KEPT_MILLIS = 10 * 60_000;
 
-/** With `isAtLeast`, the true value is somewhere above. */
-export type Point = readonly [line: string, value: number | undefined, isAtLeast?: boolean];
+/** `text` is shown in place of a value that is not exact. */
+export type Point = readonly [line: string, value: number | undefined, text?: string];
 
 /** The history behind some charts. It lives only here, in the browser. */
 export class Timeline {
@@ -23,8 +23,8 @@ export class Timeline {
     return this.frames.map(({ time }) => time);
   }
 
-  isAtLeast(line: string, index: number): boolean {
-    return this.frames.at(index)?.points.get(line)?.[2] === true;
+  textOf(line: string, index: number): string | undefined {
+    return this.frames.at(index)?.points.get(line)?.[2];
   }
 
   /** `null` is a gap. */

@@ -1,7 +1,13 @@
 import type { Overview } from '../protocol';
-import { quantilePoints, QUANTILES, quantileText } from './distribution';
 import { byId } from './dom';
 import { exact, orDash, percent, perSecond, seconds } from './format';
+import {
+  hasOnlyWide,
+  quantilePoints,
+  QUANTILES,
+  quantileText,
+  WIDE_BUCKETS_NOTE,
+} from './quantiles';
 import type { Tick } from './ticks';
 import { Tile } from './tile';
 import { Timeline } from './timeline';
@@ -24,13 +30,14 @@ export class TrafficView {
     byId('traffic').hidden = !this.hasHadRequests;
 
     const { trend, timeline } = this;
-    trend.add(tick, sampleOfTraffic(all));
+    const total = sampleOfTraffic(all);
+    trend.add(tick, total);
     const { now, rate } = trend;
     const errorShare = now && (now.errors / now.count || 0);
     timeline.add(tick, [
       ['requests', rate],
       ['errors', errorShare],
-      ...quantilePoints(now?.distribution),
+      ...quantilePoints(now?.buckets, seconds),
     ]);
 
     this.requests.show({
@@ -51,8 +58,9 @@ export class TrafficView {
     });
     this.latency.show({
       title: 'Latency, p95',
-      headline: quantileText(now?.distribution, 0.95, seconds),
-      note: `${quantileText(all.latency, 0.95, seconds)} since start`,
+      headline: quantileText(now?.buckets, 0.95, seconds),
+      note: `${quantileText(total.buckets, 0.95, seconds)} since start`,
+      caveat: hasOnlyWide((now?.count ? now : total).buckets) ? WIDE_BUCKETS_NOTE : '',
       lines: QUANTILES.map(({ label }) => ({ id: label, label })),
       format: seconds,
       timeline,

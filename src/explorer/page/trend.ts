@@ -1,6 +1,6 @@
 // Turns the totals of successive readings into increases, and never into a false one.
-import type { Distribution, SeriesSet, Traffic } from '../protocol';
-import { combined, NO_DISTRIBUTION } from './distribution';
+import type { SeriesSet, Traffic } from '../protocol';
+import { type Buckets, bucketsOf, combined, NO_BUCKETS } from './distribution';
 import type { Tick } from './ticks';
 
 /** Rates and charts are averages over this time. */
@@ -13,7 +13,7 @@ const MAX_DELAY_SECONDS = 30;
 export interface Amounts {
   readonly count: number;
   readonly errors: number;
-  readonly distribution: Distribution;
+  readonly buckets: Buckets;
 }
 
 export interface Increase extends Amounts {
@@ -24,11 +24,11 @@ export interface TrendSample extends Amounts {
   readonly seriesSet: SeriesSet;
 }
 
-const NOTHING: Amounts = { count: 0, errors: 0, distribution: NO_DISTRIBUTION };
+const NOTHING: Amounts = { count: 0, errors: 0, buckets: NO_BUCKETS };
 const NO_SERIES: TrendSample = { ...NOTHING, seriesSet: { series: 0, firstStart: 0, startSum: 0 } };
 
 export function sampleOfTraffic({ seriesSet, requests, errors, latency }: Traffic): TrendSample {
-  return { seriesSet, count: requests, errors, distribution: latency };
+  return { seriesSet, count: requests, errors, buckets: bucketsOf(latency) };
 }
 
 /** The last minute of one total. */
@@ -113,7 +113,7 @@ function plus(a: Amounts, b: Amounts, sign: 1 | -1): Amounts {
   return {
     count: a.count + sign * b.count,
     errors: a.errors + sign * b.errors,
-    distribution: combined(a.distribution, b.distribution, sign),
+    buckets: combined(a.buckets, b.buckets, sign),
   };
 }
 
@@ -124,7 +124,7 @@ function increaseOf(
   to: number,
 ): Increase | undefined {
   const change = plus(later, earlier, -1);
-  const hasNotFallen = [change.count, change.errors, ...change.distribution.counts].every(
+  const hasNotFallen = [change.count, change.errors, ...change.buckets.wide.counts].every(
     (amount) => amount >= 0 && amount < Infinity,
   );
   return hasNotFallen && hasOnlyGrown(earlier.seriesSet, later.seriesSet, from)

@@ -1,51 +1,87 @@
+import { FINE_SCHEMA } from '../../store/aggregators/fine-buckets';
 import { FIRST_BUCKET } from '../../store/aggregators/histogram';
+import { SparseBuckets } from '../../store/aggregators/sparse-buckets';
 import type { Series } from '../../store/series';
+import { pack } from '../packed-buckets';
 import type { Distribution } from '../protocol';
+import { combinedWide, countsBetween, NO_WIDE_BUCKETS, type WideBuckets } from '../wide-buckets';
 
-/** Exponential buckets are joined to be 9% wide, which most rows keep however many values come. */
-const MAX_SCALE = 3;
+const MAX_WIDE_BOUNDS = 160;
 
-const MAX_BUCKETS = 160;
+/** Of populated buckets: enough for 19 powers of ten. Beyond it, the resolution is halved. */
+const MAX_SUMMED_FINE_BUCKETS = 1024;
 
 /** Adds up the buckets of histogram rows, whatever their kind and bounds. */
 export class BucketSum {
-  /** By upper bound. The lower bound of each bucket in use is a key too. */
-  private readonly counts = new Map<number, number>();
+  /** The sum of the rows before `run`, which holds the latest rows that share their bounds. */
+  private earlier = NO_WIDE_BUCKETS;
+  private run: { bounds: readonly number[]; counts: number[] } = { bounds: [], counts: [0] };
+  private isAllExponential = true;
+  private schema = FINE_SCHEMA;
+  private keys: number[] = [];
+  private counts: number[] = [];
 
   add({ aggregator, values, exponentials }: Series, row: number): void {
-    if (aggregator.kind === 'exponential') {
-      exponentials[row]!.toSparse(MAX_SCALE).forEach((lower, upper, count) =>
-        this.addBucket(Number(lower.toPrecision(4)), Number(upper.toPrecision(4)), count),
-      );
-      return;
+    const { bounds, width, kind, exponential } = aggregator;
+    if (bounds !== this.run.bounds) {
+      this.earlier = combinedWide(this.earlier, this.run, 1);
+      this.run = { bounds, counts: new Array<number>(bounds.length + 1).fill(0) };
     }
-    const { bounds, width } = aggregator;
-    for (let i = 0; i <= bounds.length; i++) {
-      const count = values[row * width + FIRST_BUCKET + i]!;
-      if (count > 0)
-        this.addBucket(i === 0 ? -Infinity : bounds[i - 1]!, bounds[i] ?? Infinity, count);
-    }
+    const { counts } = this.run;
+    for (let i = 0; i < counts.length; i++) counts[i]! += values[row * width + FIRST_BUCKET + i]!;
+    this.isAllExponential &&= kind === 'exponential';
+    if (exponential !== undefined) this.addFine(exponentials[row]!.toSparse(this.schema));
   }
 
   result(): Distribution {
-    const all = Float64Array.from(this.counts.keys()).filter(Number.isFinite).sort();
-    const stride = Math.ceil(all.length / MAX_BUCKETS);
-    const bounds: number[] = [];
-    const counts: number[] = [];
-    let count = 0;
-    all.forEach((bound, i) => {
-      count += this.counts.get(bound)!;
-      if (i % stride !== 0 && i !== all.length - 1) return;
-      bounds.push(bound);
-      counts.push(count);
-      count = 0;
-    });
-    return { bounds, counts: [...counts, this.counts.get(Infinity) ?? 0] };
+    const wide = combinedWide(this.earlier, this.run, 1);
+    const bounds = this.isAllExponential ? [] : boundsToSend(wide);
+    const fine = this.keys.length === 0 ? undefined : pack(this.fine);
+    return { bounds, counts: countsBetween(wide, bounds), fine };
   }
 
-  private addBucket(lower: number, upper: number, count: number): void {
-    if (count === 0) return;
-    if (!this.counts.has(lower)) this.counts.set(lower, 0);
-    this.counts.set(upper, (this.counts.get(upper) ?? 0) + count);
+  private get fine(): SparseBuckets {
+    return new SparseBuckets(this.schema, this.keys, this.counts);
   }
+
+  /** In place, since `SparseBuckets.merge` would copy the whole sum for each row. */
+  private addFine(row: SparseBuckets): void {
+    if (row.keys.length === 0) return;
+    if (row.schema < this.schema) this.downscaleTo(row.schema);
+    const { keys, counts } = this;
+    for (let i = 0, at = 0; i < row.keys.length; i++, at++) {
+      const key = row.keys[i]!;
+      if (at < keys.length && keys[at]! < key) at = firstAtLeast(keys, key, at);
+      if (at === keys.length) counts[keys.push(key) - 1] = row.counts[i]!;
+      else if (keys[at] === key) counts[at]! += row.counts[i]!;
+      else {
+        keys.splice(at, 0, key);
+        counts.splice(at, 0, row.counts[i]!);
+      }
+    }
+    while (this.keys.length > MAX_SUMMED_FINE_BUCKETS) this.downscaleTo(this.schema - 1);
+  }
+
+  private downscaleTo(schema: number): void {
+    const { keys, counts } = this.fine.toSparse(schema);
+    this.schema = schema;
+    this.keys = [...keys];
+    this.counts = [...counts];
+  }
+}
+
+/** The choice never depends on the counts, so that one poll can be subtracted from the next. */
+function boundsToSend({ bounds }: WideBuckets): number[] {
+  const stride = Math.ceil(bounds.length / MAX_WIDE_BOUNDS);
+  const isKept = (i: number): boolean => i % stride === 0 || i === bounds.length - 1;
+  return bounds.filter((bound, i) => isKept(i) && Number.isFinite(bound));
+}
+
+function firstAtLeast(ascending: readonly number[], wanted: number, from: number): number {
+  for (let to = ascending.length; from < to;) {
+    const middle = (from + to) >> 1;
+    if (ascending[middle]! < wanted) from = middle + 1;
+    else to = middle;
+  }
+  return from;
 }
