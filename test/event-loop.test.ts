@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { ROOT, runScript, start } from './support/processes';
-import { totalOf } from './support/samples';
+import { samplesOf, totalOf } from './support/samples';
 
 const PRELUDE = `
   const { setTimeout: sleep } = require('node:timers/promises');
@@ -218,3 +218,33 @@ describe.each([
     expect(blocked(JSON.parse(await runScript(script, ['--no-warnings'])))).toBeGreaterThan(0.27);
   });
 });
+
+test.each(['meterline', '@opentelemetry/sdk-metrics'])(
+  "under the provider of %s, the loop's time is instrumentation-runtime-node's while it gives one",
+  async (sdk) => {
+    const { bodies, names } = await inProcess(`
+      const { RuntimeNodeInstrumentation } = require('@opentelemetry/instrumentation-runtime-node');
+      const { processMetrics } = require('meterline/prom-client');
+      const exporter = new (require('meterline').PrometheusExporter)({ metricProducers: [processMetrics()] });
+      const provider = new (require('${sdk}').MeterProvider)({ readers: [exporter] });
+      const bodies = [await exporter.text()];
+      const instrumentation = new RuntimeNodeInstrumentation();
+      instrumentation.setMeterProvider(provider);
+      await sleep(30);
+      bodies.push(await exporter.text());
+      const { scopeMetrics } = (await exporter.collect()).resourceMetrics;
+      instrumentation.disable();
+      return { bodies, names: scopeMetrics.flatMap(({ metrics }) => metrics.map(({ descriptor }) => descriptor.name)) };`);
+    const scopesOf = (body: string) =>
+      samplesOf(body, 'nodejs_eventloop_time_seconds_total', {
+        nodejs_eventloop_state: 'idle',
+      }).map(({ labels }) => labels.otel_scope_name);
+    expect(bodies.map(scopesOf)).toEqual([
+      [undefined],
+      ['@opentelemetry/instrumentation-runtime-node'],
+    ]);
+    expect(names.filter((name: string) => /eventloop.time/.test(name))).toEqual([
+      'nodejs.eventloop.time',
+    ]);
+  },
+);

@@ -51,6 +51,11 @@ const FAMILIES = {
 
 export type ProcessFamily = keyof typeof FAMILIES;
 
+/** The instruments of `instrumentation-runtime-node` that a scrape names as it does a family of ours. */
+export const SAME_INSTRUMENTS: ReadonlyMap<string, string> = new Map<ProcessFamily, string>([
+  ['nodejs_eventloop_time_seconds_total', 'nodejs.eventloop.time'],
+]);
+
 const NAMES = Object.keys(FAMILIES) as ProcessFamily[];
 const FAMILY_AT_END = new RegExp(`(${NAMES.join('|')})$`);
 

@@ -3,7 +3,7 @@ import type { Aggregator } from '../store/aggregators/aggregator';
 import { COUNTER, GAUGE } from '../store/aggregators/scalar';
 import { SeriesTable } from '../store/series-table';
 import { type MetricInfo, type MetricSnapshot, untranslatedInfo } from '../store/snapshot';
-import { type ProcessFamily, SCOPE, START_TIME } from './families';
+import { type ProcessFamily, SAME_INSTRUMENTS, SCOPE, START_TIME } from './families';
 
 interface CachedFamily {
   readonly info: MetricInfo;
@@ -82,7 +82,11 @@ export class FamilyWriter {
   private family(name: ProcessFamily, help: string, aggregator: Aggregator): CachedFamily {
     let family = this.cache.get(name);
     if (family === undefined) {
-      const info = { ...untranslatedInfo(this.prefix + name, help, SCOPE), isFallback: true };
+      const info = {
+        ...untranslatedInfo(this.prefix + name, help, SCOPE),
+        isFallback: true,
+        sameAsInstrument: SAME_INSTRUMENTS.get(this.prefix + name),
+      };
       family = { info, table: new SeriesTable(aggregator), rowsByLabel: new Map() };
       this.cache.set(name, family);
     }

@@ -25,6 +25,8 @@ export interface MetricInfo {
   readonly isRepeat?: boolean;
   /** Shown only if no other producer has a metric of this name. */
   readonly isFallback?: boolean;
+  /** Shown only if the provider has no series of the instrument of this name, which says the same. */
+  readonly sameAsInstrument?: string;
   /** From a registry's `collectDefaultMetrics`. Of several with one name, only the first is shown. */
   readonly isDefaultMetric?: boolean;
   /** Whether a histogram's points show these. */

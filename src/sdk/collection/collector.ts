@@ -23,6 +23,8 @@ import { DEFAULT_COLLECT_TIMEOUT_MILLIS, Pipeline } from './pipeline';
 import {
   type ProducerResult,
   ProducerRunner,
+  amongColumns,
+  amongPoints,
   toProducedPoints,
   withoutNeedlessFallbacks,
 } from './producer-runner';
@@ -220,7 +222,10 @@ export class Collector implements SnapshotSource {
       // Not now, or this would displace the results of a scrape that is still waiting for them.
       startedAt: this.lastRun?.startedAt ?? 0,
       snapshot,
-      produced: withoutNeedlessFallbacks([...repeated, ...live.flatMap(({ items }) => items)]),
+      produced: withoutNeedlessFallbacks(
+        [...repeated, ...live.flatMap(({ items }) => items)],
+        amongColumns(snapshot.metrics),
+      ),
       errors: [],
     };
   }
@@ -307,7 +312,12 @@ export class Collector implements SnapshotSource {
     const snapshot = await pending.columns();
     if (startedAt > (this.lastRun?.startedAt ?? -1)) this.lastRun = { startedAt, results };
     for (const check of collectionChecks) check(snapshot.metrics, this.diagnostics);
-    return { startedAt, snapshot, produced: withoutNeedlessFallbacks(items), errors };
+    return {
+      startedAt,
+      snapshot,
+      produced: withoutNeedlessFallbacks(items, amongColumns(snapshot.metrics)),
+      errors,
+    };
   }
 
   private async collectPoints(
@@ -320,7 +330,7 @@ export class Collector implements SnapshotSource {
     );
     const { resource, scopeMetrics } = await pending.points();
     for (const check of collectionChecks) check(scopeMetrics, this.diagnostics);
-    const produced = await runSliced(toProducedPoints(items));
+    const produced = await runSliced(toProducedPoints(items, amongPoints(scopeMetrics)));
     return { resourceMetrics: { resource, scopeMetrics: [...scopeMetrics, ...produced] }, errors };
   }
 

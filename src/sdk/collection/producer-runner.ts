@@ -104,24 +104,55 @@ export class ProducerRunner {
   }
 }
 
-/** Keeps each family of the process once: the first registry's, or else that of `processMetrics`. */
-export function withoutNeedlessFallbacks(metrics: readonly MetricSnapshot[]): MetricSnapshot[] {
+/** Whether the provider's part of a collection has series of the instrument of this name. */
+type HasInstrument = (name: string) => boolean;
+
+export function amongColumns(metrics: readonly MetricSnapshot[]): HasInstrument {
+  return (name) =>
+    metrics.some(({ info, series }) => info.descriptor.name === name && series.size > 0);
+}
+
+export function amongPoints(scopes: readonly ScopeMetrics[]): HasInstrument {
+  return (name) =>
+    scopes.some(({ metrics }) =>
+      metrics.some(
+        ({ descriptor, dataPoints }) => descriptor.name === name && dataPoints.length > 0,
+      ),
+    );
+}
+
+/**
+ * Keeps each family of the process once: an instrument's or the first registry's, or else that of
+ * `processMetrics`.
+ */
+export function withoutNeedlessFallbacks(
+  metrics: readonly MetricSnapshot[],
+  hasInstrument: HasInstrument,
+): MetricSnapshot[] {
   const names = new Set(
     metrics.filter(({ info }) => !info.isFallback).map(({ info }) => info.descriptor.name),
   );
   const defaults = new Set<string>();
-  return metrics.filter(({ info: { descriptor, isFallback, isDefaultMetric } }) => {
-    if (isFallback) return !names.has(descriptor.name);
-    if (!isDefaultMetric) return true;
-    const isFirst = !defaults.has(descriptor.name);
-    defaults.add(descriptor.name);
-    return isFirst;
-  });
+  return metrics.filter(
+    ({ info: { descriptor, isFallback, isDefaultMetric, sameAsInstrument } }) => {
+      if (sameAsInstrument !== undefined && hasInstrument(sameAsInstrument)) return false;
+      if (isFallback) return !names.has(descriptor.name);
+      if (!isDefaultMetric) return true;
+      const isFirst = !defaults.has(descriptor.name);
+      defaults.add(descriptor.name);
+      return isFirst;
+    },
+  );
 }
 
 /** Converts what all of a reader's producers returned, with each family of the process once. */
-export function* toProducedPoints(items: readonly PointsOrColumns[]): Task<ScopeMetrics[]> {
-  const kept = new Set(withoutNeedlessFallbacks(items.filter((one) => Array.isArray(one)).flat()));
+export function* toProducedPoints(
+  items: readonly PointsOrColumns[],
+  hasInstrument: HasInstrument,
+): Task<ScopeMetrics[]> {
+  const kept = new Set(
+    withoutNeedlessFallbacks(items.filter((one) => Array.isArray(one)).flat(), hasInstrument),
+  );
   const scopes: ScopeMetrics[] = [];
   for (const item of items) {
     if (Array.isArray(item)) {
