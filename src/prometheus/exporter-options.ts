@@ -86,7 +86,7 @@ export function rejectServerOptions(owner: string, options: unknown): void {
 }
 
 /** These keep fine buckets without the option too, for the explorer's quantiles. */
-const REQUEST_DURATIONS = ['http.server.request.duration'];
+const REQUEST_DURATIONS = ['http.server.request.duration', 'http.client.request.duration'];
 
 /**
  * Returns a test of whether the histogram of a name keeps fine buckets.

@@ -1,4 +1,5 @@
 import type { ClientRequest, IncomingMessage, RequestOptions } from 'node:http';
+import { asOwnCall } from '../requests/outgoing/own-calls';
 import { chunksOf, type Encoder } from '../support/chunks';
 
 /** As much of an answer as is read. A gateway's reason comes first. */
@@ -22,7 +23,7 @@ export class GatewayRequest {
       url.protocol === 'https:' ? require('node:https') : require('node:http')
     ) as typeof import('node:http');
     /* eslint-enable @typescript-eslint/no-require-imports */
-    this.request = client.request(url, options);
+    this.request = asOwnCall(() => client.request(url, options));
     this.answer = this.exchange(body);
   }
 

@@ -4,6 +4,8 @@ import { processMetrics } from '../process/process-metrics';
 import { PrometheusExporter } from '../prometheus/exporter';
 import { EXPORTER_RULES } from '../prometheus/exporter-options';
 import { REQUEST_RULES, type RequestOptions } from '../requests/options';
+import { measureOutgoingCalls } from '../requests/outgoing/http-client-metrics';
+import { OUTGOING_REQUESTS } from '../requests/outgoing/options';
 import type { Handlers } from '../requests/own-handlers';
 import { MeterProvider, PROVIDER_RULES } from '../sdk/meter-provider';
 import { aBoolean, aName, checkOptions, pickOptions, type Rules } from '../support/options';
@@ -22,6 +24,7 @@ const RULES: Rules<SetupOptions> = {
   directory: aName,
   meterName: aName,
   processMetrics: aBoolean,
+  outgoingRequests: OUTGOING_REQUESTS,
   global: aBoolean,
 };
 
@@ -35,6 +38,8 @@ export function setUp<Options extends RequestOptions<never, never>>(
     ? globalSetup((Provider) => build(options, Provider))
     : build(options, MeterProvider);
   const meter = provider.getMeter(options.meterName ?? 'app');
+  const { outgoingRequests: outgoing, knownMethods } = options;
+  if (outgoing) measureOutgoingCalls(provider, outgoing === true ? {} : outgoing, knownMethods);
   return {
     core: { meter, provider, exporter, shutdown: () => provider.shutdown() },
     requestOptions: pickOptions<Options>(options, requestRules),

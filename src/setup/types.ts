@@ -1,6 +1,7 @@
 // Apart from set-up.ts, whose declarations would load internal types into the user's compiler.
 import type { ClusterExporterOptions } from '../cluster/cluster-options';
 import type { PrometheusExporter } from '../prometheus/exporter';
+import type { HttpClientMetricsOptions } from '../requests/outgoing/options';
 import type { Meter } from '../sdk/instruments/types';
 import type { MeterProvider, MeterProviderOptions } from '../sdk/meter-provider';
 
@@ -13,6 +14,8 @@ export interface SetupOptions extends MeterProviderOptions, Partial<ClusterExpor
   meterName?: string;
   /** Adds the `process_*` and `nodejs_*` families. Default: true. */
   processMetrics?: boolean;
+  /** Measures calls by `fetch`, undici and `node:http(s)`, until shutdown. Default: false. */
+  outgoingRequests?: boolean | HttpClientMetricsOptions;
   /**
    * Sets the API's global provider. Until shutdown, all calls with this option give the provider
    * and exporter of the first, as that one configured them. Default: false.

@@ -1,5 +1,7 @@
 export { createMetrics } from './create-metrics';
 export { httpMetrics } from './http-metrics';
+export { httpClientMetrics } from '../../requests/outgoing/http-client-metrics';
 
 export type { CreateMetricsOptions, Metrics } from './create-metrics';
 export type { HttpMetricsOptions, Wrappers } from './http-options';
+export type { HttpClientMetricsOptions } from '../../requests/outgoing/options';
