@@ -148,14 +148,18 @@ describe.each(['node', 'node26'])('on %s', (runtime) => {
   });
 });
 
-test.each(['bun', 'deno'])(
-  'on %s calls are the same when watched, and only those of node:http are seen',
-  async (runtime) => {
+test.each([
+  ['bun', 'fetch and node:http'],
+  ['deno', 'node:http'],
+])(
+  'on %s calls are the same when watched, and those of %s are seen',
+  async (runtime, clients) => {
+    const isSeen = (name: string) => clients.includes(name.split(' ')[0]);
     const cases = Object.keys(RECORDED).filter((name) => !name.startsWith('undici'));
     const { code, output, scrapes } = await compare(runtime, cases);
     expect({ code, output }).toMatchObject({ code: 0 });
     expect(recordedIn(scrapes())).toEqual(
-      Object.fromEntries(cases.map((name) => [name, name.startsWith('http') ? RECORDED[name] : []])),
+      Object.fromEntries(cases.map((name) => [name, isSeen(name) ? RECORDED[name] : []])),
     );
     expect(stillActive(scrapes())).toEqual([]);
   },

@@ -1,6 +1,7 @@
 import { channel, hasSubscribers } from 'node:diagnostics_channel';
 import { once } from 'node:events';
 import http from 'node:http';
+import https from 'node:https';
 import { join } from 'node:path';
 import { MeterProvider as OfficialProvider } from '@opentelemetry/sdk-metrics';
 import { MeterProvider, PrometheusExporter } from 'meterline';
@@ -57,7 +58,7 @@ function publishCall(origin: string, statusCode = 200) {
   channel('undici:request:headers').publish({ request, response: { statusCode } });
 }
 
-/** For scripts: a server on loopback that answers at once, and `scrape`. */
+/** For scripts: a set-up that measures outgoing calls, and `scrape`. */
 const PRELUDE = `
   const http = require('node:http');
   const { once } = require('node:events');
@@ -121,6 +122,15 @@ describe('labels', () => {
     expect(serversIn(await scrape())).toEqual([`127.0.0.1 ${portOf(target)} 2`]);
   });
 
+  test('have the default port of https', async () => {
+    const { scrape } = measured();
+    const lookup = (_host: string, _options: unknown, done: any) => setImmediate(done, new Error());
+    await once(https.get('https://localhost/', { lookup }), 'error');
+    const dispatcher = new undici.Agent({ connect: { lookup } });
+    await expect(undici.request('https://localhost/', { dispatcher })).rejects.toThrow();
+    expect(serversIn(await scrape())).toEqual(['localhost 443 2']);
+  });
+
   test('do not take a forwarded Host header for the server', async () => {
     const { scrape } = measured();
     await request(await serveOk(), { headers: { host: 'shop.test' } });
@@ -163,6 +173,22 @@ describe('the server hook', () => {
     await Promise.all([fetch(origin), request(origin)]);
     expect(serversIn(await scrape())).toEqual(['_OTHER undefined 2']);
     expect(errors).toEqual([expect.stringContaining('the server hook')]);
+  });
+
+  test('may cut its name from a long text, which is not kept', async () => {
+    const script = `
+      let calls = 0;
+      const server = () => Buffer.alloc(1e6, calls++ + '.').toString().slice(0, 30);
+      require('meterline/http').createMetrics({ outgoingRequests: { server } });
+      const used = () => (gc(), process.memoryUsage().heapUsed + process.memoryUsage().external);
+      (async () => {
+        await fetch('${await serveOk()}');
+        const before = used();
+        for (let i = 0; i < 50; i++) await fetch('${await serveOk()}');
+        used();
+        setTimeout(() => console.log(used() - before), 50);
+      })();`;
+    expect(Number(await runScript(script, ['--expose-gc']))).toBeLessThan(15e6);
   });
 
   test('that comes too late is reported', () => {
@@ -339,7 +365,10 @@ test('beside the official instrumentations, each scope has its own series of a c
   ]);
   expect(Object.fromEntries(byScope)).toEqual({
     'meterline/http-client': [common, 2],
-    '@opentelemetry/instrumentation-undici': [{ ...common, url_scheme: 'http' }, 1],
+    '@opentelemetry/instrumentation-undici': [
+      { ...common, url_scheme: 'http', network_protocol_version: '1.1' },
+      1,
+    ],
     '@opentelemetry/instrumentation-http': [{ ...common, network_protocol_version: '1.1' }, 1],
   });
   expect(samplesOf(body, ACTIVE)).toMatchObject([
