@@ -74,6 +74,10 @@ const ROOMS = [
   imports('explorer/server/**', forbid(folders('page'), 'the page runs in a browser')),
   imports('explorer/page/**', forbid('^\\.\\./(?!protocol$)', 'the page runs in a browser')),
   imports(
+    'explorer/page/findings/**',
+    forbid('^\\.\\./\\.\\./(?!protocol$)', 'the page runs in a browser'),
+  ),
+  imports(
     'frameworks/**',
     NO_SCRAPES,
     forbid('^\\.\\./[^.]', 'a framework may not import another'),

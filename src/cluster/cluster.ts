@@ -23,10 +23,11 @@ import { type Liveness, Peers } from './membership/peers';
 import { MergeRules } from './merge/merge-rules';
 import { commonResource, MergedView } from './merge/merged-view';
 import { ShownSeries } from './merge/shown-series';
+import { workerLabels } from './merge/workers';
 import { type Directory, newMemberId } from './storage/directory';
 import { runWithSyncCalls, runInWideSlices } from './storage/files';
 import { DirectoryReader, type DirectoryState } from './storage/reader';
-import type { MemberRecord } from './storage/records';
+import { type MemberRecord, newestFirst } from './storage/records';
 
 const MEMBERS = untranslatedInfo(
   'meterline_cluster_members',
@@ -115,16 +116,22 @@ export class Cluster implements SnapshotSource {
 
     // Move the dead members' totals to the archive, where later scrapes find them.
     await this.archiver.archiveAfterScrape(state, dead, !isPeek);
+
+    const ids = presentIds(state, livenessById, hasDeparted);
+    const stale = ids.filter((id) => livenessById.get(id) === 'stale' || !state.records.has(id));
+    const labels: ReadonlyMap<MemberRecord | undefined, string> = workerLabels(
+      newestFirst(present).reverse(),
+    );
     return {
       resource: commonResource(present),
       metrics: merged.filter(({ origin }) => origin !== 'health'),
       selfMetrics: () =>
         withMemberCounts(
           merged.filter(({ origin }) => origin === 'health'),
-          state,
-          livenessById,
-          hasDeparted,
+          ids.length - stale.length,
+          stale.length,
         ),
+      staleWorkers: stale.map((id) => labels.get(state.records.get(id)) ?? ''),
     };
   }
 
@@ -165,18 +172,23 @@ export class Cluster implements SnapshotSource {
   }
 }
 
-function* withMemberCounts(
-  health: readonly MetricSnapshot[],
+function presentIds(
   { records, listing, archive }: DirectoryState,
   livenessById: ReadonlyMap<string, Liveness>,
   hasDeparted: (id: string) => boolean,
+): string[] {
+  return [...new Set([...livenessById.keys(), ...records.keys()])].filter(
+    (id) => listing.members.has(id) && !hasDeparted(id) && !archive.header.absorbed.includes(id),
+  );
+}
+
+function* withMemberCounts(
+  health: readonly MetricSnapshot[],
+  live: number,
+  stale: number,
 ): Task<MetricSnapshot[]> {
-  const isPresent = (id: string): boolean =>
-    listing.members.has(id) && !hasDeparted(id) && !archive.header.absorbed.includes(id);
-  const ids = [...new Set([...livenessById.keys(), ...records.keys()])].filter(isPresent);
-  const stale = ids.filter((id) => livenessById.get(id) === 'stale' || !records.has(id)).length;
   const counts = yield* fromSamples(MEMBERS, GAUGE, [
-    [[['state', 'live']], ids.length - stale],
+    [[['state', 'live']], live],
     [[['state', 'stale']], stale],
   ]);
   return [...health, counts];

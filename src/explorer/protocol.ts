@@ -60,34 +60,81 @@ export interface Traffic {
   readonly seriesSet: SeriesSet;
   readonly requests: number;
   readonly errors: number;
+  /** The first few kinds of error, each a status or an `error.type`. Absent if there are none. */
+  readonly errorKinds?: readonly (readonly [kind: string, count: number])[];
   /** In seconds, without streamed responses. */
   readonly latency: Distribution;
 }
 
-export interface RouteTraffic extends Traffic {
-  readonly id: string;
+export interface RouteName {
   readonly method: string;
   /** '' for requests that matched none. */
   readonly route: string;
   readonly isOverflow: boolean;
 }
 
+export interface RouteTraffic extends Traffic, RouteName {
+  readonly id: string;
+}
+
+/** A route's oldest. */
+export interface UnansweredRequest extends RouteName {
+  readonly seconds: number;
+}
+
 export interface Requests {
   readonly all: Traffic;
   readonly routes: readonly RouteTraffic[];
-  /** If not, `routes` has only the busiest. */
+  /** If not, `routes` has only the busiest, and those with the most errors. */
   readonly isWhole: boolean;
+  /** The oldest first. */
+  readonly unanswered: readonly UnansweredRequest[];
+}
+
+/** The calls to one server. */
+export interface Dependency extends Traffic {
+  readonly id: string;
+  readonly server: string;
+  /** The durations of its `requests`, added up. */
+  readonly seconds: number;
+  /** Absent where nothing counts them. */
+  readonly waiting?: number;
+}
+
+export interface Dependencies {
+  readonly servers: readonly Dependency[];
+  readonly isWhole: boolean;
+}
+
+/** A metric that has passed its series limit. */
+export interface Overflow {
+  readonly metric: string;
+  readonly overflowed: number;
+  /** Its overflow series. */
+  readonly seriesSet: SeriesSet;
+  /** The label with the most values. */
+  readonly label?: Pick<LabelSpread, 'name' | 'distinct'>;
 }
 
 export interface ProcessFigures {
   /** '' outside a cluster. */
   worker: string;
+  /** It did not save in time, so its figures are old. */
+  isStale: boolean;
   startSeconds?: number;
   cpuSeconds?: number;
   residentBytes?: number;
   heapBytes?: number;
   worstLagSeconds?: number;
   lagSeconds?: number;
+  memoryLimitBytes?: number;
+  /** The heap's old generation. */
+  oldBytes?: number;
+  oldLimitBytes?: number;
+  /** Totals of the event loop's time. */
+  blockedSeconds?: number;
+  activeSeconds?: number;
+  idleSeconds?: number;
 }
 
 export type MetricType = 'counter' | 'gauge' | 'info' | 'histogram' | 'exponential' | 'summary';
@@ -169,7 +216,13 @@ export interface Overview {
   readonly time: number;
   readonly service: string;
   readonly requests: Requests;
+  /** The name of the metric that `requests.unanswered` is from. */
+  readonly unansweredMetric: string;
+  readonly dependencies: Dependencies;
   readonly processes: readonly ProcessFigures[];
+  /** The `worker` labels of a cluster's stale members; '' for one that has never saved. */
+  readonly staleWorkers: readonly string[];
+  readonly overflows: readonly Overflow[];
   readonly problems: Problems;
   /** Absent where every value is live. */
   readonly lastScrape?: LastScrape;

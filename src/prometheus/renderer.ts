@@ -32,12 +32,13 @@ export async function expositionOf(
   request: CollectRequest,
   lastScrapeSeconds: () => number,
 ): Promise<Exposition> {
-  const { resource, metrics, selfMetrics } = await source.collect(request);
+  const { resource, metrics, selfMetrics, staleWorkers = [] } = await source.collect(request);
   const { diagnostics } = source;
   return {
     resource,
     metrics,
     selfMetrics: selfMetrics ?? (() => healthMetrics(diagnostics, lastScrapeSeconds())),
+    staleWorkers,
     diagnostics,
   };
 }

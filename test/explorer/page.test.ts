@@ -3,9 +3,8 @@ import { AggregationType } from 'meterline';
 import { createExplorer } from 'meterline/explorer';
 import { createMetrics } from 'meterline/express';
 import { promClientProducer } from 'meterline/prom-client';
-import type { Browser, Locator, Page } from 'playwright-core';
 import { Registry, Summary } from 'prom-client';
-import { launchChromium, PLAIN_HOST } from '../../scripts/chromium';
+import { PLAIN_HOST } from '../../scripts/chromium';
 import { movableClocks } from '../cluster/clock';
 import { localMember } from '../cluster/members';
 import { releasedMember } from '../cluster/released';
@@ -15,42 +14,8 @@ import { judgedTest } from '../support/judges';
 import { configFor, startPrometheus } from '../support/prometheus';
 import { withExporter } from '../support/setup';
 import { eventually } from '../support/waiting';
+import { expectRows, expectText, openPage, tableOf, tileOf, words } from './browser';
 import { errorOf, LATENCIES, requestRecorder, SETUPS, stopClock } from './support';
-
-let browser: Promise<Browser> | undefined;
-afterAll(async () => (await browser)?.close());
-
-/** The test fails if the page throws, breaks its policy, or asks for any path but its own. */
-async function openPage(url: string, options = {}) {
-  const page = await (await (browser ??= launchChromium())).newPage(options);
-  const faults: string[] = [];
-  const place = (address: string) => address.split(/[?#]/)[0];
-  page.on('pageerror', (error) => faults.push(error.message));
-  page.on('console', (line) => /^Failed to load/.test(line.text()) || faults.push(line.text()));
-  page.on('request', (sent) => place(sent.url()) === place(url) || faults.push(sent.url()));
-  onCleanup(async () => {
-    await page.close();
-    expect(faults).toEqual([]);
-  });
-  await page.goto(url);
-  return page;
-}
-
-const words = (text: string) => text.replace(/\s+/g, ' ').trim();
-
-const expectText = (locator: Locator, text: string) =>
-  eventually(async () => expect(words(await locator.innerText())).toContain(text));
-
-const tableOf = (page: Page, name: string) => page.getByRole('table', { name, exact: true });
-
-const expectRows = (page: Page, name: string, rows: unknown[]) =>
-  eventually(async () =>
-    expect((await tableOf(page, name).locator('tbody tr').allInnerTexts()).map(words)).toEqual(
-      rows,
-    ),
-  );
-
-const tileOf = (page: Page, name: string) => page.getByRole('group', { name });
 
 /** The service's clock stands still, but for the steps that `pass` makes between two polls. */
 function steppedClock() {

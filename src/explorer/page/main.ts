@@ -1,5 +1,7 @@
 import { byId, fill } from './dom';
+import { DependenciesView } from './dependencies-view';
 import { DetailView } from './detail-view';
+import { FindingsView } from './findings/findings-view';
 import { MetricsView } from './metrics-view';
 import { type Ask, Poller } from './poller';
 import { ProblemsView } from './problems-view';
@@ -19,9 +21,13 @@ const status = new StatusView((isPaused) => {
 });
 const detail = new DetailView(ask);
 const processes = new ProcessView();
+const routes = new RoutesView();
+const dependencies = new DependenciesView();
 const views = [
   new TrafficView(),
-  new RoutesView(),
+  routes,
+  dependencies,
+  new FindingsView({ route: routes, dependency: dependencies }),
   new MetricsView(ask, (name) => detail.open(name)),
   new ProblemsView(),
 ];
@@ -39,6 +45,7 @@ const poller = new Poller({
     processes.show(answer, answer.lastScrape?.hasProcesses ? scrapeTick : tick);
     detail.show(answer, answer.detail?.isRepeated ? scrapeTick : tick);
   },
+  onSilence: () => status.showWaiting(),
   onFailure(reason) {
     ticks.interrupt();
     status.showFailed(reason);

@@ -66,10 +66,11 @@ export class ProcessView {
 
     for (const { title, note, label, format, field, companion, timeline, tile } of this.charts) {
       const drawn = workers.filter((process) => process[field] !== undefined);
-      const points = drawn.map((process): Point => [
-        process.worker,
-        field === 'cpuSeconds' ? this.cpu.get(process.worker)?.rate : process[field],
-      ]);
+      const points = drawn.map(({ worker, isStale, [field]: value }): Point =>
+        isStale
+          ? [worker, undefined, 'no answer']
+          : [worker, field === 'cpuSeconds' ? this.cpu.get(worker)?.rate : value],
+      );
       timeline.add(
         tick,
         companion ? [...points, [companion.id, workers[0]?.[companion.id]]] : points,
@@ -91,7 +92,7 @@ export class ProcessView {
   }
 }
 
-function cpuSampleOf({ cpuSeconds = NaN, startSeconds = 0 }: ProcessFigures): TrendSample {
+function cpuSampleOf({ cpuSeconds = NaN, startSeconds = 0, isStale }: ProcessFigures): TrendSample {
   const seriesSet = { series: 1, firstStart: startSeconds, startSum: startSeconds };
-  return { seriesSet, count: cpuSeconds, errors: 0, buckets: NO_BUCKETS };
+  return { seriesSet, count: isStale ? NaN : cpuSeconds, errors: 0, buckets: NO_BUCKETS };
 }

@@ -87,6 +87,12 @@ export class RoutesView {
     this.render();
   }
 
+  reveal(id: string): HTMLElement | undefined {
+    this.showsAll ||= this.table.rowOf(id) === undefined;
+    this.render();
+    return this.table.rowOf(id);
+  }
+
   private render(): void {
     const { routes, isWhole } = this.requests!;
     const isRecent = byId<HTMLInputElement>('last-minute').checked;
@@ -129,7 +135,7 @@ function nameOf({ method, route, isOverflow }: RouteTraffic): Content[] {
   ];
 }
 
-function errorsOf(amounts: Amounts | undefined): Content | Content[] {
+export function errorsOf(amounts: Amounts | undefined): Content | Content[] {
   if (amounts === undefined) return NO_VALUE;
   const { errors, count } = amounts;
   if (errors === 0) return element('span', 'muted', '0');

@@ -1,12 +1,15 @@
 import type { Overview } from '../protocol';
 import { byId, fill, say } from './dom';
 import { moment, scrapeAge } from './format';
+import { NOT_ANSWERING } from './poller';
 
 /** Says whether the figures are live, and if not, why. */
 export class StatusView {
   private isPaused = false;
   private answeredAt: number | undefined;
   private failure: string | undefined;
+  /** What to say while nothing has failed. */
+  private state = 'Connecting';
 
   constructor(onPause: (isPaused: boolean) => void) {
     const button = byId('pause');
@@ -23,6 +26,12 @@ export class StatusView {
     say(byId('scrape-age'), age && `Values of callbacks and producers are from ${age}.`);
     this.answeredAt = Date.now();
     this.failure = undefined;
+    this.state = overview.staleWorkers.some(Boolean) ? 'Worker silent' : 'Live';
+    this.render();
+  }
+
+  showWaiting(): void {
+    this.state = 'Waiting';
     this.render();
   }
 
@@ -33,8 +42,8 @@ export class StatusView {
 
   private render(): void {
     const { failure, answeredAt, isPaused } = this;
-    const state = isPaused ? 'Paused' : failure === undefined ? 'Live' : 'Unreachable';
-    fill(byId('status'), state);
+    const state = isPaused ? 'Paused' : failure === undefined ? this.state : 'Unreachable';
+    fill(byId('status'), !isPaused && failure === NOT_ANSWERING ? 'Not answering' : state);
     document.body.dataset.state = state.toLowerCase();
     const age = answeredAt === undefined ? '' : ` These figures are from ${moment(answeredAt)}.`;
     const text = failure === undefined ? '' : `${failure}${age}${isPaused ? '' : ' Still trying.'}`;

@@ -56,6 +56,10 @@ export class DataTable<Row, Key extends string = never> {
     focused?.querySelector('button')?.focus({ preventScroll: true });
   }
 
+  rowOf(id: string): HTMLElement | undefined {
+    return this.rows.get(id);
+  }
+
   private lineOf(id: string): HTMLTableRowElement {
     const { columns, onPick } = this.options;
     const cells = columns.map(({ className }) => element('td', className));

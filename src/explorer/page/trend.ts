@@ -133,7 +133,7 @@ function increaseOf(
 }
 
 /** Whether no series has gone or restarted, and none has come with a past of its own. */
-function hasOnlyGrown(earlier: SeriesSet, later: SeriesSet, since: number): boolean {
+export function hasOnlyGrown(earlier: SeriesSet, later: SeriesSet, since: number): boolean {
   const newcomers = later.series - earlier.series;
   const theirStarts = later.startSum - earlier.startSum;
   if (newcomers < 0 || (earlier.series > 0 && later.firstStart !== earlier.firstStart))

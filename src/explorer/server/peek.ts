@@ -8,9 +8,11 @@ import { Deadline } from '../../support/deadline';
 import type { Task } from '../../support/task';
 import { runSliced } from '../../support/time-slice';
 import type { LastScrape, Overview } from '../protocol';
+import { dependenciesOf } from './dependencies';
+import { overflowsOf } from './overflows';
 import { problemsOf } from './problems';
 import { hasProcessMetrics, processesOf } from './processes';
-import { requestsOf } from './requests';
+import { OLDEST_REQUEST_AGE, requestsOf } from './requests';
 import { valueOf } from './totals';
 import { shortened } from './truncate';
 
@@ -35,7 +37,7 @@ export async function peek(target: ScrapeTarget): Promise<PeekResult> {
 }
 
 function* summarize(target: ScrapeTarget, exposition: Exposition, time: number): Task<PeekResult> {
-  const { resource, metrics, diagnostics } = exposition;
+  const { resource, metrics, diagnostics, staleWorkers } = exposition;
   const repeated = target.collector.repeated();
   const lastScrape = repeated && lastScrapeOf(repeated, time);
   const health = yield* exposition.selfMetrics();
@@ -46,8 +48,12 @@ function* summarize(target: ScrapeTarget, exposition: Exposition, time: number):
   if (members !== undefined) yield* eachRow(members, (row) => (workers += valueOf(members, row)));
   const service = resource.attributes['service.name'];
   const { scraperEscaping } = target.renderer;
+  const families = yield* target.renderer.families(exposition, scraperEscaping ?? 'allow-utf-8');
+  const unanswered = families.find(({ streams }) =>
+    streams.some(({ info }) => info.descriptor.name === OLDEST_REQUEST_AGE),
+  );
   return {
-    families: yield* target.renderer.families(exposition, scraperEscaping ?? 'allow-utf-8'),
+    families,
     isScraped: scraperEscaping !== undefined,
     repeatedNames: repeated?.names ?? new Set(),
     workers: workers || 1,
@@ -55,7 +61,11 @@ function* summarize(target: ScrapeTarget, exposition: Exposition, time: number):
       time,
       service: typeof service === 'string' ? shortened(service) : '',
       requests: yield* requestsOf(metrics),
-      processes: yield* processesOf(metrics),
+      unansweredMetric: unanswered?.name ?? '',
+      dependencies: yield* dependenciesOf(metrics),
+      processes: yield* processesOf(metrics, staleWorkers),
+      staleWorkers,
+      overflows: yield* overflowsOf(families),
       problems: yield* problemsOf(diagnostics, own('meterline_errors_total')),
       lastScrape,
     },

@@ -8,6 +8,8 @@ import type { Cancellation } from '../../support/time-slice';
 export interface Collection extends Pick<Snapshot, 'resource' | 'metrics'> {
   /** Given by a source whose self metrics are not simply those of this process. */
   readonly selfMetrics?: () => Task<readonly MetricSnapshot[]>;
+  /** The `worker` label of each stale member of a cluster; '' for one that has never saved. */
+  readonly staleWorkers?: readonly string[];
 }
 
 export interface CollectRequest {
