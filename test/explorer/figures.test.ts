@@ -257,7 +257,12 @@ test.each([undefined, 'shop_'])('process figures are found under the prefix %s',
   const { exporter } = withExporter({ metricProducers: [processMetrics({ prefix })] });
   const { processes } = await poll(exporter);
   const { user, system } = process.cpuUsage();
-  expect(Object.keys(processes[0])).toHaveLength(7);
+  expect(Object.keys(processes[0])).toEqual(
+    expect.arrayContaining([
+      ...['startSeconds', 'cpuSeconds', 'residentBytes', 'heapBytes', 'oldBytes', 'oldLimitBytes'],
+      ...['worstLagSeconds', 'lagSeconds', 'blockedSeconds', 'activeSeconds', 'idleSeconds'],
+    ]),
+  );
   expect(processes[0].cpuSeconds).toBeLessThanOrEqual((user + system) / 1e6);
   expect(processes[0].residentBytes).toBeGreaterThan(processes[0].heapBytes! / 10);
 });

@@ -1,15 +1,17 @@
 import { rmSync } from 'node:fs';
+import type { ServerResponse } from 'node:http';
 import { join } from 'node:path';
 import { createExplorer } from 'meterline/explorer';
+import { createMetrics } from 'meterline/express';
 import { promClientProducer } from 'meterline/prom-client';
 import type { Page } from 'playwright-core';
 import { Gauge, Registry } from 'prom-client';
 import { onCleanup, temporaryFolder } from '../support/cleanup';
-import { serve } from '../support/http';
+import { request, serve } from '../support/http';
 import { judgedTest } from '../support/judges';
 import { startNode } from '../support/processes';
 import { withExporter } from '../support/setup';
-import { eventually } from '../support/waiting';
+import { deferred, eventually } from '../support/waiting';
 import { expectRows, expectText, openPage, tableOf, tileOf, words } from './browser';
 import { poll, requestRecorder, stopClock } from './support';
 
@@ -58,13 +60,14 @@ function stage(providerOptions = {}) {
   const waiting = provider
     .getMeter('meterline/http-client')
     .createUpDownCounter('http.client.active_requests');
+  let running = { exporter, meter };
   let page: Page;
   let readings = 0;
 
   /** A search polls even a paused page, and its result shows that the answer has been drawn. */
   async function read() {
     const name = `reading_${readings++}_total`;
-    meter.createCounter(name).add(1);
+    running.meter.createCounter(name).add(1);
     await page.getByLabel('Search metrics').fill(name);
     await expectText(tableOf(page, 'Metrics'), name);
     return findingsOn(page);
@@ -81,9 +84,16 @@ function stage(providerOptions = {}) {
     calls: callRecorder(provider),
     wait: (count: number, server: string) =>
       waiting.add(count, { 'server.address': server, 'server.port': 443 }),
+    /** Gives the new process's recorder of requests. */
+    restart() {
+      const next = (running = withExporter());
+      return requestRecorder(next.provider);
+    },
     async open() {
       // An explorer for each poll, which then shares no reading with the last.
-      const origin = await serve((...exchange) => createExplorer(exporter).handler(...exchange));
+      const origin = await serve((...exchange) =>
+        createExplorer(running.exporter).handler(...exchange),
+      );
       page = await openPage(`${origin}/`);
       await expectText(page.getByRole('status'), 'Live');
       await page.getByRole('button', { name: 'Pause' }).click();
@@ -180,7 +190,7 @@ judgedTest('a route that turns slow is named, also by a page that opens late', a
   expect(await pass(2, () => requests(12, '/search', 1.2))).toEqual([
     'GET /search has turned slow: 12 of 12 requests (100%) in the last 2 s took over 1 s, against 50% before; p99 is 1.2 s.',
   ]);
-  expect(await pass(80, () => requests(500, '/search', 1.2), 5)).toHaveLength(1);
+  expect(await pass(40, () => requests(40, '/search', 1.2), 18)).toHaveLength(1);
   expect(await pass(10, () => requests(20, '/search', 0.03))).toEqual([]);
 });
 
@@ -236,8 +246,6 @@ describe('the table of dependencies', () => {
   judgedTest('has a row for each server', async () => {
     const { calls, wait, open, pass } = stage();
     const page = await open();
-    await page.getByRole('button', { name: 'Resume' }).click();
-    await page.getByRole('button', { name: 'Pause' }).click();
     await pass(2);
     await pass(5, () => {
       calls(9, '<i>pay</i>', 0.15);
@@ -248,6 +256,25 @@ describe('the table of dependencies', () => {
     await expectRows(page, 'Dependencies', [
       expect.stringMatching(/^<i>pay<\/i> 2\/s 10 10% 1 2 /),
       expect.stringMatching(/^\[::1\]:8080 1\/s 5 0 – /),
+    ]);
+  });
+
+  test('has the calls that `outgoingRequests` measures', async () => {
+    const metrics = createMetrics({ outgoingRequests: true });
+    onCleanup(metrics.shutdown);
+    const held = deferred<ServerResponse>();
+    const origin = await serve(({ url }, response) => {
+      if (url === '/held') held.resolve(response);
+      else response.writeHead(Number(url!.slice(1))).end();
+    });
+    for (const code of [200, 404, 503]) await request(`${origin}/${code}`);
+    const waiting = request(`${origin}/held`);
+    const response = await held.promise;
+    const { servers } = (await poll(metrics.exporter)).dependencies;
+    response.end();
+    await waiting;
+    expect(servers).toMatchObject([
+      { server: new URL(origin).host, requests: 3, errorKinds: [['503', 1]], waiting: 1 },
     ]);
   });
 
@@ -391,6 +418,17 @@ judgedTest('a healthy service shows nothing', async () => {
     };
     expect(await pass(10, work)).toEqual([]);
   }
+});
+
+judgedTest('a restart ends the old process’s findings, and raises none', async () => {
+  const { requests, restart, open, pass } = stage();
+  requests(100, '/tea', 0.005);
+  await open();
+  expect(await pass(10, () => requests(30, '/tea', 0.005, status(500)))).toHaveLength(1);
+  let record = requests;
+  expect(await pass(10, () => (record = restart()))).toEqual([]);
+  expect(await pass(10, () => record(30, '/tea', 3))).toEqual([]);
+  expect(await pass(10, () => record(300, '/tea', 0.005))).toEqual([]);
 });
 
 judgedTest('many findings of one kind are cut to the worst five', async () => {

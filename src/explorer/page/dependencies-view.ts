@@ -19,9 +19,15 @@ const COLUMNS: TableColumn<DependencyRow>[] = [
     title: 'Server',
     className: 'grow',
     cell: ({ dependency: { server } }) =>
-      server === '' ? element('span', 'muted', 'unnamed') : element('span', 'name', server),
+      server === ''
+        ? element('span', 'muted', 'unnamed')
+        : element(
+            'span',
+            'name',
+            ...server.split(/(?=[.:])/).flatMap((part) => [part, element('wbr')]),
+          ),
   },
-  { title: 'Rate', className: 'number', cell: ({ rate }) => orDash(rate, perSecond) },
+  { title: 'Rate', className: 'number wide', cell: ({ rate }) => orDash(rate, perSecond) },
   { title: 'Calls', className: 'number', cell: ({ amounts }) => orDash(amounts?.count, exact) },
   { title: 'Errors', className: 'number', cell: ({ amounts }) => errorsOf(amounts) },
   {

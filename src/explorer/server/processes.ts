@@ -46,7 +46,7 @@ export function* processesOf(
 ): Task<ProcessFigures[]> {
   const byWorker = new Map<string, ProcessFigures>();
   for (const [series, figureOf] of sourcesAmong(metrics)) {
-    // Another stream of the same name repeats this one, and must not add to it.
+    // A stream's heap spaces add up, but a second stream of that name would only repeat them.
     const added = new Set<string>();
     yield* eachRow(series, (row) => {
       const worker = shortened(attributeOf(series, row, 'worker'));
@@ -75,10 +75,11 @@ function sourcesAmong(metrics: readonly MetricSnapshot[]): [Series, FigureOf][] 
     const figureOf = name.startsWith(prefix) ? FIGURES.get(name.slice(prefix.length)) : undefined;
     if (figureOf !== undefined) sources.push([series, figureOf]);
   }
-  // instrumentation-runtime-node's takes the place of ours. A cluster adds it up over its workers.
-  if (!sources.some(([series]) => series.pairs.keys.includes('worker')))
-    for (const { series } of streamsNamed(metrics, 'nodejs.eventloop.time'))
-      if (sources.length > 0) sources.push([series, loopTime('nodejs.eventloop.state')]);
+  // instrumentation-runtime-node's takes the place of ours, but a cluster keeps it by no worker.
+  const isCluster = sources.some(([{ pairs }]) => pairs.keys.includes('worker'));
+  if (sources.length === 0 || isCluster) return sources;
+  for (const { series } of streamsNamed(metrics, 'nodejs.eventloop.time'))
+    sources.push([series, loopTime('nodejs.eventloop.state')]);
   return sources;
 }
 

@@ -93,12 +93,14 @@ export class Histories<Row> {
   }
 
   private stepsTo(after: Row, time: number, last: History<Row> | undefined): readonly Step<Row>[] {
-    if (last === undefined) {
-      const start = this.kind.seriesOf?.(after).firstStart ?? 0;
-      return [{ before: undefined, after, time, seconds: Math.max(1, time / 1000 - start) }];
+    if (last !== undefined && this.kind.follows(last.now, after, last.time)) {
+      const step = { before: last.now, after, time, seconds: (time - last.time) / 1000 };
+      return [step, ...last.known.steps];
     }
-    if (!this.kind.follows(last.now, after, last.time)) return last.known.steps;
-    const step = { before: last.now, after, time, seconds: (time - last.time) / 1000 };
-    return [step, ...last.known.steps];
+    const { series = 0, firstStart = 0 } = this.kind.seriesOf?.(after) ?? {};
+    // A series that expires costs one step. A restart leaves no older series, and costs them all.
+    if (last !== undefined && series > 0 && firstStart < Math.floor(last.time / 1000))
+      return last.known.steps;
+    return [{ before: undefined, after, time, seconds: Math.max(1, time / 1000 - firstStart) }];
   }
 }

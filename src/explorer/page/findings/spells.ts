@@ -55,7 +55,9 @@ export function slowSpell({ seen }: History<Timed>): (Spell & { before: number }
   const isSlow =
     spell.share > 1 - THRESHOLDS.latencyQuantile &&
     spell.share * (1 - before) >= ODDS_FACTOR * before * (1 - spell.share) &&
-    isClearlyOver(spell, before);
+    // As a spell goes on it raises `before`, and more requests are needed to tell the two apart.
+    spell.bad >= FEWEST &&
+    [spell, spellIn(seen, slowOf, timedOf)].some((one) => isClearlyOver(one, before));
   return isSlow && !isOver(spell, slowOf, timedOf) ? { ...spell, before } : undefined;
 }
 
