@@ -1,7 +1,10 @@
+import { createExplorer } from 'meterline/explorer';
 import type { Browser, Locator, Page } from 'playwright-core';
 import { launchChromium } from '../../scripts/chromium';
 import { onCleanup } from '../support/cleanup';
+import { serve } from '../support/http';
 import { eventually } from '../support/waiting';
+import { stopClock } from './support';
 
 let browser: Promise<Browser> | undefined;
 afterAll(async () => (await browser)?.close());
@@ -20,6 +23,30 @@ export async function openPage(url: string, options = {}) {
   });
   await page.goto(url);
   return page;
+}
+
+/** A page of a service whose clock stands still. A `step` moves it on, and has the page read it. */
+export async function openStepped(exporter: any, options = {}) {
+  const advance = stopClock();
+  // A new explorer has no earlier reading to share.
+  const origin = await serve((incoming, response) =>
+    createExplorer(exporter).handler(incoming, response),
+  );
+  const page = await openPage(`${origin}/`, options);
+  await expectText(page.getByRole('status'), 'Live');
+  async function step(seconds: number, change = () => {}) {
+    change();
+    advance(seconds);
+    await Promise.all([
+      page.waitForResponse(
+        async (sent) => (await sent.json().catch(() => ({}))).time === Date.now(),
+      ),
+      page.evaluate("document.dispatchEvent(new Event('visibilitychange'))"),
+    ]);
+    // Or the next step could cut this poll short before the page has drawn it.
+    await page.evaluate('new Promise((done) => requestIdleCallback(done))');
+  }
+  return { page, step };
 }
 
 export const words = (text: string) => text.replace(/\s+/g, ' ').trim();

@@ -77,6 +77,7 @@ judgedTest('it says when the service is unreachable, and carries on after a rest
     else service.handler(incoming, response);
   });
   const page = await openPage(`${origin}/`);
+  await page.getByLabel('Since start').check();
   await expectRows(page, 'Routes', ['GET /tea – 100 0 150 ms 150 ms 150 ms']);
 
   service = undefined;
@@ -110,6 +111,7 @@ judgedTest.each(SETUPS)('latency is within 5%% %s', async (_, setUp) => {
         for (const text of cells) expect(errorOf(text, seconds)).toBeLessThan(0.05);
       }
     });
+  await page.getByLabel('Since start').check();
   await expectTrue('Routes', 3);
   const [, ofAll] = /p95 (.*) since start/.exec(words(await tileOf(page, 'Latency').innerText()))!;
   expect(errorOf(ofAll, 3600)).toBeLessThan(0.05);
@@ -137,6 +139,7 @@ judgedTest('latency is a range where an earlier release has a part in it', async
     handler(incoming, response);
   });
   const page = await openPage(`${origin}/`);
+  await page.getByLabel('Since start').check();
   await expectRows(page, 'Routes', [
     'GET /tea – 31 0 100–200 ms 100–200 ms 100–200 ms',
     'GET /fast – 20 0 ≤ 10 ms ≤ 10 ms ≤ 10 ms',

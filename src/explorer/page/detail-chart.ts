@@ -1,6 +1,6 @@
 import type { MetricDetail, SeriesTotal, ShownLabel, Total } from '../protocol';
 import { bucketsOf } from './distribution';
-import { exact, formatForUnit, orDash, perSecond } from './format';
+import { dateAndTime, exact, formatForUnit, orDash, perSecond } from './format';
 import {
   hasOnlyWide,
   quantilePoints,
@@ -12,6 +12,7 @@ import type { Tick } from './ticks';
 import { type ChartLine, MAX_NAMED_LINES, Tile, type TileContent } from './tile';
 import { type Point, Timeline } from './timeline';
 import { Trends, type TrendSample } from './trend';
+import { timeIn } from './unix-time';
 
 /** The id of all series together. No series has so short a one. */
 const ALL = 'all';
@@ -20,7 +21,7 @@ export function isLevel({ type }: MetricDetail): boolean {
   return type === 'gauge' || type === 'info';
 }
 
-/** The live chart of one metric: values for a gauge, quantiles for a histogram, else rates. */
+/** The live chart of one metric. It draws what the metric's query gives: see `queryOf`. */
 export class DetailChart {
   private readonly tile: Tile;
   private trends = new Trends();
@@ -40,7 +41,13 @@ export class DetailChart {
     const samples = totals.map((total) => [total.id, sampleOf(total)] as const);
     this.trends.add(tick, samples, detail.largest.length === detail.series);
     const pointsOf = ({ id, value, distribution }: Total & { id: string }): Point[] => {
-      if (isLevel(detail)) return [[id, Number(value)]];
+      // A time has a line of its own, since such a gauge is often 0 until its first event.
+      if (isLevel(detail))
+        return [
+          [id, Number(value)],
+          [`${id} time`, timeIn(detail, Number(value))],
+        ];
+      if (detail.type === 'summary') return [[id, this.trends.get(id)?.mean]];
       if (distribution === undefined) return [[id, this.rateOf(id)]];
       return quantilePoints(this.trends.get(id)?.now?.buckets, formatForUnit(detail), `${id} `);
     };
@@ -79,15 +86,25 @@ export class DetailChart {
     const isWhole = chosen !== undefined || drawn.length === detail.series;
     const lines = linesOf(drawn);
     if (isLevel(detail)) {
-      const headline = isWhole && drawn.length === 1 ? format(Number(value)) : '';
       const note = isWhole ? '' : `${drawn.length} of ${exact(detail.series)} series`;
-      return { title: 'Value', headline, note, lines, format };
+      const time = timeIn(detail, Number(value));
+      const text = time === undefined ? format(Number(value)) : dateAndTime(time);
+      const headline = isWhole && drawn.length === 1 ? text : '';
+      if (drawn.every((one) => timeIn(detail, Number(one.value)) === undefined))
+        return { title: 'Value', headline, note, lines, format };
+      const times = lines.map((line) => ({ ...line, id: `${line.id} time` }));
+      return { title: 'Time', headline, note, lines: times, format: dateAndTime, isOfTimes: true };
+    }
+    const linesOrTotal = isWhole ? lines : [{ id: ALL, label: 'all series' }];
+    if (detail.type === 'summary') {
+      const headline = orDash(this.trends.get(id)?.mean, format);
+      return { title: 'Mean', headline, note: 'over ten seconds', lines: linesOrTotal, format };
     }
     return {
-      title: detail.type === 'summary' ? 'Observations' : 'Rate',
+      title: 'Rate',
       headline: orDash(this.rateOf(id), perSecond),
       note: `${exact(Number(value))} since start`,
-      lines: isWhole ? lines : [{ id: ALL, label: 'all series' }],
+      lines: linesOrTotal,
       format: perSecond,
     };
   }
@@ -109,6 +126,7 @@ function linesOf(drawn: readonly SeriesTotal[]): ChartLine[] {
     .sort((a, b) => a.label.localeCompare(b.label));
 }
 
-function sampleOf({ seriesSet, value, distribution }: Total): TrendSample {
-  return { seriesSet, count: Number(value), errors: 0, buckets: bucketsOf(distribution) };
+function sampleOf({ seriesSet, value, sum = 0, distribution }: Total): TrendSample {
+  const buckets = bucketsOf(distribution);
+  return { seriesSet, count: Number(value), errors: 0, sum: Number(sum), buckets };
 }

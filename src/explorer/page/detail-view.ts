@@ -1,4 +1,5 @@
 import type { LabelSpread, MetricDetail, PollResponse } from '../protocol';
+import { followAddressChanges, leaveMetric, metricInAddress } from './address';
 import { setUpCopyButton } from './copy-button';
 import { DetailChart } from './detail-chart';
 import { DistributionView } from './distribution-view';
@@ -14,7 +15,7 @@ import type { Tick } from './ticks';
 /** Among a handful of series, no label should look as if it were to blame. */
 const MIN_BAR_SCALE = 20;
 
-/** One metric, in a drawer. Its name is in the address, so that a link can lead to it. */
+/** The metric that the address names, in a drawer. */
 export class DetailView {
   private readonly dialog = byId<HTMLDialogElement>('detail');
   private readonly filter = byId<HTMLInputElement>('filter');
@@ -43,21 +44,13 @@ export class DetailView {
     });
     byId('close').addEventListener('click', () => dialog.close());
     dialog.addEventListener('pointerdown', ({ target }) => target === dialog && dialog.close());
-    dialog.addEventListener('close', () => !dialog.open && this.open(''));
-    addEventListener('hashchange', () => this.followAddress());
-  }
-
-  /** With '', closes the drawer. */
-  open(metric: string): void {
-    const address = new URL(document.URL);
-    address.hash = metric === '' ? '' : new URLSearchParams({ metric }).toString();
-    history.replaceState(null, '', address);
-    this.followAddress();
+    dialog.addEventListener('close', () => !dialog.open && leaveMetric());
+    followAddressChanges(() => this.followAddress());
   }
 
   /** Opens the metric that the address names, if any, and polls. */
   followAddress(): void {
-    const metric = new URLSearchParams(location.hash.slice(1)).get('metric') ?? '';
+    const metric = metricInAddress();
     this.detail = this.chosenId = undefined;
     this.filter.value = '';
     this.chart.forget();

@@ -66,8 +66,12 @@ export const perSecond: NumberFormatter = (value) => `${rough(value)}/s`;
 export const percent: NumberFormatter = (share) => `${rough(share * 100)}%`;
 
 /** A bridged metric declares no unit, but its name ends with one. */
-export function formatForUnit({ name, unit }: { name: string; unit: string }): NumberFormatter {
-  const word = unit || /_([a-z]+)$/.exec(name)?.[1];
+export function unitOf({ name, unit }: { name: string; unit: string }): string | undefined {
+  return unit || /_([a-z]+)$/.exec(name)?.[1];
+}
+
+export function formatForUnit(metric: { name: string; unit: string }): NumberFormatter {
+  const word = unitOf(metric);
   if (word === 'milliseconds') return (value) => seconds(value / 1000);
   return word === 'seconds' ? seconds : word === 'bytes' ? bytes : brief;
 }
@@ -93,6 +97,10 @@ export function counted(count: number, one: string, many = `${one}s`): string {
 
 export function clock(time: number): string {
   return new Date(time).toLocaleTimeString('en', { hourCycle: 'h23' });
+}
+
+export function dateAndTime(time: number): string {
+  return `${new Date(time).toLocaleDateString('en', { dateStyle: 'medium' })}, ${clock(time)}`;
 }
 
 /** With the day, unless it is today. */

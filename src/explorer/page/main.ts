@@ -1,3 +1,4 @@
+import { goToMetric } from './address';
 import { byId, fill } from './dom';
 import { DependenciesView } from './dependencies-view';
 import { DetailView } from './detail-view';
@@ -28,7 +29,7 @@ const views = [
   routes,
   dependencies,
   new FindingsView({ route: routes, dependency: dependencies }),
-  new MetricsView(ask, (name) => detail.open(name)),
+  new MetricsView(ask, goToMetric),
   new ProblemsView(),
 ];
 

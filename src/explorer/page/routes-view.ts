@@ -28,7 +28,7 @@ const COLUMNS: RouteColumn[] = [
   },
   {
     title: 'Rate',
-    className: 'number',
+    className: 'number wide',
     cell: ({ rate }) => orDash(rate, perSecond),
     sortValue: ({ rate }) => rate,
   },
@@ -105,7 +105,7 @@ export class RoutesView {
 
     const notes = [
       isWhole ? '' : `Only the busiest ${routes.length} routes are listed.`,
-      isRecent ? 'As much of the last minute as this page has seen.' : '',
+      isRecent ? this.windowNote(routes) : '',
       'Rates are over ten seconds.',
       rows.some(({ amounts }) => hasOnlyWide(amounts?.buckets))
         ? 'Latency is a range where only wide buckets are known.'
@@ -114,6 +114,17 @@ export class RoutesView {
     fill(byId('route-note'), notes.filter(Boolean).join(' '));
     const action = this.showsAll ? 'Show fewer' : `Show all ${routes.length}`;
     say(byId('all-routes'), routes.length > FIRST_ROWS ? action : '');
+  }
+
+  /** Says so while the page has seen less than the minute. */
+  private windowNote(routes: readonly RouteTraffic[]): string {
+    const seen = Math.max(0, ...routes.map(({ id }) => this.trends.get(id)!.secondsSeen));
+    if (seen * 1000 >= MINUTE_MILLIS) return '';
+    const extent =
+      seen === 0
+        ? 'Waiting for a second reading.'
+        : `This page has seen ${Math.ceil(seen)} s of the last minute.`;
+    return `${extent} Earlier requests are under “Since start”.`;
   }
 }
 
@@ -139,5 +150,6 @@ export function errorsOf(amounts: Amounts | undefined): Content | Content[] {
   if (amounts === undefined) return NO_VALUE;
   const { errors, count } = amounts;
   if (errors === 0) return element('span', 'muted', '0');
-  return [element('span', 'tag danger wide', percent(errors / count)), ' ', exact(errors)];
+  const share = element('span', 'tag danger', percent(errors / count));
+  return [share, element('span', 'wide', ` ${exact(errors)}`)];
 }

@@ -2,10 +2,11 @@ import type { MetricDetail, SeriesTotal } from '../protocol';
 import { isLevel } from './detail-chart';
 import { bucketsOf } from './distribution';
 import { byId, type Content, element, fill } from './dom';
-import { exact, formatForUnit, NO_VALUE, orDash, perSecond } from './format';
+import { dateAndTime, exact, formatForUnit, NO_VALUE, orDash, perSecond } from './format';
 import { tellingLabels } from './promql';
 import { quantileText } from './quantiles';
 import { DataTable, type TableColumn } from './table';
+import { timeIn } from './unix-time';
 
 interface SeriesRow extends SeriesTotal {
   readonly detail: MetricDetail;
@@ -71,12 +72,15 @@ function buttonOf(row: SeriesRow): HTMLElement {
 
 function figuresOf(detail: MetricDetail): TableColumn<SeriesRow>[] {
   const value = (title: string): TableColumn<SeriesRow> =>
-    figure(title, (row) => exact(Number(row.value)));
+    figure(title, (row) => {
+      const time = timeIn(row.detail, Number(row.value));
+      return time === undefined ? exact(Number(row.value)) : dateAndTime(time);
+    });
   const rate = figure('Rate', (row) => orDash(row.rate, perSecond));
   if (isLevel(detail)) return [value('Value')];
   if (detail.type === 'counter') return [rate, value('Total')];
   if (detail.type !== 'summary') {
-    const p95 = figure('p95', (row) =>
+    const p95 = figure('p95 since start', (row) =>
       quantileText(bucketsOf(row.distribution), 0.95, formatForUnit(row.detail)),
     );
     return [value('Count'), p95];

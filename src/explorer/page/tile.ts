@@ -24,6 +24,8 @@ export interface TileContent {
   readonly timeline: Timeline;
   readonly lines: readonly ChartLine[];
   readonly format: NumberFormatter;
+  /** The values are milliseconds since the epoch. */
+  readonly isOfTimes?: boolean;
 }
 
 /** A card with a figure and its live chart. Pointing at the chart shows the values of that moment. */
@@ -58,7 +60,7 @@ export class Tile {
   }
 
   show(content: TileContent): void {
-    const { title, timeline, lines, format } = (this.content = content);
+    const { title, timeline, lines, format, isOfTimes = false } = (this.content = content);
     fill(this.title, title);
     say(this.caveat, content.caveat ?? '');
     this.card.ariaLabel = title;
@@ -71,6 +73,7 @@ export class Tile {
         values: timeline.valuesOf(line.id),
       })),
       format,
+      isOfTimes,
     });
   }
 

@@ -13,6 +13,8 @@ const MAX_DELAY_SECONDS = 30;
 export interface Amounts {
   readonly count: number;
   readonly errors: number;
+  /** Of the values that were counted. */
+  readonly sum?: number;
   readonly buckets: Buckets;
 }
 
@@ -68,14 +70,29 @@ export class Trend {
     return sum;
   }
 
+  /** How much time `over(MINUTE_MILLIS)` covers. */
+  get secondsSeen(): number {
+    return this.steps.reduce((sum, { increase }) => sum + (increase?.seconds ?? 0), 0);
+  }
+
+  /** Between the last two readings. */
+  get latest(): Increase | undefined {
+    return this.steps.at(-1)?.increase;
+  }
+
   /** The latest average, or `undefined` where the line must break. */
   get now(): Increase | undefined {
-    return this.steps.at(-1)?.increase && this.over(RATE_MILLIS);
+    return this.latest && this.over(RATE_MILLIS);
   }
 
   get rate(): number | undefined {
     const { now } = this;
     return now && now.count / now.seconds;
+  }
+
+  get mean(): number | undefined {
+    const { count = 0, sum = 0 } = this.now ?? {};
+    return count > 0 ? sum / count : undefined;
   }
 }
 
@@ -113,6 +130,7 @@ function plus(a: Amounts, b: Amounts, sign: 1 | -1): Amounts {
   return {
     count: a.count + sign * b.count,
     errors: a.errors + sign * b.errors,
+    sum: (a.sum ?? 0) + sign * (b.sum ?? 0),
     buckets: combined(a.buckets, b.buckets, sign),
   };
 }
