@@ -252,7 +252,7 @@ describe('limits of memory', () => {
   const OLD_LIMIT = 'nodejs_heap_old_generation_limit_bytes';
   const scrape = scriptOf('return open().text();');
   const oldSizeOf = (output: string) =>
-    Math.round(totalOf(JSON.parse(output), OLD_LIMIT)! / 0.8 / MIB);
+    Math.round(totalOf(JSON.parse(output), OLD_LIMIT)! / MIB);
   const inWorker = (options: object) =>
     `new (require('node:worker_threads').Worker)(${JSON.stringify(scrape)}, ${JSON.stringify({ eval: true, ...options })})`;
   const resourceLimits = { maxOldGenerationSizeMb: 100, maxYoungGenerationSizeMb: 20 };
@@ -312,7 +312,7 @@ describe('limits of memory', () => {
     ['large strings', 'Buffer.alloc(400_000, 65).toString()'],
     ['large arrays', 'new Array(50_000).fill(1.5)'],
   ])(
-    'a leak of %s passes nine tenths of the limit before the crash',
+    'a leak of %s passes the alert’s 70%% of the limit before the crash',
     async (_, item) => {
       const script = scriptOf(`
       const reader = open();
@@ -333,7 +333,7 @@ describe('limits of memory', () => {
       const used = parseSamples(body)
         .filter(({ labels: { space } }) => space && !/^(new|read_only)/.test(space))
         .reduce((sum, { value }) => sum + value, 0);
-      expect(used / totalOf(body, OLD_LIMIT)!).toBeGreaterThan(0.9);
+      expect(used / totalOf(body, OLD_LIMIT)!).toBeGreaterThan(0.7);
     },
     60_000,
   );

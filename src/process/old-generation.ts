@@ -8,19 +8,8 @@ const MIB = 2 ** 20;
 /** What V8 gives the old generation unasked: half of the memory, or one of these bounds. */
 const DEFAULT_BOUNDS_MIB = [4096, 2048, 256];
 
-/** From this share on, V8 ends a process whose collections take most of its time and free little. */
-const SAFE_SHARE = 0.8;
-
-/**
- * The bytes that a leak can fill before V8 may end the process, or `undefined` if nothing that can be
- * seen explains `heapLimit`.
- */
+/** In bytes, or `undefined` if nothing that can be seen explains `heapLimit`. */
 export function oldGenerationLimit(heapLimit: number): number | undefined {
-  const size = oldGenerationSize(heapLimit);
-  return size === undefined ? undefined : Math.round(size * SAFE_SHARE);
-}
-
-function oldGenerationSize(heapLimit: number): number | undefined {
   // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded only when wanted
   const { resourceLimits } = require('node:worker_threads') as typeof import('node:worker_threads');
   const heap = heapLimit / MIB;

@@ -73,7 +73,7 @@ function writeHeapLimits(out: FamilyWriter, limit: number): void {
   if (limits?.heap !== limit) limits = { heap: limit, old: oldGenerationLimit(limit) };
   out.gauge(
     'nodejs_heap_old_generation_limit_bytes',
-    "What long-lived objects can fill before V8 may end the process: 80% of the old generation's size, in bytes.",
+    'The part of the heap limit that long-lived objects can fill, in bytes.',
     limits.old,
   );
 }

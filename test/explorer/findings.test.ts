@@ -361,10 +361,10 @@ judgedTest(
     resident.set(460 * MB);
     const old = (megabytes: number) => () => spaces.labels('old').set(megabytes * MB);
     await open();
-    expect(await pass(5, old(149), 3)).toEqual([]);
+    expect(await pass(5, old(109), 3)).toEqual([]);
     expect(await pass(5, old(169), 2)).toEqual([]);
     const heap =
-      'The heap is nearly full: its old generation holds 180 MB of 200 MB (90%). At the limit, the process crashes.';
+      'The heap is nearly full: its old generation holds 180 MB of 200 MB (90%). The process can crash from 80% on.';
     expect(await pass(5, old(150))).toEqual([heap]);
     expect(await pass(5, () => family('process_memory_limit_bytes').set(500 * MB))).toEqual([
       heap,

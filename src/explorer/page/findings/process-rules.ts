@@ -42,7 +42,7 @@ export const heapNearLimit: Rule = ({ processes }) =>
     return [
       {
         claim: words`The heap${ofWorker(now)} is nearly full`,
-        figures: words`its old generation holds ${fillOf(used, limit)}. At the limit, the process crashes.`,
+        figures: words`its old generation holds ${fillOf(used, limit)}. The process can crash from 80% on.`,
         evidence: { kind: 'chart', id: 'Memory' },
       },
     ];

@@ -13,8 +13,8 @@ export const THRESHOLDS = {
   /** Shares of the event loop's time. */
   blockedShare: 0.1,
   activeShare: 0.9,
-  /** The old generation against its limit. */
-  heapShare: 0.9,
+  /** The old generation against its limit. V8 may give up from 80% on. */
+  heapShare: 0.7,
   /** Resident memory against the container's limit. */
   memoryShare: 0.9,
 } as const;
