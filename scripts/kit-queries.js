@@ -22,18 +22,26 @@ function select(name, ...matchers) {
   return given.length > 0 ? `${name}{${given.join(', ')}}` : name;
 }
 
+const OURS = 'meterline/.+';
+const OFFICIAL_HTTP = '@opentelemetry/instrumentation-http';
+
+/** The official scopes that measure each side. Of outgoing calls, these two see different ones. */
+const OFFICIAL = {
+  server: OFFICIAL_HTTP,
+  client: `${OFFICIAL_HTTP}|@opentelemetry/instrumentation-undici`,
+};
+
 /** `query` without the scopes that measure a target twice. `seriesOf(matcher)` finds a scope. */
-function inOneScope(query, seriesOf) {
-  const [ours, official] = ['meterline/.+', '@opentelemetry/instrumentation-http'];
+function inOneScope(query, seriesOf, official = OFFICIAL.server) {
   const repeats = lines(
-    seriesOf(`otel_scope_name!~"${ours}"`),
-    `and on (job, instance) ${seriesOf(`otel_scope_name=~"${ours}"`)}`,
-    `or ${seriesOf(`otel_scope_name!~"${ours}|${official}"`)}`,
-    `and on (job, instance) ${seriesOf(`otel_scope_name="${official}"`)}`,
+    seriesOf(`otel_scope_name!~"${OURS}"`),
+    `and on (job, instance) ${seriesOf(`otel_scope_name=~"${OURS}"`)}`,
+    `or ${seriesOf(`otel_scope_name!~"${OURS}|${official}"`)}`,
+    `and on (job, instance) ${seriesOf(`otel_scope_name=~"${official}"`)}`,
   );
   return lines(
     query,
-    "# Of several scopes on a target, meterline's counts alone, or else instrumentation-http's.",
+    "# Of several scopes on a target, meterline's counts alone, or else OpenTelemetry's own.",
     `unless on (job, instance, otel_scope_name) ${group(repeats)}`,
   );
 }
@@ -42,10 +50,10 @@ function inOneScope(query, seriesOf) {
  * Queries over a histogram that may be stored as classic, as native or as both, series by series.
  *
  * @param {string} name
- * @param {{ window: string, seconds?: number, filter?: string }} options `seconds` is the window's
- *   length, which a dashboard does not know. `filter` is a matcher for every selector.
+ * @param {{ window: string, seconds?: number, filter?: string, official?: string }} options `seconds`
+ *   is the window's length, which a dashboard does not know. `filter` is a matcher for every selector.
  */
-function histogram(name, { window, seconds, filter }) {
+function histogram(name, { window, seconds, filter, official }) {
   const classic = select(`${name}_count`, filter);
   const native = select(name, filter);
   const before = (selector) => `${selector} offset ${window}`;
@@ -97,7 +105,7 @@ function histogram(name, { window, seconds, filter }) {
       group(young),
       `or ${SAME_SERIES} ${group(fromEitherForm('increase', acrossForms))}`,
     );
-    return inOneScope(group(counted), seen);
+    return inOneScope(group(counted), seen, official);
   }
 
   /** Each series' count per second, for where `increase() / seconds` cannot be had. */
@@ -106,7 +114,7 @@ function histogram(name, { window, seconds, filter }) {
       `${ofClassic('rate')} + ${SAME_SERIES} ${ofNative('rate')}`,
       `and ${SAME_SERIES} ${countNow} and ${SAME_SERIES} ${countBefore}`,
     );
-    return inOneScope(group(fromEitherForm('rate', acrossForms)), seen);
+    return inOneScope(group(fromEitherForm('rate', acrossForms)), seen, official);
   }
 
   /**
@@ -151,7 +159,7 @@ function histogram(name, { window, seconds, filter }) {
     );
     const quantile = (form, labels, query) =>
       `label_replace(histogram_quantile(${q}, sum by (${labels.join(', ')}) ` +
-      `${group(inOneScope(query, seen))}), "form", "${form}", "", "")`;
+      `${group(inOneScope(query, seen, official))}), "form", "${form}", "", "")`;
     return lines(
       quantile('native', by, fromNative),
       `or ${quantile('classic', [...by, 'le'], fromClassic)}`,
@@ -162,15 +170,21 @@ function histogram(name, { window, seconds, filter }) {
 }
 
 const REQUESTS = 'http_server_request_duration_seconds';
+const CALLS = 'http_client_request_duration_seconds';
 const NO_STREAMS = 'streaming!="true"';
 
 /** The expression of each recording rule that is written here, by the rule's name. */
 function ruleQueries() {
   const requests = histogram(REQUESTS, { window: '5m', seconds: 300 });
+  const calls = histogram(CALLS, { window: '5m', seconds: 300, official: OFFICIAL.client });
+  const p99 = (...by) =>
+    `max by (${by.join(', ')}) ${group(requests.quantiles(0.99, { by, only: NO_STREAMS }))}`;
   const labels = 'job, http_route, http_response_status_code, error_type';
   return {
     'job_route_status:http_server_requests:rate5m': `sum by (${labels}) ${group(requests.increase())} / 300`,
-    'job:http_server_request_duration_seconds:p99_5m': `max by (job) ${group(requests.quantiles(0.99, { by: ['job'], only: NO_STREAMS }))}`,
+    'job:http_server_request_duration_seconds:p99_5m': p99('job'),
+    'job_route:http_server_request_duration_seconds:p99_5m': p99('job', 'http_route'),
+    'job_server_status:http_client_requests:rate5m': `sum by (job, server_address, http_response_status_code, error_type) ${group(calls.increase())} / 300`,
   };
 }
 
@@ -181,7 +195,22 @@ function panelQueries() {
   const failed = ['error_type!=""', 'http_response_status_code=~"5.."'].map(requests.seen);
   const failures = `${group(requests.increase())} and ${SAME_SERIES} (${failed.join(' or ')})`;
   const active = (matcher) => select('http_server_active_requests', filter, matcher);
+  const calls = histogram(CALLS, { window: '$__rate_interval', filter, official: OFFICIAL.client });
+  const failedCalls = [
+    'error_type!="", http_response_status_code!~"4.."',
+    'http_response_status_code=~"5.."',
+  ].map(calls.seen);
+  const byServer = (query) => `sum by (server_address) ${group(query)}`;
+  const allCalls = byServer(calls.increase());
+  const callFailures = byServer(
+    `${group(calls.increase())} and ${SAME_SERIES} (${failedCalls.join(' or ')})`,
+  );
   return {
+    'Calls to dependencies': [byServer(calls.rate())],
+    'Share of calls that fail (5xx or no answer)': [
+      `(${callFailures} or 0 * ${allCalls}) / ${allCalls}`,
+    ],
+    'Latency of dependencies, p99': [calls.quantiles(0.99, { by: ['server_address'] })],
     Requests: [`sum by (http_route) ${group(requests.rate())}`],
     'Share of requests that fail (5xx or aborted)': [
       `(sum(${failures}) or vector(0)) / sum${group(requests.increase())}`,

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { AggregationType } from 'meterline';
 import { createMetrics } from 'meterline/http';
+import { THRESHOLDS } from '../../src/explorer/page/findings/thresholds';
 import { onCleanup } from '../support/cleanup';
 import { type Sample, type Series, writeHistory } from '../support/history';
 import { request, serve } from '../support/http';
@@ -325,4 +326,29 @@ describe('with a past', () => {
       expect((await prometheus.query('ALERTS{alertname="SeriesOverflow"}')).length).toBe(1);
     },
   );
+});
+
+test('the alerts have the explorer’s thresholds, and each says what to look at first', () => {
+  const alerts = Object.fromEntries(
+    kitFile('rules.yml')
+      .split('- alert: ')
+      .slice(1)
+      .map((text) => [text.split('\n', 1)[0], text]),
+  );
+  const { failures, failureShare, windowSeconds } = THRESHOLDS;
+  const failing = [`> ${failureShare}\n`, `* ${windowSeconds}) >= ${failures}\n`];
+  const expected = {
+    RouteFailing: failing,
+    DependencyFailing: failing,
+    HighErrorRate: [`> ${failureShare}\n`],
+    HighLatency: [`:p${THRESHOLDS.latencyQuantile * 100}_5m > ${THRESHOLDS.latencySeconds}\n`],
+    RequestsStuck: [`> ${THRESHOLDS.unansweredSeconds}\n`],
+    EventLoopBlocked: [`> ${THRESHOLDS.blockedShare}\n`],
+    EventLoopSaturated: [`> ${THRESHOLDS.activeShare}\n`],
+    HeapNearLimit: [`>= ${THRESHOLDS.heapShare}\n`],
+    MemoryNearLimit: [`>= ${THRESHOLDS.memoryShare}\n`],
+  };
+  for (const [name, parts] of Object.entries(expected))
+    for (const part of parts) expect(alerts[name]).toContain(part);
+  for (const text of Object.values(alerts)) expect(text).toContain('description: Look first at');
 });
