@@ -1,4 +1,5 @@
-// Takes docs/explorer.png: the explorer of the example shop, after a minute and a half of customers.
+// Takes docs/explorer.png: the explorer of the example shop, after a minute and a half of customers
+// while its dependency fails.
 const { spawn } = require('node:child_process');
 const path = require('node:path');
 const { createInterface } = require('node:readline');
@@ -37,7 +38,7 @@ async function photograph(url) {
 async function main() {
   const shop = spawn(
     process.execPath,
-    ['--import', 'tsx', 'examples/shop/server.ts', '--traffic'],
+    ['--import', 'tsx', 'examples/shop/server.ts', '--traffic', '--trouble', 'dependency'],
     {
       cwd: root,
       env: { ...process.env, PORT: '0' },

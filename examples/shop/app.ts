@@ -1,17 +1,19 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import express, { type Express } from 'express';
-import { createMetrics, type CreateMetricsOptions, type Metrics } from 'meterline/express';
+import { createMetrics, type Metrics } from 'meterline/express';
 
 /** With this as its attribute type, an instrument takes no misspelt or missing key. */
 interface ByProduct {
   product: string;
 }
 
-/** A small shop with request, process and business metrics. `options` go to createMetrics. */
-export function createShop(options?: CreateMetricsOptions): { app: Express; metrics: Metrics } {
+/** A small shop with request, process and business metrics. */
+export function createShop(recommenderPort: number): { app: Express; metrics: Metrics } {
   const metrics = createMetrics({
     resource: { attributes: { 'service.name': 'shop' } },
-    ...options,
+    // `true` measures every call. This also names the server, and leaves out the pretend customers.
+    outgoingRequests: {
+      server: (_host, port) => (port === recommenderPort ? 'recommender' : undefined),
+    },
   });
   const app = express();
   app.use(metrics.middleware);
@@ -64,11 +66,12 @@ export function createShop(options?: CreateMetricsOptions): { app: Express; metr
     response.status(201).json(product);
   });
 
-  // Stands for a call to another service, which takes a while and sometimes fails.
+  // If the recommender fails, the customer gets every product and never knows.
   app.get('/recommendations', async (_request, response) => {
-    await sleep(15 + 120 * Math.random() ** 3);
-    if (Math.random() < 0.05) return response.status(502).json({ error: 'try again' });
-    response.json([...products.keys()]);
+    const answer = await fetch(`http://127.0.0.1:${recommenderPort}/`).catch(() => undefined);
+    const recommended = await answer?.text();
+    if (answer?.ok) response.type('json').send(recommended);
+    else response.json([...products.keys()]);
   });
 
   return { app, metrics };

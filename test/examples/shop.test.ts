@@ -15,10 +15,10 @@ import { totalOf } from '../support/samples';
 import { withExporter } from '../support/setup';
 import { eventually } from '../support/waiting';
 
-async function openShop() {
-  const [, origin] = await startExample(['examples/shop/server.ts'], { PORT: '0' }).printed(
-    /curl (http:\S+)\/metrics/,
-  );
+async function openShop(flags: string[] = [], args: string[] = []) {
+  const [, origin] = await startExample([...flags, 'examples/shop/server.ts', ...args], {
+    PORT: '0',
+  }).printed(/curl (http:\S+)\/metrics/);
   return origin;
 }
 
@@ -35,7 +35,11 @@ test('the shop prints its curl command and has a counter, a gauge and a histogra
 judgedTest(
   'Prometheus scrapes the shop with the shipped configuration, and every dashboard query has data',
   async () => {
-    const origin = await openShop();
+    // A limit is what a container would have.
+    const origin = await openShop(
+      ['--import', 'data:text/javascript,process.constrainedMemory=()=>2**32'],
+      ['--trouble', 'dependency'],
+    );
     const prometheus = await startPrometheus(kitConfig('prometheus.yml', origin));
     for (let i = 0; i < 7; i++)
       await request(`${origin}/products/teapot/orders`, { method: 'POST' });
@@ -71,10 +75,12 @@ judgedTest(
       ),
     );
     const recorded = readFileSync(join(KIT, 'rules.yml'), 'utf8').match(/(?<=record: )\S+/g)!;
-    expect([queries.length, recorded.length]).toEqual([12, 4]);
-    for (const query of [...queries, ...recorded]) {
+    expect([queries.length, recorded.length]).toEqual([21, 9]);
+    // These two have a series only while a request hangs or fails, which test/incidents stages.
+    const isUsual = (query: string) => !/oldest_request_age|http_server_failures/.test(query);
+    for (const query of [...queries, ...recorded].filter(isUsual)) {
       await eventually(async () => {
-        await request(`${origin}/products/tea`);
+        await request(`${origin}/recommendations`);
         expect([
           query,
           (await prometheus.query(query)).some(({ value }) => Number.isFinite(Number(value[1]))),
@@ -95,7 +101,7 @@ judgedTest('the dashboard counts requests once, whichever scopes measure them', 
   const { panels } = JSON.parse(readFileSync(join(KIT, 'dashboard.json'), 'utf8'));
   const queries: string[] = panels
     .flatMap(({ targets }) => targets.map(({ expr }) => expr))
-    .filter((expr) => expr.includes('http_server_'));
+    .filter((expr) => /http_server_(request_duration|active)/.test(expr));
   // The first scope of each case has these figures. The rest see only slow failures.
   const expected = [2, 0.5, 0.5, 0.99, 3];
   const seriesOf = (scope: string, i: number) =>

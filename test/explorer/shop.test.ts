@@ -14,3 +14,10 @@ test('the shop prints its explorer’s address, and can send itself customers', 
     );
   });
 });
+
+test('the shop names the troubles that it can stage', async () => {
+  expect(await startExample(['examples/shop/server.ts', '--trouble', 'fire']).ended()).toEqual({
+    code: 1,
+    output: '--trouble must be one of: dependency, stuck, blocked.\n',
+  });
+});
