@@ -16,6 +16,7 @@ const LAYERS = [
   ['cluster', 'prom-client', 'push', 'explorer', 'testing'],
   ['setup'],
   ['frameworks'],
+  ['register'],
 ];
 
 const forbid = (regex, reason) => ({ regex, message: `${reason}; see docs/architecture.md.` });

@@ -120,7 +120,7 @@ async function bundle(root, dist) {
   }
   writeFileSync(
     path.join(dist, 'module', 'package.json'),
-    '{ "type": "module", "sideEffects": false }\n',
+    '{ "type": "module", "sideEffects": ["./register.js"] }\n',
   );
 }
 

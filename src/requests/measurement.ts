@@ -62,7 +62,7 @@ export class Measurement<Request, Response> implements RequestWatcher, OpenReque
   constructor(
     private readonly recording: Recording<Request, Response>,
     private readonly series: MethodSchemeSeries,
-    private readonly route: RouteSource<Request>,
+    private route: RouteSource<Request>,
     private readonly request: Request,
     /** For the `attributes` hook. A web `Response` is set once there is one. */
     public response: Response,
@@ -105,6 +105,14 @@ export class Measurement<Request, Response> implements RequestWatcher, OpenReque
     const { innerRoute, innerRouteSoFar } = this;
     this.innerRoute = (status) => innerRoute?.(status) ?? find(status);
     this.innerRouteSoFar = () => innerRouteSoFar?.() ?? findSoFar?.();
+  }
+
+  setRoute(template: unknown): void {
+    if (typeof template === 'string' && template !== '') this.route = template;
+    else
+      this.recording.boundary.report(
+        'setRoute was ignored: the template must be a non-empty string',
+      );
   }
 
   noteTrace(): void {

@@ -10,6 +10,7 @@ import type { Handlers } from '../requests/own-handlers';
 import { MeterProvider, PROVIDER_RULES } from '../sdk/meter-provider';
 import { aBoolean, aName, checkOptions, pickOptions, type Rules } from '../support/options';
 import { globalSetup, type SharedSetup } from './global-setup';
+import { announceOwnSetup } from './own-setup';
 import type { Core, SetupOptions } from './types';
 
 interface Setup<Options> {
@@ -34,9 +35,10 @@ export function setUp<Options extends RequestOptions<never, never>>(
   requestRules = REQUEST_RULES as Rules<Options>,
 ): Setup<Options> {
   checkOptions<SetupOptions>('createMetrics', options, { ...RULES, ...requestRules });
+  announceOwnSetup();
   const { provider, exporter, explorer } = options.global
-    ? globalSetup((Provider) => build(options, Provider))
-    : build(options, MeterProvider);
+    ? globalSetup((Provider) => buildSetup(options, Provider))
+    : buildSetup(options, MeterProvider);
   const meter = provider.getMeter(options.meterName ?? 'app');
   const { outgoingRequests: outgoing, knownMethods } = options;
   if (outgoing) measureOutgoingCalls(provider, outgoing === true ? {} : outgoing, knownMethods);
@@ -47,7 +49,8 @@ export function setUp<Options extends RequestOptions<never, never>>(
   };
 }
 
-function build(options: SetupOptions, Provider: typeof MeterProvider): SharedSetup {
+/** A provider with its exporter and explorer. The options have been checked. */
+export function buildSetup(options: SetupOptions, Provider: typeof MeterProvider): SharedSetup {
   const exporter = exporterFor(options);
   const provider = new Provider({
     ...pickOptions(options, PROVIDER_RULES),

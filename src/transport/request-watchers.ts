@@ -13,6 +13,8 @@ export interface RequestWatcher {
     find: (status: number | undefined) => string | undefined,
     findSoFar?: () => string | undefined,
   ): void;
+  /** Names the route, whatever else is found. Earlier releases lack it. */
+  setRoute?(template: unknown): void;
   /** Called where the request's span may be active. Earlier releases lack it. */
   noteTrace?(): void;
 }

@@ -62,7 +62,14 @@ export class RouteTracker implements Position {
     this.firstParsedUrl = request._parsedUrl;
   }
 
-  /** `middleware` is the function of ours that Express has called. */
+  static on(request: TrackedRequest): RouteTracker | undefined {
+    return request[TRACKER];
+  }
+
+  /**
+   * `middleware` is the function of ours that Express has called. `meterline/register` has none, and
+   * its tracker gives way to a middleware's, which must find what it would find alone.
+   */
   static of(
     request: TrackedRequest,
     response: ServerResponse,
@@ -70,10 +77,11 @@ export class RouteTracker implements Position {
     boundary: Boundary,
   ): RouteTracker {
     let tracker = request[TRACKER];
-    if (tracker === undefined) {
+    if (tracker === undefined || tracker.middleware === undefined) {
+      const { route } = request;
       if (NEEDS_DICTIONARY_MODE) useDictionaryMode(request);
       tracker = request[TRACKER] = new RouteTracker(request, response, middleware, boundary);
-      tracker.note(request.route);
+      tracker.note(route);
       Object.defineProperty(request, 'route', ROUTE_PROPERTY);
     }
     return tracker;

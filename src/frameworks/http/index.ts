@@ -1,5 +1,6 @@
 export { createMetrics } from './create-metrics';
 export { httpMetrics } from './http-metrics';
+export { setRoute } from '../../requests/set-route';
 export { httpClientMetrics } from '../../requests/outgoing/http-client-metrics';
 
 export type { CreateMetricsOptions, Metrics } from './create-metrics';

@@ -76,10 +76,7 @@ export async function listen(
   diagnostics: Diagnostics,
 ): Promise<Listener> {
   checkOptions('listen', options, RULES);
-  const environment = new Environment(diagnostics);
-  const host = options.host ?? environment.text('OTEL_EXPORTER_PROMETHEUS_HOST') ?? 'localhost';
-  const port =
-    options.port ?? environment.integer('OTEL_EXPORTER_PROMETHEUS_PORT', 0, 65_535) ?? 9464;
+  const { host, port } = addressFrom(options, new Environment(diagnostics));
   const path = pathOf(options.path ?? '/metrics')!;
 
   const exchanges = new WeakSet<Exchange>();
@@ -132,6 +129,17 @@ export async function listen(
       for (const socket of sockets) socket.destroy();
       await closed;
     },
+  };
+}
+
+/** @internal */
+export function addressFrom(
+  options: ListenOptions,
+  environment: Environment,
+): { host: string; port: number } {
+  return {
+    host: options.host ?? environment.text('OTEL_EXPORTER_PROMETHEUS_HOST') ?? 'localhost',
+    port: options.port ?? environment.integer('OTEL_EXPORTER_PROMETHEUS_PORT', 0, 65_535) ?? 9464,
   };
 }
 

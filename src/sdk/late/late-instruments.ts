@@ -4,6 +4,7 @@ import type { Attributes } from '../../data/attributes';
 import { copyAttributes, forKeeping } from '../../data/copy-attributes';
 import { attributesOf } from '../../data/resource';
 import { Diagnostics } from '../../support/diagnostics';
+import { globalMeterProvider } from '../api-globals';
 import type { InstrumentDescriptor } from '../descriptor';
 import { asSharedInstrument } from '../instruments/sync-instrument';
 import { startTimer, type TimerOwner } from '../instruments/timer';
@@ -33,7 +34,7 @@ let warnings: Diagnostics | undefined;
 
 export class LateSyncInstrument implements TimerOwner {
   private target: SyncTarget | undefined = undefined;
-  /** Handles made before there was a provider, whose series are yet to start at zero. */
+  /** Handles made before there was a global provider, whose series are yet to start at zero in it. */
   private readonly waitingHandles = new Set<LateHandle>();
 
   /** `refresh` calls `attach` if the global provider has changed. */
@@ -56,7 +57,7 @@ export class LateSyncInstrument implements TimerOwner {
     this.target = target;
     if (target === undefined) return;
     for (const handle of this.waitingHandles) handle.bindTo(target);
-    this.waitingHandles.clear();
+    if (globalMeterProvider() !== undefined) this.waitingHandles.clear();
   }
 
   add(value: NumberOrBigint, attributes?: Attributes, context?: Context): void {
@@ -78,7 +79,8 @@ export class LateSyncInstrument implements TimerOwner {
     const handle = new LateHandle(this, isSound ? attributesOf(forKeeping(pairs!)) : attributes);
     const target = this.current;
     if (target !== undefined) handle.bindTo(target);
-    else if (this.waitingHandles.size < MAX_WAITING_HANDLES) this.waitingHandles.add(handle);
+    if (globalMeterProvider() === undefined && this.waitingHandles.size < MAX_WAITING_HANDLES)
+      this.waitingHandles.add(handle);
     return handle;
   }
 

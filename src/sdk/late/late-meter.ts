@@ -39,7 +39,9 @@ let attachedProvider: MeterProvider | undefined;
 
 /** The `followGlobalProvider` of each copy of meterline that has late meters. */
 const FOLLOWERS = Symbol.for('meterline.lateMeters');
-const globals = globalThis as { [FOLLOWERS]?: Set<() => void> };
+/** The provider of `meterline/register`, which must leave the API's global to the application. */
+const FALLBACK = Symbol.for('meterline.fallbackProvider');
+const globals = globalThis as { [FOLLOWERS]?: Set<() => void>; [FALLBACK]?: MeterProvider };
 
 /**
  * A meter for use at module level. Its instruments do nothing until a global provider is set with
@@ -70,9 +72,18 @@ export function attachLateMeters(): void {
   for (const follow of globals[FOLLOWERS] ?? []) follow();
 }
 
+/**
+ * Sets where late meters record while there is no global provider.
+ * @internal
+ */
+export function setFallbackProvider(provider: MeterProvider | undefined): void {
+  globals[FALLBACK] = provider;
+  attachLateMeters();
+}
+
 /** The API announces no change of the global provider, so instruments call this when they are used. */
 function followGlobalProvider(): void {
-  const provider = globalMeterProvider();
+  const provider = globalMeterProvider() ?? globals[FALLBACK];
   if (provider === attachedProvider) return;
   attachedProvider = provider;
   for (const meter of meters) meter.attach(provider);

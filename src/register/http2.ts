@@ -1,0 +1,37 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingHttpHeaders, ServerHttp2Stream } from 'node:http2';
+import type { NodeMessages } from '../requests/framework';
+
+export interface StreamMessage {
+  readonly stream: ServerHttp2Stream;
+  readonly headers: IncomingHttpHeaders;
+}
+
+/**
+ * As much of a request and a response as measuring reads, since the channel has only the stream.
+ * Returns `undefined` for a tunnel, and for a stream that the server pushes.
+ */
+export function messagesOfStream({ stream, headers }: StreamMessage): NodeMessages | undefined {
+  const method = headers[':method'];
+  if (method === 'CONNECT' || (stream.id ?? 0) % 2 === 0) return undefined;
+  const incoming = {
+    method,
+    headers,
+    stream,
+    httpVersion: '2.0',
+    httpVersionMajor: 2,
+    complete: false,
+    socket: { encrypted: stream.session?.encrypted },
+  };
+  const outgoing = {
+    stream,
+    get headersSent() {
+      return stream.headersSent;
+    },
+    getHeader: (name: string) => stream.sentHeaders?.[name],
+  };
+  return {
+    incoming: incoming as unknown as IncomingMessage,
+    outgoing: outgoing as unknown as ServerResponse,
+  };
+}
