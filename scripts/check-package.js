@@ -93,6 +93,21 @@ function useReadme(project) {
   );
 }
 
+/** Starts a server that knows nothing of meterline: under each flag, and bundled with the import. */
+function useRegister({ folder, run }) {
+  const app = path.join(folder, 'unaware.mjs');
+  cpSync(path.join(root, 'test', 'fixtures', 'consumer', 'unaware.mjs'), app);
+  for (const flag of ['--import', '--require'])
+    assert.strictEqual(run('node', flag, 'meterline/register', app), 'ok');
+
+  // A bundler keeps the import only if `sideEffects` names the file.
+  const outfile = path.join(scratch, 'registered.cjs');
+  const contents = "import 'meterline/register'; import './unaware.mjs';";
+  const stdin = { contents, resolveDir: folder };
+  buildSync({ stdin, bundle: true, minify: true, platform: 'node', outfile });
+  assert.strictEqual(run('node', outfile), 'ok');
+}
+
 /** What a user installs for the manual's snippet, and adds to it: a route, and a server. */
 const FRAMEWORKS = {
   express: {
@@ -157,6 +172,7 @@ function checkEntries(tarball) {
   ]) {
     const project = projectWith([tarball, `@opentelemetry/api@${api}`, '@types/node@20']);
     useEveryEntry(project);
+    useRegister(project);
     project.install(`express@${express}`, `@types/express@${express}`);
     useReadme(project);
     console.log(`works: every entry with API ${api}, and the README on Express ${express}`);
