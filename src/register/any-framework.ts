@@ -3,11 +3,11 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { RouteTracker } from '../frameworks/express/route-tracker';
 import { type Boundary, ROUTE_FAILED } from '../requests/boundary';
 import type { NodeFramework, RouteFinder } from '../requests/framework';
-import { FASTIFY_ROUTE, type WithFastifyRoute } from './fastify';
+import { fastifyRouteOf } from './fastify';
 
 const NEXT_META = Symbol.for('NextInternalRequestMeta');
 
-interface SeenRequest extends IncomingMessage, WithFastifyRoute {
+interface SeenRequest extends IncomingMessage {
   readonly [NEXT_META]?: {
     readonly match?: { readonly definition?: { readonly pathname?: string } };
   };
@@ -15,9 +15,7 @@ interface SeenRequest extends IncomingMessage, WithFastifyRoute {
 
 /** Next.js comes first: it may be mounted on a catch-all route of the other two. */
 function declaredRoute(request: SeenRequest): string | undefined {
-  return (
-    request[NEXT_META]?.match?.definition?.pathname ?? (request.stream ?? request)[FASTIFY_ROUTE]
-  );
+  return request[NEXT_META]?.match?.definition?.pathname ?? fastifyRouteOf(request);
 }
 
 const FINDER: RouteFinder<SeenRequest> = {
@@ -27,10 +25,20 @@ const FINDER: RouteFinder<SeenRequest> = {
 };
 
 export function anyFramework(boundary: Boundary): NodeFramework<IncomingMessage, ServerResponse> {
-  // Express sets `res.locals` as it takes a request, before any router has cut the URL.
+  const track = (response: ServerResponse): void =>
+    boundary.run(() => {
+      const { req } = response;
+      if ('app' in req && RouteTracker.on(req as IncomingMessage) === undefined)
+        RouteTracker.of(req as IncomingMessage, response, undefined, boundary);
+    }, ROUTE_FAILED);
+  // Express reads `res.locals` as it takes a request, before any router has cut the URL. It then
+  // sets it, unless the response inherits one.
   const locals: PropertyDescriptor & ThisType<ServerResponse> = {
     configurable: true,
-    get: () => undefined,
+    get(): unknown {
+      track(this);
+      return Reflect.get(Object.getPrototypeOf(this) as object, 'locals', this);
+    },
     set(value: unknown): void {
       Object.defineProperty(this, 'locals', {
         value,
@@ -38,9 +46,7 @@ export function anyFramework(boundary: Boundary): NodeFramework<IncomingMessage,
         enumerable: true,
         writable: true,
       });
-      boundary.run(() => {
-        if (Reflect.has(this.req, 'app')) RouteTracker.of(this.req, this, undefined, boundary);
-      }, ROUTE_FAILED);
+      track(this);
     },
   };
   return {

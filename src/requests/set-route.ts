@@ -21,7 +21,7 @@ export function setRoute(
   try {
     for (const watcher of watchersOf(request)) {
       if (watcher.setRoute) watcher.setRoute(template);
-      else watcher.offerRoute(() => template);
+      else if (typeof template === 'string' && template !== '') watcher.offerRoute(() => template);
     }
   } catch {
     // Something that is no request has no provider to report to.

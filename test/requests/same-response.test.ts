@@ -1,7 +1,8 @@
 // The same app, with and without meterline, gives the same status, headers and bytes.
 import { gzipSync } from 'node:zlib';
+import { FLAG, metricsPort } from '../support/flag';
 import { open, request, serve } from '../support/http';
-import { start } from '../support/processes';
+import { start, startNode } from '../support/processes';
 import { totalOf } from '../support/samples';
 import { eventually } from '../support/waiting';
 
@@ -70,37 +71,62 @@ async function answerOf(url: string, options: any) {
   return { statusCode, statusMessage, headers: { ...headers, date: undefined }, bytes, complete };
 }
 
-test.each(CASES)('%s (%s) on %s', async (app, library, server) => {
-  const upstream = await serve((_, response) =>
+const FIXTURE = 'test/fixtures/same-response.mjs';
+
+const serveUpstream = () =>
+  serve((_, response) =>
     response.writeHead(200, { 'content-encoding': 'gzip' }).end(gzipSync('from upstream')),
   );
-  const child = run(server, ['test/fixtures/same-response.mjs', app, library, server, upstream]);
-  const ports = JSON.parse((await child.printed(/^ports (.*)$/m))[1]);
+
+const portsOf = async (child) => JSON.parse((await child.printed(/^ports (.*)$/m))[1]);
+
+/** The first port is that of the app without meterline. */
+async function expectSameAnswers(ports: number[]) {
   for (const [name, options] of REQUESTS) {
     const answers: object[] = [];
-    for (const port of ports.apps) {
+    for (const port of ports) {
       const answer = await answerOf(`http://127.0.0.1:${port}/${name}`, options).catch(
         ({ code }) => ({ code }),
       );
       answers.push({ name, options: Object.keys(options), ...answer });
     }
-    expect(answers[1]).toEqual(answers[0]);
-    expect(answers[2]).toEqual(answers[0]);
+    for (const answer of answers.slice(1)) expect(answer).toEqual(answers[0]);
     if (name === 'json') expect(answers[0]).toMatchObject({ statusCode: 200, bytes: '{"a":1}' });
   }
+}
 
-  for (const port of ports.metrics) {
-    await eventually(async () => {
-      const { text } = await request(`http://127.0.0.1:${port}`);
-      const count = (labels?) =>
-        totalOf(text, 'http_server_request_duration_seconds_count', labels);
-      expect([count(), totalOf(text, 'http_server_active_requests')]).toEqual([REQUESTS.length, 0]);
-      // Only the broken stream, where that can be seen.
-      expect(count({ error_type: 'aborted' }) ?? 0).toBeLessThanOrEqual(1);
-      expect(totalOf(text, 'process_resident_memory_bytes')).toBeGreaterThan(0);
-    }, 10_000);
-  }
+const expectAllCounted = (scrape: () => Promise<string>) =>
+  eventually(async () => {
+    const text = await scrape();
+    const count = (labels?) => totalOf(text, 'http_server_request_duration_seconds_count', labels);
+    expect([count(), totalOf(text, 'http_server_active_requests')]).toEqual([REQUESTS.length, 0]);
+    // Only the broken stream, where that can be seen.
+    expect(count({ error_type: 'aborted' }) ?? 0).toBeLessThanOrEqual(1);
+    expect(totalOf(text, 'process_resident_memory_bytes')).toBeGreaterThan(0);
+  }, 10_000);
+
+test.each(CASES)('%s (%s) on %s', async (app, library, server) => {
+  const child = run(server, [FIXTURE, app, library, server, await serveUpstream()]);
+  const ports = await portsOf(child);
+  expect(ports.apps).toHaveLength(3);
+  await expectSameAnswers(ports.apps);
+  for (const port of ports.metrics)
+    await expectAllCounted(async () => (await request(`http://127.0.0.1:${port}`)).text);
   expect(child.output()).not.toMatch(/meterline:|request\.signal/);
+});
+
+test.each([
+  ...NODE_APPS.map((app) => [...app, 'node']),
+  ['hono', 'hono', 'Hono’s server'],
+  ['h3', 'h3', 'srvx'],
+])('%s (%s) on %s, under the flag', async (app, library, server) => {
+  const args = [FIXTURE, app, library, server, await serveUpstream(), 'bare'];
+  const { env, scrape } = await metricsPort();
+  const children = [startNode(args), startNode([...FLAG, ...args], env)];
+  const ports = await Promise.all(children.map(portsOf));
+  await expectSameAnswers(ports.map(({ apps }) => apps[0]));
+  await expectAllCounted(scrape);
+  expect(children[1].output()).not.toContain('meterline/register:');
 });
 
 test.each(['node', 'Bun', 'Deno'])(
