@@ -7,22 +7,28 @@ import { runTool } from '../support/judges';
 export const INSTALLED = process.env.METERLINE_STACKS!;
 
 /** The titled blocks under each of the headings, as files. */
-function filesUnder(headings: string[]) {
-  const files = codeBlocks('docs/nest-and-next.md', 'ts').filter(
+function filesUnder(page: string, headings: string[]) {
+  const files = codeBlocks(page, 'ts', 'js').filter(
     ({ heading, title }) => title !== undefined && headings.includes(heading),
   );
   expect(new Set(files.map(({ heading }) => heading)).size).toBe(headings.length);
   return files;
 }
 
-export function assemble(base: string, headings: string[]) {
+export function assemble(base: string, headings: string[], page = 'docs/nest-and-next.md') {
   const folder = mkdtempSync(join(INSTALLED, `${base}-`));
   cpSync(join(__dirname, base), folder, { recursive: true });
-  for (const { title, code } of filesUnder(headings)) {
+  for (const { title, code } of filesUnder(page, headings)) {
     mkdirSync(dirname(join(folder, title!)), { recursive: true });
     writeFileSync(join(folder, title!), code);
   }
   return folder;
+}
+
+/** Builds once for all the tests of a file. */
+export function once<Args extends string[]>(make: (...args: Args) => string) {
+  const folders: Record<string, string> = {};
+  return (...args: Args) => (folders[args.join()] ??= make(...args));
 }
 
 export const programOf = (path: string) => join(INSTALLED, 'node_modules', path);
@@ -34,6 +40,9 @@ export function build(program: string, args: string[], env = {}) {
   if (status !== 0) throw new Error(stdout + stderr);
   return stdout + stderr;
 }
+
+/** The flag, for the installed package and not the checkout's. */
+export const FLAG = ['--import', programOf('meterline/dist/register.js')];
 
 /** Each counted request as `method status route`, with its count. */
 export async function requestsIn(prometheus) {

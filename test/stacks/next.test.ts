@@ -1,22 +1,23 @@
 import { appendFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onCleanup } from '../support/cleanup';
+import { metricsPort, requestsOf } from '../support/flag';
 import { freePort, request } from '../support/http';
 import { judgedTest } from '../support/judges';
 import { startNode } from '../support/processes';
 import { configFor, startPrometheus } from '../support/prometheus';
 import { eventually } from '../support/waiting';
-import { assemble, build, programOf, requestsIn } from './apps';
+import { assemble, build, FLAG, once, programOf, requestsIn } from './apps';
 
 const NEXT = 'next/dist/bin/next';
 // Jest's NODE_ENV would confuse Next.
 const ENV = { NEXT_TELEMETRY_DISABLED: '1', NODE_ENV: undefined };
 
-async function serve(command: string, folder: string) {
+async function serve(command: string, folder: string, flags: string[] = [], env = {}) {
   const port = await freePort();
   const app = startNode(
-    [programOf(NEXT), command, folder, '-H', '127.0.0.1', '-p', `${port}`],
-    ENV,
+    [...flags, programOf(NEXT), command, folder, '-H', '127.0.0.1', '-p', `${port}`],
+    { ...ENV, ...env },
   );
   // `next dev` ends the server that it has forked only if it is asked to.
   onCleanup(() => (app.child.kill('SIGTERM'), app.ended()));
@@ -43,10 +44,44 @@ async function expectTraffic({ app, origin }) {
   return prometheus;
 }
 
-judgedTest('a production build of Next.js', async () => {
+const built = once(() => {
   const folder = assemble('next', ['Next.js']);
   expect(build(NEXT, ['build', folder], ENV)).not.toMatch(/warn/i);
-  await expectTraffic(await serve('start', folder));
+  return folder;
+});
+
+judgedTest('a production build of Next.js', async () => {
+  await expectTraffic(await serve('start', built()));
+});
+
+test('a production build under the flag, until a route loads createMetrics', async () => {
+  const { env, scrape } = await metricsPort();
+  const { app, origin } = await serve('start', built(), FLAG, { ...env, UNDER_FLAG: '1' });
+  const paths =
+    '/posts/1 /posts/2?a=1 /articles/3 /about /about /items/1 /items/13 /legacy/1 /api/legacy/1 /nowhere';
+  for (const path of paths.split(' ')) await request(origin + path);
+  await eventually(
+    async () =>
+      expect(requestsOf(await scrape())).toEqual({
+        'GET 200 /posts/[slug]': 3,
+        'GET 200 /about': 2,
+        'GET 200 /items/[id]': 1,
+        'GET 500 /items/[id]': 1,
+        'GET 200 /legacy/[id]': 1,
+        'GET 200 /api/legacy/[id]': 1,
+        'GET 404 /_not-found': 1,
+      }),
+    5000,
+  );
+  expect(app.output()).not.toContain('meterline/register:');
+
+  await request(`${origin}/users/1`);
+  await app.printed(/switched off, because the application calls createMetrics/);
+  await eventually(async () =>
+    expect(requestsOf((await request(`${origin}/metrics`)).text)).toEqual({
+      'GET 200 /users/[id]': 1,
+    }),
+  );
 });
 
 judgedTest('next dev, across a reload of the metrics module', async () => {

@@ -1,32 +1,6 @@
-import {
-  Controller,
-  Delete,
-  Get,
-  type MiddlewareConsumer,
-  Module,
-  Param,
-  ParseIntPipe,
-  UseGuards,
-} from '@nestjs/common';
+import { Module } from '@nestjs/common';
 import { MetricsController } from './metrics.controller.js';
-import { TokenGuard } from './token.guard.js';
+import { UsersModule } from './users.module.js';
 
-@Controller('users')
-class UsersController {
-  @Get(':id')
-  find(@Param('id', ParseIntPipe) id: number) {
-    if (id === 13) throw new Error('unlucky');
-    return { id };
-  }
-
-  @Delete(':id')
-  @UseGuards(TokenGuard)
-  remove() {}
-}
-
-@Module({ controllers: [UsersController, MetricsController] })
-export class AppModule {
-  configure(consumer: MiddlewareConsumer) {
-    consumer.apply((_: unknown, __: unknown, next: () => void) => next()).forRoutes('{*all}');
-  }
-}
+@Module({ imports: [UsersModule], controllers: [MetricsController] })
+export class AppModule {}
