@@ -43,6 +43,12 @@ const TOOLS = {
     program: 'typescript/bin/tsc',
     dependencies: newest({ typescript: '7.1', '@types/node': '26' }),
   },
+  'auto-instrumentations2': {
+    dependencies: { '@opentelemetry/auto-instrumentations-node': '0.81' },
+  },
+  'auto-instrumentations3': {
+    dependencies: { '@opentelemetry/auto-instrumentations-node': '0.82' },
+  },
   otel3: {
     dependencies: newest({
       '@opentelemetry/api': '1.10',
