@@ -1,6 +1,6 @@
 // When to start and when to stand down. The flag also reaches npm, tsx's parent and a cluster's
 // primary, so the rest of meterline is loaded only by a process that turns out to serve HTTP.
-import { channel, type ChannelListener } from 'node:diagnostics_channel';
+import { channel } from 'node:diagnostics_channel';
 import { isOwnSetupMade, OWN_SETUP_CHANNEL } from '../setup/own-setup';
 import { noteFastifyRoutes } from './fastify';
 import type { RequestMessage, Service, StreamMessage } from './service';
@@ -11,14 +11,15 @@ const ARMED = Symbol.for('meterline.register');
 
 const OWN_SETUP = 'the application calls createMetrics itself';
 
+type ServiceModule = typeof import('./service');
+
 interface ListenMessage {
   readonly server: object;
   readonly options?: { readonly port?: unknown };
 }
 
 export function arm(): void {
-  const isDisabled = process.env.OTEL_SDK_DISABLED?.trim().toLowerCase() === 'true';
-  if (isDisabled || ARMED in globalThis) return;
+  if (isDisabled() || ARMED in globalThis) return;
   Object.defineProperty(globalThis, ARMED, { value: new Guest() });
 }
 
@@ -40,7 +41,7 @@ class Guest {
       this.onAsk(message),
     );
     this.on('tracing:net.server.listen:asyncEnd', ({ server }: ListenMessage) => {
-      if (isHttpServer(server)) this.start();
+      if (isHttpServer(server)) this.start()?.onListen(server);
     });
     // A request starts it too, for a server that listened before this was imported.
     this.on('http.server.request.start', (message: RequestMessage) =>
@@ -51,18 +52,25 @@ class Guest {
     );
   }
 
-  /** What a subscriber throws would be an uncaught exception of the application's. */
   private on<Message>(name: string, subscriber: (message: Message) => void): void {
     const subscribed = channel(name);
-    const listener: ChannelListener = (message) => {
-      try {
-        if (!this.isOver) subscriber(message as Message);
-      } catch (error) {
-        warn(`handling ${name} failed`, error);
-      }
-    };
+    const listener = this.guarded(name, subscriber);
     subscribed.subscribe(listener);
     this.unsubscribes.push(() => subscribed.unsubscribe(listener));
+  }
+
+  /** What a listener throws would be an uncaught exception of the application's. */
+  private guarded<Message>(
+    event: string,
+    listener: (message: Message) => void,
+  ): (message: unknown) => void {
+    return (message) => {
+      try {
+        if (!this.isOver) listener(message as Message);
+      } catch (error) {
+        warn(`handling ${event} failed`, error);
+      }
+    };
   }
 
   /** The application may want our port, as the official Prometheus exporter does. It comes first. */
@@ -76,20 +84,26 @@ class Guest {
   private start(): Service | undefined {
     if (this.service !== undefined) return this.service;
     try {
-      /* eslint-disable @typescript-eslint/no-require-imports -- loaded only when wanted */
-      const { isMainThread } =
-        require('node:worker_threads') as typeof import('node:worker_threads');
-      if (!isMainThread) return this.standDown(undefined);
-      const { readSettings, Service } = require('./service') as typeof import('./service');
-      /* eslint-enable @typescript-eslint/no-require-imports */
+      if (!isWanted()) return this.standDown(undefined);
+      // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded only when wanted
+      const { onFirstFork, readSettings, Service } = require('./service') as ServiceModule;
       const settings = readSettings();
       if (this.askedPorts.has(settings.port)) return this.standDown(portAsked(settings.port));
       this.service = new Service(settings, (reason, error) => this.standDown(reason, error));
       this.service.listen();
+      if (settings.directory === undefined)
+        onFirstFork(this.guarded('a fork', () => this.restart()));
     } catch (error) {
       this.standDown('it could not start', error);
     }
     return this.service;
+  }
+
+  /** A primary that serves HTTP itself must join its workers, or its scrape would lack them. */
+  private restart(): void {
+    this.service?.stop();
+    this.service = undefined;
+    this.start();
   }
 
   private standDown(reason: string | undefined, error?: unknown): undefined {
@@ -99,8 +113,19 @@ class Guest {
     queueMicrotask(() => this.unsubscribes.forEach((unsubscribe) => unsubscribe()));
     this.service?.stop();
     this.service = undefined;
-    if (reason !== undefined) warn(`switched off, because ${reason}`, error);
+    if (reason !== undefined && isWanted()) warn(`switched off, because ${reason}`, error);
   }
+}
+
+function isDisabled(): boolean {
+  return process.env.OTEL_SDK_DISABLED?.trim().toLowerCase() === 'true';
+}
+
+/** Asked late, since PM2 and dotenv set variables after the flag has been loaded. */
+function isWanted(): boolean {
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- loaded only when wanted
+  const { isMainThread } = require('node:worker_threads') as typeof import('node:worker_threads');
+  return isMainThread && !isDisabled();
 }
 
 function portAsked(port: number): string {

@@ -1,10 +1,22 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { IncomingHttpHeaders, ServerHttp2Stream } from 'node:http2';
 import type { NodeMessages } from '../requests/framework';
+import { warn } from './warn';
 
 export interface StreamMessage {
   readonly stream: ServerHttp2Stream;
   readonly headers: IncomingHttpHeaders;
+}
+
+/** Node publishes a server's streams from 22.17 and 24.2 on. Never on 23. */
+function hasStreamChannel(): boolean {
+  const [major = 0, minor = 0] = process.versions.node.split('.').map(Number);
+  return major === 22 ? minor >= 17 : major === 24 ? minor >= 2 : major > 24;
+}
+
+export function warnOfUnseenStreams(server: object): void {
+  if ('updateSettings' in server && !hasStreamChannel())
+    warn('HTTP/2 requests are not counted, because this version of Node does not report them');
 }
 
 /**

@@ -1,16 +1,20 @@
 import { EventEmitter } from 'node:events';
-import { readFile, rm, writeFile } from 'node:fs/promises';
-import { createServer, type RequestListener, type Server } from 'node:http';
+import { rmSync, writeFileSync } from 'node:fs';
+import { readFile } from 'node:fs/promises';
+import type { RequestListener, Server } from 'node:http';
+import Module from 'node:module';
 import type { Socket } from 'node:net';
 import { codeOf } from '../support/diagnostics';
 import { sleep } from '../support/timers';
 import type { Settings } from './settings';
 import { warn } from './warn';
 
+type Http = typeof import('node:http');
+
 const RETRY_MILLIS = 1000;
 
-/** By then, a worker that has the port has had time to say so. */
-const ATTEMPTS_BEFORE_WARNING = 3;
+/** In a row. By then, a worker that has the port has had time to say so. */
+const MAX_REFUSALS_BY_STRANGER = 3;
 
 /**
  * The server of the metrics, which holds no process. In a cluster one worker has the port, and
@@ -20,7 +24,7 @@ const ATTEMPTS_BEFORE_WARNING = 3;
 export class MetricsPort {
   readonly server: Server;
   private readonly sockets = new Set<Socket>();
-  private attempts = 0;
+  private refusalsByStranger = 0;
   private isClosed = false;
 
   constructor(
@@ -28,19 +32,18 @@ export class MetricsPort {
     listener: RequestListener,
     private readonly onFailure: (reason: string, error: unknown) => void,
   ) {
-    const server = (this.server = createServer(listener).unref());
+    const server = (this.server = loadHttp().createServer(listener).unref());
     // Instrumentations patch `emit` on the class, and would count scrapes as the application's.
     server.emit = EventEmitter.prototype.emit.bind(server);
     server.on('connection', (socket: Socket) => {
       this.sockets.add(socket.unref().on('close', () => this.sockets.delete(socket)));
     });
-    server.on('listening', () => void this.onListening());
+    server.on('listening', () => this.onListening());
     server.on('error', (error) => void this.onError(error));
   }
 
-  listen(): void {
-    const { host, port } = this.settings;
-    this.attempts++;
+  listen(host = this.settings.host): void {
+    const { port } = this.settings;
     if (!this.isClosed) this.server.listen({ host, port, exclusive: true });
   }
 
@@ -51,33 +54,52 @@ export class MetricsPort {
     for (const socket of this.sockets) socket.destroy();
   }
 
-  private async onListening(): Promise<void> {
+  private onListening(): void {
     const { directory } = this.settings;
     if (this.isClosed) this.server.close();
-    else if (directory !== undefined) await noteHolder(directory).catch(() => undefined);
+    else if (directory !== undefined) noteHolder(directory);
   }
 
-  private async onError(error: Error): Promise<void> {
+  private async onError(error: Error & { address?: string }): Promise<void> {
     const { host, port, directory } = this.settings;
     const problem = `it cannot listen on ${host}:${port}; set OTEL_EXPORTER_PROMETHEUS_HOST or _PORT`;
     if (this.server.listening) return warn('the metrics server failed', error);
     if (directory === undefined || codeOf(error) !== 'EADDRINUSE')
       return this.onFailure(problem, error);
-    if (this.attempts === ATTEMPTS_BEFORE_WARNING && !(await isHeldByWorker(directory)))
-      warn(problem, error);
+    this.refusalsByStranger = (await isHeldByWorker(directory)) ? 0 : this.refusalsByStranger + 1;
+    // To go on trying would be to take over another application's target when that one restarts.
+    if (this.refusalsByStranger === MAX_REFUSALS_BY_STRANGER) return warn(problem, error);
     await sleep(RETRY_MILLIS, { holdsProcess: false });
-    this.listen();
+    // By address, since a lookup each second would show in the application's traces.
+    this.listen(error.address);
   }
+}
+
+/**
+ * Instrumentations watch `require` and `getBuiltinModule`. In an ES module application either would
+ * have them patch `node:http`, which they had left alone, and so change the application's metrics.
+ */
+function loadHttp(): Http {
+  const loader = Module as { _load?(name: string): Http | undefined };
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- where Node's loader is missing
+  return loader._load?.('node:http') ?? (require('node:http') as Http);
 }
 
 function holderFile(directory: string): string {
   return `${directory}.pid`;
 }
 
-/** The folder is open to all, so this follows no link that is already there. */
-async function noteHolder(directory: string): Promise<void> {
-  await rm(holderFile(directory), { force: true });
-  await writeFile(holderFile(directory), String(process.pid), { flag: 'wx' });
+/**
+ * At once, since a starting application may not let the event loop turn for seconds. The folder is
+ * open to all, so this follows no link that is already there.
+ */
+function noteHolder(directory: string): void {
+  try {
+    rmSync(holderFile(directory), { force: true });
+    writeFileSync(holderFile(directory), String(process.pid), { flag: 'wx' });
+  } catch {
+    // The other workers then warn that the port is taken.
+  }
 }
 
 async function isHeldByWorker(directory: string): Promise<boolean> {

@@ -12,13 +12,13 @@ import { refuse } from '../transport/exchange';
 import { NodeExchange } from '../transport/node-exchange';
 import { shareWatchers } from '../transport/request-watchers';
 import { anyFramework } from './any-framework';
-import { messagesOfStream, type StreamMessage } from './http2';
+import { messagesOfStream, warnOfUnseenStreams, type StreamMessage } from './http2';
 import { MetricsPort } from './metrics-port';
 import type { Settings } from './settings';
 import { warn } from './warn';
 
 export type { StreamMessage };
-export { readSettings } from './settings';
+export { onFirstFork, readSettings } from './settings';
 
 export interface RequestMessage {
   readonly request: IncomingMessage;
@@ -60,6 +60,10 @@ export class Service {
   /** Whether `server` is the application's, and wants our port. */
   wouldCollide(server: object, port: number): boolean {
     return server !== this.port.server && port === this.settings.port;
+  }
+
+  onListen(server: object): void {
+    warnOfUnseenStreams(server);
   }
 
   onRequest({ request, response, server }: RequestMessage): void {

@@ -10,8 +10,15 @@ export function warn(problem: string, error?: unknown): void {
   warned.add(problem);
   try {
     const cause = error === undefined ? '' : `: ${(error as Error).message}`;
-    writeSync(STDERR, `meterline/register: ${problem}${cause}\n`);
+    const line = `meterline/register: ${problem}${cause}\n`;
+    if (isLoggedByPm2()) process.stderr.write(line);
+    else writeSync(STDERR, line);
   } catch {
     // There is nowhere else to say it.
   }
+}
+
+/** In cluster mode PM2 replaces `write`, and the descriptor leads to its daemon's log. */
+function isLoggedByPm2(): boolean {
+  return process.env.pm_id !== undefined && Object.hasOwn(process.stderr, 'write');
 }

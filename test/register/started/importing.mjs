@@ -1,0 +1,2 @@
+import 'meterline/register';
+import './server.mjs';
