@@ -2,14 +2,12 @@ import { EventEmitter } from 'node:events';
 import { rmSync, writeFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import type { RequestListener, Server } from 'node:http';
-import Module from 'node:module';
 import type { Socket } from 'node:net';
 import { codeOf } from '../support/diagnostics';
 import { sleep } from '../support/timers';
+import { loadHttp } from '../transport/load-http';
 import type { Settings } from './settings';
 import { warn } from './warn';
-
-type Http = typeof import('node:http');
 
 const RETRY_MILLIS = 1000;
 
@@ -73,16 +71,6 @@ export class MetricsPort {
     // By address, since a lookup each second would show in the application's traces.
     this.listen(error.address);
   }
-}
-
-/**
- * Instrumentations watch `require` and `getBuiltinModule`. In an ES module application either would
- * have them patch `node:http`, which they had left alone, and so change the application's metrics.
- */
-function loadHttp(): Http {
-  const loader = Module as { _load?(name: string): Http | undefined };
-  // eslint-disable-next-line @typescript-eslint/no-require-imports -- where Node's loader is missing
-  return loader._load?.('node:http') ?? (require('node:http') as Http);
 }
 
 function holderFile(directory: string): string {

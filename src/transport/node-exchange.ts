@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Exchange } from './exchange';
+import { loadHttp } from './load-http';
 import { onResponseOver } from './response-over';
 
 /** An exchange on Node's HTTP server, and so on Express. */
@@ -86,7 +87,7 @@ let builtIn: { http: typeof import('node:http'); net: typeof import('node:net') 
 function writesStraightToSocket(response: ServerResponse): boolean {
   /* eslint-disable @typescript-eslint/no-require-imports -- loaded only when wanted */
   const { http, net } = (builtIn ??= {
-    http: require('node:http') as typeof import('node:http'),
+    http: loadHttp(),
     net: require('node:net') as typeof import('node:net'),
   });
   /* eslint-enable @typescript-eslint/no-require-imports */

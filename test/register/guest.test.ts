@@ -166,7 +166,7 @@ describe("beside the application's own metrics", () => {
       const [app, port] = [await application(flags), await unusedPort()];
       await app.run(['sdk', port], ...steps, 'startExporter');
       const isMeasured = flags === FLAG || steps.includes('register');
-      if (isMeasured && steps.includes('listen')) await app.counted(undefined);
+      if (isMeasured) await app.counted(undefined);
       const series = await sdkScrape(app, port);
       // The exporter's server is one of the application's.
       if (isMeasured) await app.counted(PATHS.length + 1);
