@@ -251,8 +251,7 @@ describe('limits of memory', () => {
   const MIB = 2 ** 20;
   const OLD_LIMIT = 'nodejs_heap_old_generation_limit_bytes';
   const scrape = scriptOf('return open().text();');
-  const oldSizeOf = (output: string) =>
-    Math.round(totalOf(JSON.parse(output), OLD_LIMIT)! / MIB);
+  const oldSizeOf = (output: string) => Math.round(totalOf(JSON.parse(output), OLD_LIMIT)! / MIB);
   const inWorker = (options: object) =>
     `new (require('node:worker_threads').Worker)(${JSON.stringify(scrape)}, ${JSON.stringify({ eval: true, ...options })})`;
   const resourceLimits = { maxOldGenerationSizeMb: 100, maxYoungGenerationSizeMb: 20 };

@@ -22,7 +22,7 @@ const SHAPES: ((random: Random, middle: number) => () => number)[] = [
 ];
 
 /** Plays one seed, calling `check` after each step. Returns a live member and all that was recorded. */
-async function play(seed: number, check = async (_member: any, _recorded: number[][]) => {}) {
+async function play(seed: number, check?: (member: any, recorded: number[][]) => Promise<void>) {
   const random = seededRandom(seed);
   const directory = temporaryFolder();
   const join = () => localMember(directory, { nativeHistograms: true });
@@ -43,7 +43,7 @@ async function play(seed: number, check = async (_member: any, _recorded: number
     }
     if (members.length > 1 && random.next() < 0.4)
       await members.splice(random.below(members.length), 1)[0].provider.shutdown();
-    await check(random.pick(members), recorded);
+    await check?.(random.pick(members), recorded);
   }
   return { member: members[0], recorded };
 }
