@@ -22,7 +22,7 @@ async function explorerOf(shop) {
 async function photograph(url) {
   const browser = await launchChromium();
   try {
-    const viewport = { width: 1180, height: 900 };
+    const viewport = { width: 1180, height: 1200 };
     const page = await browser.newPage({ viewport, deviceScaleFactor: 1.25 });
     await sleep(WARM_UP_MILLIS);
     await page.goto(url);

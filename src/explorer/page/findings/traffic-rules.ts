@@ -70,7 +70,7 @@ export const dependencyHanging: Rule = (facts) => {
     const ends = ended === 0 ? 'none' : exact(ended);
     return [
       {
-        claim: words`${serverName(server)} is not answering`,
+        claim: words`${serverName(server)} is not answering${ended === 0 ? '' : ' some calls'}`,
         figures: words`${calls}, and ${ends} ended in the last ${duration(span.seconds)}. That is probably what holds up ${routes}.`,
         evidence: { kind: 'dependency', id },
       },
