@@ -24,12 +24,25 @@ const FINDER: RouteFinder<SeenRequest> = {
   soFar: (request) => declaredRoute(request) ?? RouteTracker.on(request)?.soFar?.(),
 };
 
+/**
+ * The tracker tells that a request has entered a mount by its URL being parsed anew. Express 5 has not
+ * parsed it yet, and will reuse what reading `path` leaves.
+ */
+function parseUrl(request: object): void {
+  try {
+    Reflect.get(request, 'path');
+  } catch {
+    // Express answers a malformed URL itself.
+  }
+}
+
 export function anyFramework(boundary: Boundary): NodeFramework<IncomingMessage, ServerResponse> {
   const track = (response: ServerResponse): void =>
     boundary.run(() => {
       const { req } = response;
-      if ('app' in req && RouteTracker.on(req as IncomingMessage) === undefined)
-        RouteTracker.of(req as IncomingMessage, response, undefined, boundary);
+      if (!('app' in req) || RouteTracker.on(req as IncomingMessage) !== undefined) return;
+      parseUrl(req);
+      RouteTracker.of(req as IncomingMessage, response, undefined, boundary);
     }, ROUTE_FAILED);
   // Express reads `res.locals` as it takes a request, before any router has cut the URL. It then
   // sets it, unless the response inherits one.

@@ -57,6 +57,7 @@ const CASES: Record<string, Case[]> = {
     ['/private/1', 'GET 401 /private'],
     ['/failing/1', 'GET 500 /failing'],
     ['/users', 'POST 400', json('{')],
+    ['/shelves/1/books/2', 'POST 400', json('{')],
     ['/users', 'POST 413', json(`[${'1,'.repeat(20)}1]`)],
     ['/notes/1', 'PUT 413 /notes/:id', { body: 'long', headers: { 'content-type': 'text/plain' } }],
   ],
