@@ -83,9 +83,11 @@ judgedTest('Prometheus stores what curl shows, from each format it can ask for',
   expect(Math.abs((await prometheus.value('histogram_quantile(0.9, native)')) - 90)).toBeLessThan(
     2,
   );
-  expect(
-    Math.abs((await prometheus.value('histogram_quantile(0.9, native_bucket{job="text"})')) - 90),
-  ).toBeLessThan(2);
+  // Text has only powers of two, and 36 of the values lie between 64 and 128.
+  expect(await prometheus.value('histogram_quantile(0.9, native_bucket{job="text"})')).toBeCloseTo(
+    64 + (64 * (90 - 64)) / 36,
+    6,
+  );
   expect(
     await prometheus.value('histogram_quantile(0.25, classic_seconds_bucket{job="protobuf"})'),
   ).toBeCloseTo(25, 3);

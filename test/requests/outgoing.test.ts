@@ -234,8 +234,9 @@ describe('active calls', () => {
     const script = `${PRELUDE}
       const active = async () => /^${ACTIVE}.* (\\S+)$/m.exec(await scrape())[1];
       (async () => {
-        http.get('http://localhost/', { agent: { addRequest() {} } });
+        globalThis.held = http.get('http://localhost/', { agent: { addRequest() {} } });
         console.log(await active());
+        globalThis.held = undefined;
         while ((await active()) !== '0') await new Promise((go) => setTimeout(go, 10, gc()));
         console.log((await scrape()).includes('${COUNT}'));
       })();`;
