@@ -13,9 +13,10 @@ const freeze = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0
 
 function serve() {
   const troubles = new Set();
-  // The one thing that is faked. Its memory is for real.
+  // The one thing that is faked. The cure is a higher limit, since freed memory may stay resident.
   const limit = process.memoryUsage.rss() + 200 * MB;
-  if (process.env.CONTAINER) process.constrainedMemory = () => limit;
+  if (process.env.CONTAINER)
+    process.constrainedMemory = () => (troubles.has('buffers') ? limit : 4 * limit);
 
   const metrics = createMetrics({ outgoingRequests: true, directory: DIRECTORY, onError() {} });
   const searches = metrics.meter.createCounter('shop.searches');
