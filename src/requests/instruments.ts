@@ -2,8 +2,10 @@ import type { Attributes, Histogram, Meter, UpDownCounter } from '@opentelemetry
 import { SECONDS_BOUNDS } from '../sdk/aggregation';
 import { KEPT_AT_LIMIT, NEVER_EXPIRES } from '../sdk/descriptor';
 import type { BoundCounter } from '../sdk/instruments/types';
+import type { Diagnostics } from '../support/diagnostics';
+import { Environment } from '../support/environment';
 
-export const STANDARD_METHODS = [
+const STANDARD_METHODS = [
   'CONNECT',
   'DELETE',
   'GET',
@@ -28,6 +30,18 @@ const KEPT = {
     'streaming',
   ],
 };
+
+/** The methods that are recorded by name: the option's, the environment's or the standard ones. */
+export function knownMethodsOf(
+  option: readonly string[] | undefined,
+  diagnostics: Diagnostics,
+): readonly string[] {
+  return (
+    option ??
+    new Environment(diagnostics).list('OTEL_INSTRUMENTATION_HTTP_KNOWN_METHODS') ??
+    STANDARD_METHODS
+  );
+}
 
 export type Scheme = 'http' | 'https';
 

@@ -2,7 +2,6 @@ import type { MeterProvider as ApiMeterProvider } from '@opentelemetry/api';
 import { collectionChecks } from '../sdk/collection/collection-checks';
 import { diagnosticsOf } from '../sdk/meter-provider';
 import { Diagnostics } from '../support/diagnostics';
-import { Environment } from '../support/environment';
 import { checkOptions, required, withMethods } from '../support/options';
 import { type Watched, WATCHERS } from '../transport/request-watchers';
 import { VERSION } from '../version';
@@ -10,7 +9,7 @@ import { Boundary, ROUTE_FAILED } from './boundary';
 import { noticeDoubleCounting } from './double-counting';
 import type { Framework } from './framework';
 import { Hooks } from './hooks';
-import { type MethodSchemeSeries, RequestInstruments, STANDARD_METHODS } from './instruments';
+import { knownMethodsOf, type MethodSchemeSeries, RequestInstruments } from './instruments';
 import { Measurement, type Recording } from './measurement';
 import { OldestRequests } from './oldest-request';
 import { REQUEST_RULES, type RequestOptions } from './options';
@@ -52,9 +51,7 @@ export class RequestRecorder<Request, Response> implements Recording<Request, Re
     const meter = provider.getMeter(scopeName, VERSION);
     this.instruments = new RequestInstruments(
       meter,
-      options.knownMethods ??
-        new Environment(diagnostics).list('OTEL_INSTRUMENTATION_HTTP_KNOWN_METHODS') ??
-        STANDARD_METHODS,
+      knownMethodsOf(options.knownMethods, diagnostics),
       options.bodySizes === true,
     );
     this.oldest = OldestRequests.of(provider, meter, this.boundary);

@@ -1,3 +1,4 @@
+import { bucketOf } from '../../store/aggregators/bucket-finder';
 import { FINE_SCHEMA } from '../../store/aggregators/fine-buckets';
 import { FIRST_BUCKET } from '../../store/aggregators/histogram';
 import { SparseBuckets } from '../../store/aggregators/sparse-buckets';
@@ -44,14 +45,14 @@ export class BucketSum {
     return new SparseBuckets(this.schema, this.keys, this.counts);
   }
 
-  /** In place, since `SparseBuckets.merge` would copy the whole sum for each row. */
+  /** Not in `FineBuckets`, whose limit is a single series', and too low for a sum of many. */
   private addFine(row: SparseBuckets): void {
     if (row.keys.length === 0) return;
     if (row.schema < this.schema) this.downscaleTo(row.schema);
     const { keys, counts } = this;
     for (let i = 0, at = 0; i < row.keys.length; i++, at++) {
       const key = row.keys[i]!;
-      if (at < keys.length && keys[at]! < key) at = firstAtLeast(keys, key, at);
+      if (at < keys.length && keys[at]! < key) at = bucketOf(keys, key);
       if (at === keys.length) counts[keys.push(key) - 1] = row.counts[i]!;
       else if (keys[at] === key) counts[at]! += row.counts[i]!;
       else {
@@ -75,13 +76,4 @@ function boundsToSend({ bounds }: WideBuckets): number[] {
   const stride = Math.ceil(bounds.length / MAX_WIDE_BOUNDS);
   const isKept = (i: number): boolean => i % stride === 0 || i === bounds.length - 1;
   return bounds.filter((bound, i) => isKept(i) && Number.isFinite(bound));
-}
-
-function firstAtLeast(ascending: readonly number[], wanted: number, from: number): number {
-  for (let to = ascending.length; from < to;) {
-    const middle = (from + to) >> 1;
-    if (ascending[middle]! < wanted) from = middle + 1;
-    else to = middle;
-  }
-  return from;
 }

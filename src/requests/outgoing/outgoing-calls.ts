@@ -3,10 +3,9 @@ import { channel } from 'node:diagnostics_channel';
 import type { MeterProvider as ApiMeterProvider } from '@opentelemetry/api';
 import { diagnosticsOf } from '../../sdk/meter-provider';
 import { Diagnostics } from '../../support/diagnostics';
-import { Environment } from '../../support/environment';
 import { VERSION } from '../../version';
 import { Boundary } from '../boundary';
-import { STANDARD_METHODS } from '../instruments';
+import { knownMethodsOf } from '../instruments';
 import { CallRecorder } from './call-recorder';
 import { nodeSubscribers } from './node-calls';
 import type { HttpClientMetricsOptions } from './options';
@@ -93,9 +92,7 @@ function watch(
   const boundary = new Boundary(diagnostics);
   const recorder = new CallRecorder(
     provider.getMeter('meterline/http-client', VERSION),
-    knownMethods ??
-      new Environment(diagnostics).list('OTEL_INSTRUMENTATION_HTTP_KNOWN_METHODS') ??
-      STANDARD_METHODS,
+    knownMethodsOf(knownMethods, diagnostics),
     new ServerNames(options.server?.bind(options), boundary),
     boundary,
   );
