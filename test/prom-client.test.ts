@@ -1,3 +1,4 @@
+import fc from 'fast-check';
 import {
   DataPointType,
   InMemoryMetricExporter,
@@ -59,6 +60,64 @@ describe.each(['prom-client', '@prometheus-io/client'])('%s', (name) => {
     expect(problems).toEqual([]);
   });
 
+  test('every scrape has the registry’s samples, however its series change between them', async () => {
+    const step = fc.record({
+      metric: fc.nat(5),
+      action: fc.constantFrom('record', 'record', 'record', 'remove', 'reset', 'default', 'scrape'),
+      labels: fc.record(
+        { a: fc.constantFrom('x', 'y', 1), team: fc.constantFrom('x', 'z') },
+        { requiredKeys: [] },
+      ),
+      value: fc.nat(4),
+    });
+    const property = fc.asyncProperty(fc.array(step, { size: 'medium' }), async (steps) => {
+      const registry = new client.Registry();
+      const options = { help: 'Help.', labelNames: ['a', 'team'], registers: [registry] };
+      // Two of each, since metrics with the same labels share their rows.
+      const metrics = [0, 1].flatMap((i) => [
+        new client.Counter({ ...options, name: `c${i}_total` }),
+        new client.Gauge({ ...options, name: `g${i}` }),
+        new client.Histogram({ ...options, name: `h${i}`, buckets: [1, 2 + i] }),
+      ]);
+      const { exporter, problems } = bridged(registry);
+      const compare = async () =>
+        expect(bySeries(parseSamples(await exporter.text()))).toEqual(
+          bySeries(parseSamples(await registry.metrics())),
+        );
+      for (const { metric, action, labels, value } of steps) {
+        const one = metrics[metric];
+        if (action === 'record') one[one.observe ? 'observe' : 'inc']({ ...labels }, value);
+        else if (action === 'remove') one.remove({ ...labels });
+        else if (action === 'reset') one.reset();
+        else if (action === 'default') registry.setDefaultLabels({ zone: `z${value}` });
+        else await compare();
+      }
+      await compare();
+      expect(problems).toEqual([]);
+    });
+    await fc.assert(property);
+  });
+
+  test('labels, help, totals and exemplars that change in place are not repeated', async () => {
+    const registry = new client.Registry();
+    const labels = { queue: 'mail' };
+    const line: any = { labels, value: 1, exemplar: { labelSet: { id: 'a' }, value: 1 } };
+    const metric = { name: 'jobs_total', help: 'Old.', type: 'counter', values: [line] };
+    registry.registerMetric({ name: metric.name, get: async () => metric });
+    const { openMetrics } = bridged(registry);
+    expect(await openMetrics()).toContain('jobs_total{queue="mail"} 1 # {id="a"} 1');
+
+    line.exemplar = null;
+    metric.help = 'New.';
+    expect(await openMetrics()).toMatch(/New\.\n(.*\n)?jobs_total\{queue="mail"\} 1\n/);
+    labels.queue = 'sms';
+    expect(await openMetrics()).toContain('jobs_total{queue="sms"} 1\n');
+    line.value = -1;
+    expect(await openMetrics()).not.toContain('jobs_total');
+    line.value = 2;
+    expect(await openMetrics()).toContain('jobs_total{queue="sms"} 2\n');
+  });
+
   judgedTest('its types are valid OpenMetrics', async () => {
     const registry = legacyRegistry();
     const types = pythonParse('openmetrics', await bridged(registry).openMetrics()).map(
@@ -113,6 +172,20 @@ describe.each(['prom-client', '@prometheus-io/client'])('%s', (name) => {
     for (const body of [await exporter.text(), await exporter.text()])
       expect([totalOf(body, 'requests'), totalOf(body, 'hangs')]).toEqual([2, undefined]);
     expect([hangs.mock.calls.length, problems.length]).toEqual([1, 2]);
+  });
+
+  test('each metric whose collector throws is reported by name, once', async () => {
+    const registry = legacyRegistry();
+    const collect = () => Promise.reject(new Error('down'));
+    for (const name of ['a', 'b'])
+      new client.Gauge({ name, help: 'h', registers: [registry], collect });
+    const { exporter, problems } = bridged(registry);
+    await exporter.text();
+    await exporter.text();
+    expect(problems).toEqual([
+      'prom-client metric "a" of metricProducers[0] failed: down',
+      'prom-client metric "b" of metricProducers[0] failed: down',
+    ]);
   });
 
   test('a registry that is bridged twice counts once', async () => {

@@ -1,8 +1,9 @@
 import type { CollectionResult, MetricProducer } from '../data/metric-data';
-import { type Produced, toCollectionResult } from '../store/points/to-points';
+import { toCollectionResult } from '../store/points/to-points';
 import {
   IS_READ_ONLY,
   PRODUCE_SNAPSHOTS,
+  type Produced,
   type SnapshotProducer,
   START_PRODUCING,
 } from '../store/snapshot';

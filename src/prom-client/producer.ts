@@ -1,14 +1,19 @@
 import type { CollectionResult, MetricProducer, TimeoutOptions } from '../data/metric-data';
 import { markDefaultMetrics } from '../process/families';
-import { type Produced, toCollectionResult } from '../store/points/to-points';
-import { type MetricSnapshot, PRODUCE_SNAPSHOTS, type SnapshotProducer } from '../store/snapshot';
+import { toCollectionResult } from '../store/points/to-points';
+import {
+  type MetricSnapshot,
+  PRODUCE_SNAPSHOTS,
+  type Produced,
+  type SnapshotProducer,
+} from '../store/snapshot';
 import { CircuitBreaker } from '../support/circuit-breaker';
 import { Deadline } from '../support/deadline';
 import { checkOptions, required, withMethods } from '../support/options';
-import { Serial } from '../support/promises';
 import type { Task } from '../support/task';
-import { runSliced } from '../support/time-slice';
-import { type PromClientValues, toSnapshot } from './convert';
+import { pause, runSliced, shouldPause } from '../support/time-slice';
+import { MetricConverter, type NewLayouts } from './convert';
+import type { PromClientValues, RegistrySettings } from './lines';
 
 /** A registry of prom-client, `@prometheus-io/client` or a fork of either. */
 export interface PromClientRegistry {
@@ -21,6 +26,13 @@ export interface PromClientRegistry {
 interface PromClientMetric {
   readonly name: string;
   get(): PromClientValues | Promise<PromClientValues>;
+  /** What prom-client's own scrape calls on a histogram. It spares copying labels to each line. */
+  getForPromString?(): PromClientValues | Promise<PromClientValues>;
+}
+
+interface MetricState {
+  readonly breaker: CircuitBreaker;
+  readonly converter: MetricConverter;
 }
 
 /** One for each registry, so that a reader that is given it twice counts it once. */
@@ -47,8 +59,7 @@ export function promClientProducer(registry: PromClientRegistry): MetricProducer
 }
 
 class RegistryProducer implements SnapshotProducer {
-  private readonly breakers = new WeakMap<PromClientMetric, CircuitBreaker>();
-  private readonly conversions = new Serial();
+  private readonly states = new WeakMap<PromClientMetric, MetricState>();
   private hasBeenRead = false;
 
   constructor(
@@ -64,12 +75,21 @@ class RegistryProducer implements SnapshotProducer {
 
   /** Reads each metric by itself, so that one `collect` that throws or hangs costs only its own. */
   async [PRODUCE_SNAPSHOTS](options: TimeoutOptions): Promise<Produced> {
-    const deadline = new Deadline(options.timeoutMillis ?? Infinity, false);
-    const errors: unknown[] = this.hasBeenRead ? [] : this.misuses();
+    const { registry } = this;
+    const reading = new Reading(new Deadline(options.timeoutMillis ?? Infinity, false), {
+      defaultLabels: registry._defaultLabels ?? {},
+      isOpenMetrics: registry.contentType?.startsWith('application/openmetrics-text') ?? false,
+    });
+    if (!this.hasBeenRead) reading.errors.push(...this.misuses());
     this.hasBeenRead = true;
-    const snapshots = await Promise.all(await runSliced(this.startReading(deadline, errors)));
-    const metrics = markDefaultMetrics(snapshots.filter((snapshot) => snapshot !== undefined));
-    return { metrics, errors };
+    const answers: Promise<void>[] = [];
+    for (const metric of registry.getMetricsAsArray() as PromClientMetric[]) {
+      if (shouldPause()) await reading.catchUp();
+      answers.push(reading.read(metric, this.stateOf(metric), answers.length));
+    }
+    await Promise.all(answers);
+    const { errors, failedParts } = reading;
+    return { metrics: markDefaultMetrics(await reading.finish()), errors, failedParts };
   }
 
   /** Reported at the first collection only, since it would be the same at each. */
@@ -83,33 +103,84 @@ class RegistryProducer implements SnapshotProducer {
     ];
   }
 
-  private *startReading(
-    deadline: Deadline,
-    errors: unknown[],
-  ): Task<Promise<MetricSnapshot | undefined>[]> {
-    const snapshots: Promise<MetricSnapshot | undefined>[] = [];
-    for (const metric of this.registry.getMetricsAsArray() as PromClientMetric[]) {
-      snapshots.push(
-        this.read(metric, deadline).catch((error: unknown) => void errors.push(error)),
-      );
-      yield;
+  private stateOf(metric: PromClientMetric): MetricState {
+    let state = this.states.get(metric);
+    if (state === undefined) {
+      const breaker = new CircuitBreaker(subjectOf(metric));
+      this.states.set(metric, (state = { breaker, converter: new MetricConverter() }));
     }
-    return snapshots;
+    return state;
+  }
+}
+
+/** One collection of a registry. Each metric is converted as it answers, while others may hang. */
+class Reading {
+  readonly errors: unknown[] = [];
+  /** The metric that each error belongs to. */
+  readonly failedParts: (string | undefined)[] = [];
+  private readonly snapshots: (MetricSnapshot | undefined)[] = [];
+  /** One task takes them in turn, since each task that is under way takes a step in every turn. */
+  private readonly queue: {
+    metric: PromClientMetric;
+    position: number;
+    conversion: Task<MetricSnapshot>;
+  }[] = [];
+  private readonly newLayouts: NewLayouts = new Map();
+  private converting: Promise<void> | undefined;
+
+  constructor(
+    private readonly deadline: Deadline,
+    private readonly settings: RegistrySettings,
+  ) {}
+
+  /** Resolves once the metric has answered or failed. */
+  async read(
+    metric: PromClientMetric,
+    { breaker, converter }: MetricState,
+    position: number,
+  ): Promise<void> {
+    try {
+      const get = (): ReturnType<PromClientMetric['get']> =>
+        metric.getForPromString?.() ?? metric.get();
+      const values = await breaker.run(get, this.deadline);
+      const conversion = converter.convert(values, this.settings, this.newLayouts);
+      if (this.queue.push({ metric, position, conversion }) === 1)
+        this.converting = runSliced(this.convertQueued());
+    } catch (error) {
+      this.fail(metric, error);
+    }
   }
 
-  private async read(metric: PromClientMetric, deadline: Deadline): Promise<MetricSnapshot> {
-    let breaker = this.breakers.get(metric);
-    if (breaker === undefined)
-      this.breakers.set(
-        metric,
-        (breaker = new CircuitBreaker(`prom-client metric "${metric.name}"`)),
-      );
-    const values = await breaker.run(() => metric.get(), deadline);
-    const settings = {
-      defaultLabels: this.registry._defaultLabels ?? {},
-      isOpenMetrics: this.registry.contentType?.startsWith('application/openmetrics-text') ?? false,
-    };
-    // One at a time, since each conversion that is under way takes a step in every turn.
-    return this.conversions.run(() => runSliced(toSnapshot(values, settings)));
+  /** Converts what has answered before more is asked for, so that its lines die young. */
+  async catchUp(): Promise<void> {
+    await pause();
+    await this.converting;
   }
+
+  async finish(): Promise<MetricSnapshot[]> {
+    await this.converting;
+    return this.snapshots.filter((snapshot) => snapshot !== undefined);
+  }
+
+  private fail(metric: PromClientMetric, error: unknown): void {
+    this.failedParts[this.errors.push(error) - 1] = subjectOf(metric);
+  }
+
+  private *convertQueued(): Task {
+    const { queue } = this;
+    for (let i = 0; i < queue.length; i++) {
+      if (i > 0) yield;
+      const { metric, position, conversion } = queue[i]!;
+      try {
+        this.snapshots[position] = yield* conversion;
+      } catch (error) {
+        this.fail(metric, error);
+      }
+    }
+    queue.length = 0;
+  }
+}
+
+function subjectOf({ name }: PromClientMetric): string {
+  return `prom-client metric "${name}"`;
 }

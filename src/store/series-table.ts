@@ -135,8 +135,8 @@ export class SeriesTable {
   }
 
   /** The table as it is, sharing its columns: for tables that no longer change. It may be given other values. */
-  view(values = this.values): Series {
-    return this.seriesWith(this.removed, values, this.residuals, this.exponentials);
+  view(values = this.values, exemplars = this.exemplars): Series {
+    return this.seriesWith(this.removed, values, this.residuals, this.exponentials, exemplars);
   }
 
   /** Whether `copyAtOnce` is quick. */
@@ -192,9 +192,10 @@ export class SeriesTable {
     values: Float64Array,
     residuals: Float64Array,
     exponentials: readonly ExponentialBuckets[],
+    exemplars = this.exemplars,
   ): Series {
     const { rowCount, pairs, starts, pairIds } = this.index;
-    const { aggregator, size, startTimes, lastSeen, exemplars } = this;
+    const { aggregator, size, startTimes, lastSeen } = this;
     const pairCount = pairs.keys.length;
     return {
       aggregator,

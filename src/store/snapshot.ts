@@ -64,11 +64,17 @@ export const START_PRODUCING = Symbol.for('meterline.startProducing');
 /** Marks a producer or a callback of ours that resets nothing, so that a peek may always run it. */
 export const IS_READ_ONLY = Symbol('is read-only');
 
+/** What a producer returns as columns. */
+export interface Produced {
+  metrics: MetricSnapshot[];
+  errors: unknown[];
+  /** For each error, the part of the producer that failed, if it was only a part. */
+  failedParts?: readonly (string | undefined)[];
+}
+
 /** A producer that can also return columns, which keep what points cannot express. */
 export interface SnapshotProducer extends MetricProducer {
-  [PRODUCE_SNAPSHOTS](options: {
-    timeoutMillis?: number;
-  }): Promise<{ metrics: MetricSnapshot[]; errors: unknown[] }>;
+  [PRODUCE_SNAPSHOTS](options: { timeoutMillis?: number }): Promise<Produced>;
   /** Called when one of our readers gets its provider. What it returns is called at shutdown. */
   [START_PRODUCING]?(): () => void;
   readonly [IS_READ_ONLY]?: true;

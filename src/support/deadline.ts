@@ -35,15 +35,19 @@ export class Deadline {
   /** Settles as `work` does, or rejects with a {@link TimeoutError} that names `subject`. */
   race<Result>(work: PromiseLike<Result>, subject: string): Promise<Result> {
     return new Promise((resolve, reject) => {
-      const giveUp = (): void => reject(new TimeoutError(`${subject} timed out`));
-      this.waiters.add(giveUp);
-      this.startTimer();
-      const stopWaiting = (): void => {
-        this.waiters.delete(giveUp);
-        if (this.waiters.size === 0) this.stopTimer();
-      };
+      const stopWaiting = this.onTimeout(() => reject(new TimeoutError(`${subject} timed out`)));
       void Promise.resolve(work).finally(stopWaiting).then(resolve, reject);
     });
+  }
+
+  /** Calls `listener` when time is up, unless the function that this returns is called first. */
+  onTimeout(listener: () => void): () => void {
+    this.waiters.add(listener);
+    this.startTimer();
+    return () => {
+      this.waiters.delete(listener);
+      if (this.waiters.size === 0) this.stopTimer();
+    };
   }
 
   /** Returns a deadline that is `millis` later, unless this one is shortened or expired early. */

@@ -5,6 +5,7 @@ import {
   IS_READ_ONLY,
   type MetricSnapshot,
   PRODUCE_SNAPSHOTS,
+  type Produced,
   type SnapshotProducer,
   START_PRODUCING,
 } from '../../store/snapshot';
@@ -31,6 +32,8 @@ export interface ProducerResult<Item> {
   readonly items: Item[];
   readonly errors: unknown[];
 }
+
+type FailedParts = Produced['failedParts'];
 
 type PointsOrColumns = ScopeMetrics | MetricSnapshot[];
 
@@ -67,8 +70,8 @@ export class ProducerRunner {
     const { producer } = this;
     if (PRODUCE_SNAPSHOTS in producer) {
       return this.guarded(deadline, reporter, async (options) => {
-        const { metrics, errors } = await producer[PRODUCE_SNAPSHOTS](options);
-        return { items: metrics, errors };
+        const { metrics, errors, failedParts } = await producer[PRODUCE_SNAPSHOTS](options);
+        return { items: metrics, errors, failedParts };
       });
     }
     const { items, errors } = await this.collect(deadline, reporter);
@@ -88,18 +91,24 @@ export class ProducerRunner {
   private async guarded<Item>(
     deadline: Deadline,
     reporter: Reporter,
-    produce: (options: TimeoutOptions) => Promise<{ items: Item[]; errors?: unknown[] }>,
+    produce: (
+      options: TimeoutOptions,
+    ) => Promise<{ items: Item[]; errors?: unknown[]; failedParts?: FailedParts }>,
   ): Promise<ProducerResult<Item>> {
     let produced: ProducerResult<Item>;
+    let parts: FailedParts;
     try {
       const work = (): ReturnType<typeof produce> => produce(timeoutOf(deadline));
-      const { items, errors = [] } = await this.breaker.run(work, withGrace(deadline));
+      const { items, errors = [], failedParts } = await this.breaker.run(work, withGrace(deadline));
       produced = { items, errors: [...errors] };
+      parts = failedParts;
     } catch (error) {
       produced = { items: [], errors: [error] };
     }
-    for (const error of produced.errors)
-      reporter.report('producer', `${this.subject} failed`, error);
+    produced.errors.forEach((error, i) => {
+      const subject = parts?.[i] === undefined ? this.subject : `${parts[i]} of ${this.subject}`;
+      reporter.report('producer', `${subject} failed`, error);
+    });
     return produced;
   }
 }

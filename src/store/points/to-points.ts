@@ -7,7 +7,7 @@ import type {
 import { FixedResource } from '../../data/resource';
 import type { Task } from '../../support/task';
 import { runSliced } from '../../support/time-slice';
-import type { MetricSnapshot } from '../snapshot';
+import type { MetricSnapshot, Produced } from '../snapshot';
 import { CODECS } from './point-codecs';
 
 /** Turns columns into an object per point. Metrics without series are left out. */
@@ -25,13 +25,7 @@ export function* toScopeMetrics(
   return Array.from(byScope, ([scope, list]) => ({ scope, metrics: list }));
 }
 
-/** What a producer returns as columns. */
-export interface Produced {
-  metrics: MetricSnapshot[];
-  errors: unknown[];
-}
-
-/** The same as points, for readers that take no columns. */
+/** A producer's columns as points, for readers that take no columns. */
 export async function toCollectionResult({ metrics, errors }: Produced): Promise<CollectionResult> {
   const scopeMetrics = await runSliced(toScopeMetrics(metrics, Date.now()));
   return { resourceMetrics: { resource: new FixedResource({}), scopeMetrics }, errors };
