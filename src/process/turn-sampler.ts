@@ -65,7 +65,9 @@ export class TurnSampler implements Sampler {
     this.endedAt = now;
     this.idleAtEnd = idle;
     if (length > BLOCK_MILLIS) this.blockedMillis += length;
-    if (now >= this.dueAt) this.sample(now, slept, length);
+    // Most turns fall between two firings, and those that were on time can be added later.
+    if (now >= this.dueAt && (now - this.dueAt) % INTERVAL_MILLIS <= length)
+      this.sample(now, slept, length);
   };
 
   private endStartUp(): void {
