@@ -14,16 +14,18 @@ export class Hooks<Request, Response> {
 
   skips(request: Request, response: Response): boolean {
     if (this.options.skip === undefined) return false;
-    const ask = (): unknown =>
-      this.unlessPromised('the skip hook', this.options.skip!(request, response));
-    return Boolean(this.boundary.run(ask, 'the skip hook threw'));
+    try {
+      return Boolean(this.unlessPromised('the skip hook', this.options.skip(request, response)));
+    } catch (error) {
+      return this.boundary.caught(error, 'the skip hook threw') ?? false;
+    }
   }
 
   /** Has only attributes with a value. */
   attributes(request: Request, response: Response): Attributes | undefined {
     if (this.options.attributes === undefined) return undefined;
-    return this.boundary.run(() => {
-      const answer = this.options.attributes!(request, response);
+    try {
+      const answer = this.options.attributes(request, response);
       const given = this.unlessPromised('the attributes hook', answer);
       if (!given) return undefined;
       if (!isAttributeObject(given)) return this.ignore('the attributes hook', 'a plain object');
@@ -31,7 +33,9 @@ export class Hooks<Request, Response> {
       return Object.fromEntries(
         entries.filter(([, value]) => value !== undefined && value !== null),
       ) as Attributes;
-    }, 'the attributes hook threw');
+    } catch (error) {
+      return this.boundary.caught(error, 'the attributes hook threw');
+    }
   }
 
   route(
@@ -40,11 +44,14 @@ export class Hooks<Request, Response> {
     status: number | undefined,
   ): string | undefined {
     if (typeof source !== 'object') return source;
-    return this.boundary.run(() => {
-      const route = this.unlessPromised('the route hook', source.template(request, status));
+    try {
+      const route = source.template(request, status);
       if (typeof route === 'string') return route;
-      return route ? this.ignore('the route hook', 'a string') : undefined;
-    }, ROUTE_FAILED);
+      const isGiven = this.unlessPromised('the route hook', route);
+      return isGiven ? this.ignore('the route hook', 'a string') : undefined;
+    } catch (error) {
+      return this.boundary.caught(error, ROUTE_FAILED);
+    }
   }
 
   /** `route` for a request that is not over, for which the user's hook must not be called. */

@@ -43,8 +43,13 @@ export interface Recording<Request, Response> {
 
 /** The types of body that go on until the client has had enough. */
 const STREAM_TYPES = '(?:text/event-stream|multipart/x-mixed-replace)';
-export const STREAM_TYPE = new RegExp(`^\\s*${STREAM_TYPES}`, 'i');
+const STREAM_TYPE = new RegExp(`^\\s*${STREAM_TYPES}`, 'i');
 export const STREAM_TYPE_LINE = new RegExp(`\\r\\ncontent-type: *${STREAM_TYPES}`, 'i');
+
+/** Most responses are `application/…`, which the first letter rules out. */
+export function isStreamType(contentType: string): boolean {
+  return contentType[0] !== 'a' && STREAM_TYPE.test(contentType);
+}
 
 /** One request, from its arrival until it is recorded. No method throws. */
 export class Measurement<Request, Response> implements RequestWatcher, OpenRequest {
@@ -78,11 +83,9 @@ export class Measurement<Request, Response> implements RequestWatcher, OpenReque
 
   /** Counts the request as active until it ends. */
   activate(progress: Progress): void {
-    this.recording.boundary.run(() => {
-      this.series.countActive(1);
-      this.progress = progress;
-      this.recording.oldest.add(this);
-    });
+    if (!this.countActive(1)) return;
+    this.progress = progress;
+    this.recording.oldest.add(this);
   }
 
   unansweredSince(): number | undefined {
@@ -123,24 +126,31 @@ export class Measurement<Request, Response> implements RequestWatcher, OpenReque
   end(outcome: Outcome): void {
     if (this.isOver) return;
     this.drop();
-    this.recording.boundary.run(() => this.record(outcome));
+    try {
+      this.record(outcome);
+    } catch (error) {
+      this.recording.boundary.caught(error);
+    }
   }
 
   private record(outcome: Outcome): void {
     const seconds = (performance.now() - this.start) / 1000;
-    const { hooks, boundary, instruments } = this.recording;
-    const { duration, sizes } = instruments;
+    const { hooks, instruments } = this.recording;
     const { status } = outcome;
-    const { context } = this;
     const route = hooks.route(this.route, this.request, status) ?? this.innerRoute?.(status);
     const given = hooks.attributes(this.request, this.response);
     const attributes = this.attributesOf(outcome, route, given);
-    duration.record(seconds, attributes, context);
-    if (sizes === undefined || outcome.sizes === undefined) return;
+    instruments.duration.record(seconds, attributes, this.context);
+    if (instruments.sizes !== undefined && outcome.sizes !== undefined)
+      this.recordSizes(outcome.sizes, attributes);
+  }
+
+  private recordSizes(sizes: Sizes, attributes: Attributes): void {
+    const { boundary, instruments } = this.recording;
     for (const side of ['request', 'response'] as const) {
       boundary.run(() => {
-        const bytes = outcome.sizes![`${side}Bytes`];
-        if (bytes !== undefined) sizes[side].record(bytes, attributes, context);
+        const bytes = sizes[`${side}Bytes`];
+        if (bytes !== undefined) instruments.sizes![side].record(bytes, attributes, this.context);
       });
     }
   }
@@ -149,10 +159,19 @@ export class Measurement<Request, Response> implements RequestWatcher, OpenReque
   drop(): void {
     if (this.progress !== undefined) {
       this.recording.oldest.delete(this);
-      this.recording.boundary.run(() => this.series.countActive(-1));
+      this.countActive(-1);
     }
     this.progress = undefined;
     this.isOver = true;
+  }
+
+  private countActive(change: 1 | -1): boolean {
+    try {
+      this.series.countActive(change);
+      return true;
+    } catch (error) {
+      return this.recording.boundary.caught(error) ?? false;
+    }
   }
 
   private attributesOf(

@@ -3,11 +3,11 @@ import { collectionChecks } from '../sdk/collection/collection-checks';
 import { diagnosticsOf } from '../sdk/meter-provider';
 import { Diagnostics } from '../support/diagnostics';
 import { checkOptions, required, withMethods } from '../support/options';
-import { type Watched, WATCHERS } from '../transport/request-watchers';
+import { type RequestWatcher, type Watched, WATCHERS } from '../transport/request-watchers';
 import { VERSION } from '../version';
 import { Boundary, ROUTE_FAILED } from './boundary';
 import { noticeDoubleCounting } from './double-counting';
-import type { Framework } from './framework';
+import type { Framework, RouteSource } from './framework';
 import { Hooks } from './hooks';
 import { knownMethodsOf, type MethodSchemeSeries, RequestInstruments } from './instruments';
 import { Measurement, type Recording } from './measurement';
@@ -68,33 +68,50 @@ export class RequestRecorder<Request, Response> implements Recording<Request, Re
     request: Request,
     response: Response,
   ): Measurement<Request, Response> | undefined {
-    const { boundary } = this;
     const watchers = (message as Watched)[WATCHERS];
-    const earlier = watchers?.find(({ provider }) => provider === this.provider);
+    const earlier = watchers === undefined ? undefined : watcherFor(this.provider, watchers);
     if (earlier === undefined && this.hooks.skips(request, response)) return undefined;
-    const route = boundary.run(() => framework.route(request, response, boundary), ROUTE_FAILED);
-    if (earlier !== undefined) {
-      earlier.offerRoute(
-        (status) => this.hooks.route(route, request, status),
-        () => this.hooks.routeSoFar(route, request),
-      );
-      return undefined;
+    let route: RouteSource<Request>;
+    try {
+      route = framework.route(request, response, this.boundary);
+    } catch (error) {
+      this.boundary.caught(error, ROUTE_FAILED);
     }
+    if (earlier !== undefined) return this.offerRoute(earlier, route, request);
     const measurement = new Measurement(this, series, route, request, response);
-    const all = watchers === undefined ? [measurement] : [...watchers, measurement];
-    boundary.run(() => ((message as Watched)[WATCHERS] = all));
+    try {
+      (message as Watched)[WATCHERS] = watchers?.concat(measurement) ?? [measurement];
+    } catch (error) {
+      this.boundary.caught(error);
+    }
     if (isTracing()) measurement.noteTrace();
-    if (!this.hasCheckedOrder) boundary.run(() => this.checkOrder(framework, request));
+    if (!this.hasCheckedOrder) this.checkOrder(framework, request);
     return measurement;
+  }
+
+  private offerRoute(to: RequestWatcher, route: RouteSource<Request>, request: Request): undefined {
+    to.offerRoute(
+      (status) => this.hooks.route(route, request, status),
+      () => this.hooks.routeSoFar(route, request),
+    );
+    return undefined;
   }
 
   private checkOrder(framework: Framework<Request, Response>, request: Request): void {
     this.hasCheckedOrder = true;
-    const missed = framework.earlierRoutes?.(request).find((path) => !MEANT_TO_BE_FIRST.test(path));
+    const paths = this.boundary.run(() => framework.earlierRoutes?.(request));
+    const missed = paths?.find((path) => !MEANT_TO_BE_FIRST.test(path));
     if (missed === undefined) return;
     this.diagnostics.notice(
       'configuration',
       `httpMetrics: the middleware is mounted after routes such as ${JSON.stringify(missed)}, so their requests are not measured; mount it first, and use skip to leave requests out`,
     );
   }
+}
+
+function watcherFor(
+  provider: object,
+  watchers: readonly RequestWatcher[],
+): RequestWatcher | undefined {
+  return watchers.find((watcher) => watcher.provider === provider);
 }

@@ -9,7 +9,7 @@ import {
   type Progress,
   type Recording,
   type Sizes,
-  STREAM_TYPE,
+  isStreamType,
 } from './measurement';
 import { followNodeMessages } from './node-request';
 import type { RequestRecorder } from './request-recorder';
@@ -214,7 +214,7 @@ class FollowedRequest<Subject, Other> implements WebRequest, BodyListener, Progr
     if (!hasNoBody) this.responseBytes = undefined;
     if (isLightResponse(response)) return undefined;
     const { headers } = response;
-    this.isStream = STREAM_TYPE.test(headers.get('content-type') ?? '');
+    this.isStream = isStreamType(headers.get('content-type') ?? '');
     if (hasNoBody || this.measurement.isOver || this.isInMemory?.(response)) return undefined;
 
     const length = headers.get('content-length');

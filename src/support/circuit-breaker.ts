@@ -32,18 +32,26 @@ export class CircuitBreaker {
       return deadline.race(this.running, this.subject).then(() => this.run(work, deadline));
     }
     const result = work();
-    if (!isThenable(result)) return result;
+    return isThenable(result) ? this.watch(Promise.resolve(result), deadline) : result;
+  }
 
-    const promise = Promise.resolve(result);
-    const reset = (): void => {
-      if (this.running !== running) return;
-      this.running = this.overdueSince = undefined;
-      this.retryMillis = FIRST_RETRY_MILLIS;
-    };
-    const running = (this.running = promise.then(reset, reset));
-    return deadline.race(promise, this.subject).catch((error: unknown) => {
-      if (this.running === running) this.overdueSince = performance.now();
-      throw error;
+  /** Like `deadline.race`, with few promises, since a bridged registry makes a call for each metric. */
+  private watch<Result>(call: Promise<Result>, deadline: Deadline): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      const stopWaiting = deadline.onTimeout(() => {
+        if (this.running === running) this.overdueSince = performance.now();
+        reject(new TimeoutError(`${this.subject} timed out`));
+      });
+      const end = (): void => {
+        stopWaiting();
+        if (this.running !== running) return;
+        this.running = this.overdueSince = undefined;
+        this.retryMillis = FIRST_RETRY_MILLIS;
+      };
+      const running = (this.running = call.then(
+        (result) => (end(), resolve(result)),
+        (error: Error) => (end(), reject(error)),
+      ));
     });
   }
 }

@@ -18,40 +18,70 @@ interface NodeInternals {
 
 const queuedBySocket = new WeakMap<Socket, Set<() => void>>();
 
-/**
- * Calls `listener` once, when the response has been sent or never will be. Its argument reads which,
- * so that the listener can catch what that throws.
- */
+/** Calls `listener` once, when the response has been sent or never will be. */
 export function onResponseOver(
   request: IncomingMessage,
   response: ServerResponse,
-  listener: (readReason: () => EndReason) => void,
+  listener: () => void,
 ): void {
-  const { socket } = response;
-  // Kept, because a request that is destroyed as a stream lets go of its socket.
-  const connection = (request.socket as Socket | null) ?? socket ?? undefined;
-  const stream = request.httpVersionMajor === 2 ? http2StreamOf(response) : undefined;
-  const bytesBefore = stream === undefined ? socket?.bytesWritten : undefined;
-  const over = (): void =>
-    listener(() =>
-      stream === undefined
-        ? http1EndReason(response, connection, bytesBefore)
-        : http2EndReason(stream),
-    );
+  new ResponseEnd(response).listen(request, listener);
+}
 
-  if (stream !== undefined) {
-    // The response to a cancelled HEAD request emits nothing itself.
-    if (stream.destroyed) over();
-    else stream.on('close', over);
-  } else if (socket && !socket.destroyed) {
-    if ((socket as { server?: unknown }).server) response.on('close', over);
-    else onSimulatedResponseOver(response, listener);
-  } else if (response.closed || connection?.destroyed) {
-    over();
-  } else if (typeof connection?.once === 'function') {
-    onQueuedResponseOver(connection, response, over);
-  } else {
-    onSimulatedResponseOver(response, listener);
+/** Tells when a response is over, and then why. */
+export class ResponseEnd {
+  /** Kept, because a request that is destroyed as a stream lets go of its socket. */
+  private connection: Socket | undefined = undefined;
+  private stream: ServerHttp2Stream | undefined = undefined;
+  private bytesBefore: number | undefined = undefined;
+  private simulatedEvent: 'finish' | 'close' | undefined = undefined;
+
+  constructor(private readonly response: ServerResponse) {}
+
+  /** See {@link onResponseOver}. */
+  listen(request: IncomingMessage, listener: () => void): void {
+    const { response } = this;
+    const { socket } = response;
+    const connection = (this.connection = request.socket ?? socket ?? undefined);
+    const stream = request.httpVersionMajor === 2 ? http2StreamOf(response) : undefined;
+    if (stream !== undefined) {
+      this.stream = stream;
+      // The response to a cancelled HEAD request emits nothing itself.
+      if (stream.destroyed) listener();
+      else stream.on('close', listener);
+      return;
+    }
+    this.bytesBefore = socket?.bytesWritten;
+    if (socket && !socket.destroyed) {
+      if ((socket as { server?: unknown }).server) response.on('close', listener);
+      else this.listenToSimulated(listener);
+    } else if (response.closed || connection?.destroyed) {
+      listener();
+    } else if (typeof connection?.once === 'function') {
+      onQueuedResponseOver(connection, response, listener);
+    } else {
+      this.listenToSimulated(listener);
+    }
+  }
+
+  readReason(): EndReason {
+    const { response, stream, simulatedEvent } = this;
+    if (stream !== undefined) return http2EndReason(stream);
+    if (simulatedEvent === undefined)
+      return http1EndReason(response, this.connection, this.bytesBefore);
+    if (simulatedEvent === 'finish') return 'finished';
+    return response.errored ? 'server-aborted' : 'client-aborted';
+  }
+
+  /** Adapters for Lambda and for tests have no server to close a response, and only its events are true. */
+  private listenToSimulated(listener: () => void): void {
+    const end = (event: 'finish' | 'close'): void => {
+      if (this.simulatedEvent !== undefined) return;
+      this.simulatedEvent = event;
+      listener();
+    };
+    if (this.response.writableEnded) end('finish');
+    this.response.on('finish', () => end('finish'));
+    this.response.on('close', () => end('close'));
   }
 }
 
@@ -68,8 +98,10 @@ export function sentStatus(response: ServerResponse): number {
   const head = sentHead(response);
   if (head.length < STATUS_AT + 3)
     return Number(http2StreamOf(response)?.sentHeaders?.[':status'] ?? response.statusCode);
-  const digit = (place: number): number => head.charCodeAt(STATUS_AT + place) - ZERO;
-  return digit(0) * 100 + digit(1) * 10 + digit(2);
+  let status = 0;
+  for (let at = STATUS_AT; at < STATUS_AT + 3; at++)
+    status = status * 10 + head.charCodeAt(at) - ZERO;
+  return status;
 }
 
 export function http2StreamOf(response: object): ServerHttp2Stream | undefined {
@@ -111,22 +143,6 @@ function http2EndReason(stream: ServerHttp2Stream): EndReason {
     (stream.headersSent && stream.rstCode === HTTP2_NO_ERROR && stream.writableFinished);
   if (isWhole && !stream.aborted) return 'finished';
   return stream.rstCode === HTTP2_INTERNAL_ERROR ? 'server-aborted' : 'client-aborted';
-}
-
-/** Adapters for Lambda and for tests have no server to close a response, and only its events are true. */
-function onSimulatedResponseOver(
-  response: ServerResponse,
-  listener: (readReason: () => EndReason) => void,
-): void {
-  let isOver = false;
-  const end = (readReason: () => EndReason): void => {
-    if (isOver) return;
-    isOver = true;
-    listener(readReason);
-  };
-  if (response.writableEnded) end(() => 'finished');
-  response.on('finish', () => end(() => 'finished'));
-  response.on('close', () => end(() => (response.errored ? 'server-aborted' : 'client-aborted')));
 }
 
 /** A pipelined response that still waits for the socket emits nothing when the socket closes. */

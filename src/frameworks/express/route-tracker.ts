@@ -81,7 +81,7 @@ export class RouteTracker implements Position {
       const { route } = request;
       if (NEEDS_DICTIONARY_MODE) useDictionaryMode(request);
       tracker = request[TRACKER] = new RouteTracker(request, response, middleware, boundary);
-      tracker.note(route);
+      if (route !== undefined) tracker.note(route);
       Object.defineProperty(request, 'route', ROUTE_PROPERTY);
     }
     return tracker;
@@ -89,7 +89,11 @@ export class RouteTracker implements Position {
 
   note(value: unknown): void {
     this.lastSet = value;
-    this.boundary.run(() => this.notePosition(value), ROUTE_FAILED);
+    try {
+      this.notePosition(value);
+    } catch (error) {
+      this.boundary.caught(error, ROUTE_FAILED);
+    }
   }
 
   private notePosition(value: unknown): void {

@@ -53,7 +53,7 @@ export function httpMetrics(
   };
 }
 
-const HELPERS = ['json', 'text', 'html'] as const;
+type Helper = (...args: unknown[]) => unknown;
 
 /**
  * Returns a test of whether one request's context has made a response from a value in memory. Nothing
@@ -61,14 +61,21 @@ const HELPERS = ['json', 'text', 'html'] as const;
  */
 function watchBufferedResponses(context: Context): (response: unknown) => boolean {
   let whole: unknown;
-  for (const name of HELPERS) {
-    const helper = context[name] as (...args: unknown[]) => unknown;
+  const watched = <Own>(helper: Own): Own =>
+    ((...args: unknown[]) => (whole = (helper as Helper).apply(context, args))) as Own;
+  const helpers = {
+    json: watched(context.json),
+    text: watched(context.text),
+    html: watched(context.html),
+  };
+  if (Object.hasOwn(context, 'json')) {
+    context.json = helpers.json;
+    context.text = helpers.text;
+    context.html = helpers.html;
+  } else {
     // On Hono 5 a helper is a getter of the class, and cannot be assigned.
-    Object.defineProperty(context, name, {
-      configurable: true,
-      writable: true,
-      value: (...args: unknown[]) => (whole = helper.apply(context, args)),
-    });
+    for (const [name, value] of Object.entries(helpers))
+      Object.defineProperty(context, name, { configurable: true, writable: true, value });
   }
   return (response) => response === whole;
 }

@@ -83,7 +83,11 @@ export class RouteTracker {
 
   note(context: Context, path: Path | undefined): void {
     this.lastSet = path;
-    this.boundary.run(() => this.noteLayer(context, path), ROUTE_FAILED);
+    try {
+      this.noteLayer(context, path);
+    } catch (error) {
+      this.boundary.caught(error, ROUTE_FAILED);
+    }
   }
 
   noteMount(context: Context, path: string | undefined): void {
