@@ -16,7 +16,8 @@ async function bytesPerSeries(count: number, value: string) {
     }
     [true, false].forEach(measure);
     console.log((measure(true) - measure(false)) / 300);`;
-  return Number(await runScript(script, ['--expose-gc']));
+  // Code that a background thread compiles would land in either measurement.
+  return Number(await runScript(script, ['--expose-gc', '--single-threaded']));
 }
 
 test.each([

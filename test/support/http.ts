@@ -51,3 +51,14 @@ export async function freePort() {
   await new Promise((resolve) => server.close(resolve));
   return port;
 }
+
+/** A port that refuses connections. It is a client's own, so no other test can be given it. */
+export async function refusingPort() {
+  const server = net.createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address() as net.AddressInfo;
+  const client = net.connect({ port, host: '127.0.0.1', localAddress: '127.0.0.1' });
+  onCleanup(() => (client.destroy(), void server.close()));
+  await once(client, 'connect');
+  return client.localPort!;
+}
