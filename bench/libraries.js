@@ -8,7 +8,7 @@ const PROM_CLIENTS = ['prom-client', '@prometheus-io/client', '@platformatic/pro
 const OPENTELEMETRY = 'OpenTelemetry JS';
 const PEERS = [...PROM_CLIENTS, OPENTELEMETRY];
 
-/** On Node 24 the official SDK comes from another folder, in its newer line. */
+/** With `--node` the official SDK comes from another folder, in its newer line. */
 const requireOfficial = process.env.BENCH_OTEL_FOLDER
   ? createRequire(path.join(process.env.BENCH_OTEL_FOLDER, 'package.json'))
   : require;

@@ -3,7 +3,7 @@ const { existsSync, readFileSync, writeFileSync } = require('node:fs');
 const path = require('node:path');
 
 const DOCS = path.join(__dirname, '..', 'docs');
-const HEADLINE_SUITES = ['ordinary', 'scrapes', 'recording'];
+const HEADLINE_SUITES = ['whole-service', 'ordinary', 'scrapes', 'recording'];
 
 const resultsFile = (major) => path.join(__dirname, 'results', `node${major}.json`);
 const readResults = (major) =>
@@ -50,12 +50,14 @@ function tableRow(row, ...more) {
   return line([row.title, ours, theirs, peer, ratio, ...more]);
 }
 
-/** Node 24 in full, with our figure and the ratio on Node 20 beside it. */
+/** Node 26 in full, with our figure and the ratio on Node 20 beside it if the suite ran there. */
 function table(rows, rowsOnNode20) {
   const onNode20 = ({ title }) => {
     const { ours, ratio } = cellsOf(rowsOnNode20.find((row) => row.title === title));
     return [ours, ratio].filter(Boolean).join(', ');
   };
+  if (rowsOnNode20.length === 0)
+    return [tableHead(), ...rows.map((row) => tableRow(row))].join('\n');
   return [tableHead('On Node 20'), ...rows.map((row) => tableRow(row, onNode20(row)))].join('\n');
 }
 
@@ -75,7 +77,7 @@ function chart(node, rows) {
     return (
       title +
       bar(0, best, '#adb5bd', peer) +
-      bar(19, meterline, '#1971c2', `meterline (${number(ratio)}×)`)
+      bar(19, meterline, '#1971c2', ratio ? `meterline (${number(ratio)}×)` : 'meterline')
     );
   });
   const height = 60 + bars.length * 52;
@@ -90,7 +92,7 @@ function chart(node, rows) {
 
 /** Rewrites what stands between the markers in docs/performance.md, which are named by suite. */
 async function redraw() {
-  const runs = [24, 20].map(readResults);
+  const runs = [26, 20].map(readResults);
   const [latest, older] = runs.map(({ suites = {} }) => suites);
   const settings = runs.map(
     ({ node, openTelemetry, machine }) =>

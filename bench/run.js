@@ -3,7 +3,7 @@
 //   --suite <name>  every row of bench/suites/<name>.js; may be repeated
 //   --only <text>   only the runs with a row whose title has this text; may be repeated
 //   --against <dir> another built checkout of meterline takes the peers' place; may be repeated
-//   --node24        on Node 24, against OpenTelemetry JS 3 (installed under .cache)
+//   --node <major>  on Node 26 or 24, against OpenTelemetry JS 3 (installed under .cache)
 //   --write         saves the suites that ran, and redraws docs/performance.md and its chart
 const { spawnSync } = require('node:child_process');
 const { readdirSync } = require('node:fs');
@@ -18,7 +18,7 @@ const flag = { type: 'boolean' };
 const { values: args } = parseArgs({
   options: {
     all: flag,
-    node24: flag,
+    node: { type: 'string' },
     write: flag,
     only: { type: 'string', multiple: true },
     against: { type: 'string', multiple: true },
@@ -70,10 +70,9 @@ async function main() {
   }
 }
 
-if (args.node24) {
-  const { program, folder } = installTool('node24');
-  const rest = process.argv.slice(1).filter((arg) => arg !== '--node24');
-  process.exitCode = spawnSync(program, rest, {
+if (args.node && !process.env.BENCH_OTEL_FOLDER) {
+  const { program, folder } = installTool(`node${args.node}`);
+  process.exitCode = spawnSync(program, process.argv.slice(1), {
     stdio: 'inherit',
     env: { ...process.env, BENCH_OTEL_FOLDER: folder },
   }).status;

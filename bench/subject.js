@@ -4,16 +4,18 @@ const { fork } = require('node:child_process');
 const { once } = require('node:events');
 const path = require('node:path');
 
+const NODE_FLAGS = ['--expose-gc', '--max-old-space-size=8192'];
+
 /**
  * Starts bench/subjects/<file>.js for one library, and resolves once it is ready. A library that is
  * an absolute path is another built checkout of meterline, which runs its own copy of the script.
  */
-async function startSubject(file, library, options = {}) {
+async function startSubject(file, library, options = {}, execArgv = NODE_FLAGS) {
   const [bench, name] = path.isAbsolute(library)
     ? [path.join(library, 'bench'), 'meterline']
     : [__dirname, library];
   const child = fork(path.join(bench, 'subjects', `${file}.js`), [name, JSON.stringify(options)], {
-    execArgv: ['--expose-gc', '--max-old-space-size=8192'],
+    execArgv,
   });
   const exited = once(child, 'exit');
   const answer = async () => {
@@ -26,6 +28,7 @@ async function startSubject(file, library, options = {}) {
   await answer();
   return {
     library,
+    pid: child.pid,
     call(method) {
       child.send({ method });
       return answer();

@@ -47,5 +47,11 @@ module.exports = [
     ['express-prom-bundle'],
     rows('With createMetrics()'),
   ),
+  entry(
+    ordinary,
+    { isBridged: true, metrics: 500 },
+    ['prom-client'],
+    [row('500 prom-client metrics through the bridge: scrape CPU', 'scrape')],
+  ),
   entry(importTime, {}, PEERS, [row('Import', 'millis')]),
 ];

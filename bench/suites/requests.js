@@ -4,6 +4,7 @@ const { once } = require('node:events');
 const net = require('node:net');
 const { median, run } = require('../measure');
 const { entry, row } = require('../rows');
+const { startSubject } = require('../subject');
 const { inTurns, medianOfRuns } = require('../turns');
 
 const CONNECTIONS = 32;
@@ -59,32 +60,40 @@ function throughputKept(libraries, options) {
   return medianOfRuns(3, () => throughputKeptOnce(libraries, options));
 }
 
-function throughputKeptOnce(libraries, options) {
-  const warmUpRounds = 2;
-  return inTurns({
-    file: 'requests',
-    libraries: ['bare', ...libraries],
-    options,
-    rounds: warmUpRounds + 7,
-    async sample(subject) {
-      const url = await subject.call('url');
-      const { stdout } = await run('wrk', ['-t1', `-c${CONNECTIONS}`, '-d1s', url]);
-      return {
-        requests: Number(/(\d+) requests in/.exec(stdout)[1]),
-        rate: Number(/Requests\/sec:\s+([\d.]+)/.exec(stdout)[1]),
-      };
-    },
-    async summarize(subject, runs, { bare }) {
-      if (subject.library !== 'bare') {
-        const sent = runs.reduce((sum, { requests }) => sum + requests, 0);
-        const extra = (await subject.call('counted')) - sent;
-        // wrk does not count the requests that are under way when a run ends.
-        assert(extra >= 0 && extra <= CONNECTIONS * runs.length, `${subject.library} miscounted`);
-      }
-      const kept = runs.map(({ rate }, i) => (100 * rate) / bare[i].rate);
-      return { kept: median(kept.slice(warmUpRounds)) };
-    },
-  });
+async function wrk(url, seconds) {
+  const args = ['-c', '1', 'wrk', '-t1', `-c${CONNECTIONS}`, `-d${seconds}s`, url];
+  const { stdout } = await run('taskset', args);
+  return Number(/(\d+) requests in/.exec(stdout)[1]);
+}
+
+/**
+ * All servers are loaded at once and get equal shares of one core, while wrk has the other. Turns
+ * would not do: wrk's shortest is a second, in which a virtual machine's speed can halve.
+ */
+async function throughputKeptOnce(libraries, options) {
+  const [warmUpSeconds, seconds] = [12, 10];
+  const subjects = [];
+  try {
+    for (const library of ['bare', ...libraries]) {
+      const subject = await startSubject('requests', library, options);
+      subjects.push(subject);
+      await run('taskset', ['-acp', '0', String(subject.pid)]);
+    }
+    const loadAll = (time) =>
+      Promise.all(subjects.map(async (subject) => wrk(await subject.call('url'), time)));
+    const [early, served] = [await loadAll(warmUpSeconds), await loadAll(seconds)];
+    const figures = {};
+    for (const [i, { library, call }] of subjects.entries()) {
+      if (library === 'bare') continue;
+      const extra = (await call('counted')) - early[i] - served[i];
+      // wrk does not count the requests that are under way when a run ends.
+      assert(extra >= 0 && extra <= 2 * CONNECTIONS, `${library} miscounted`);
+      figures[library] = { kept: (100 * served[i]) / served[0] };
+    }
+    return figures;
+  } finally {
+    await Promise.all(subjects.map((subject) => subject.stop()));
+  }
 }
 
 const cost = (name, options, peer) =>
