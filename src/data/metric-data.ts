@@ -42,6 +42,14 @@ export interface InstrumentationScope {
   readonly attributes?: Attributes;
 }
 
+/** Registered, so that a reader of another copy of meterline finds it among the points. */
+export const KEEPS_NAMES = Symbol.for('meterline.keepsNames');
+
+/** Whether the scope is that of a meter with `keepNames`. */
+export function keepsNames(scope: InstrumentationScope): boolean {
+  return KEEPS_NAMES in scope;
+}
+
 /** The entity that the metrics describe. Interchangeable with the official `Resource`. */
 export interface Resource {
   readonly attributes: Attributes;

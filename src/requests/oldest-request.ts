@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import type { Attributes, Meter, ObservableResult } from '@opentelemetry/api';
-import { diagnosticsOf } from '../sdk/meter-provider';
+import { diagnosticsOf } from '../support/diagnostics';
 import { DEFAULT_CARDINALITY_LIMIT } from '../sdk/streams/stream-planner';
 import { IS_READ_ONLY } from '../store/snapshot';
 import { inBatches, runNow } from '../support/task';

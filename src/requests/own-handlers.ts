@@ -1,7 +1,7 @@
 // Serves what meterline answers itself, scrapes and the explorer, through a framework's own reply.
 import type { IncomingMessage, OutgoingHttpHeader, ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
-import { diagnosticsOf } from '../sdk/meter-provider';
+import { diagnosticsOf } from '../support/diagnostics';
 import { shareWatchers } from '../transport/request-watchers';
 import { onResponseOver } from '../transport/response-over';
 

@@ -1,7 +1,6 @@
 import type { MeterProvider as ApiMeterProvider } from '@opentelemetry/api';
 import { collectionChecks } from '../sdk/collection/collection-checks';
-import { diagnosticsOf } from '../sdk/meter-provider';
-import { Diagnostics } from '../support/diagnostics';
+import { Diagnostics, diagnosticsOf } from '../support/diagnostics';
 import { checkOptions, required, withMethods } from '../support/options';
 import { type RequestWatcher, type Watched, WATCHERS } from '../transport/request-watchers';
 import { VERSION } from '../version';

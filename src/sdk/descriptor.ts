@@ -1,4 +1,9 @@
-import { InstrumentType, type MetricDescriptor } from '../data/metric-data';
+import {
+  type InstrumentationScope,
+  InstrumentType,
+  keepsNames,
+  type MetricDescriptor,
+} from '../data/metric-data';
 
 /** An instrument as it was created, before views. */
 export interface InstrumentDescriptor extends MetricDescriptor {
@@ -39,17 +44,25 @@ export function isMonotonic(type: InstrumentType): boolean {
 
 const NONE: readonly never[] = [];
 
-/** Instruments or streams by name, ignoring case. Most names have one, which then costs no list. */
+const toLowerCase = (name: string): string => name.toLowerCase();
+
+/** Instruments or streams by name. Most names have one, which then costs no list. */
 export class NameMultimap<Item extends object> {
   private readonly byName = new Map<string, Item | Item[]>();
+  private readonly keyOf: (name: string) => string;
+
+  /** OpenTelemetry's names ignore case, and Prometheus's do not. */
+  constructor(scope: InstrumentationScope) {
+    this.keyOf = keepsNames(scope) ? String : toLowerCase;
+  }
 
   get(name: string): readonly Item[] {
-    const found = this.byName.get(name.toLowerCase());
+    const found = this.byName.get(this.keyOf(name));
     return found === undefined ? NONE : Array.isArray(found) ? found : [found];
   }
 
   add(name: string, item: Item): void {
     const earlier = this.get(name);
-    this.byName.set(name.toLowerCase(), earlier.length === 0 ? item : [...earlier, item]);
+    this.byName.set(this.keyOf(name), earlier.length === 0 ? item : [...earlier, item]);
   }
 }

@@ -1,6 +1,6 @@
 import type { MeterProvider as ApiMeterProvider } from '@opentelemetry/api';
 import type { TimeoutOptions } from '../data/metric-data';
-import { Diagnostics } from '../support/diagnostics';
+import { DIAGNOSTICS, Diagnostics } from '../support/diagnostics';
 import { Environment } from '../support/environment';
 import {
   aBoolean,
@@ -65,17 +65,6 @@ export const PROVIDER_RULES: Rules<MeterProviderOptions> = {
   onError: aFunction,
   sdkMetricsEnabled: aBoolean,
 };
-
-/** Registered, so that every copy of meterline finds a provider's diagnostics. */
-const DIAGNOSTICS: unique symbol = Symbol.for('meterline.diagnostics');
-
-/**
- * Returns `undefined` for a provider that is not meterline's.
- * @internal
- */
-export function diagnosticsOf(provider: object): Diagnostics | undefined {
-  return (provider as { [DIAGNOSTICS]?: Diagnostics })[DIAGNOSTICS];
-}
 
 /** The root of the SDK: it hands out meters and feeds their measurements to its readers. */
 export class MeterProvider implements ApiMeterProvider {

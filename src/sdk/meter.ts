@@ -25,7 +25,7 @@ const MAX_VARIANTS = 100;
 
 /** The instruments of one scope. */
 export class SdkMeter extends MeterBase {
-  private readonly instruments = new NameMultimap<Instrument>();
+  private readonly instruments: NameMultimap<Instrument>;
   private readonly observables = new WeakSet<object>();
 
   constructor(
@@ -34,6 +34,7 @@ export class SdkMeter extends MeterBase {
     private readonly quota: Quota = new Quota(MAX_INSTRUMENTS),
   ) {
     super();
+    this.instruments = new NameMultimap(scope);
   }
 
   addBatchObservableCallback(callback: unknown, observables: readonly AnyObservable[]): void {
@@ -72,7 +73,7 @@ export class SdkMeter extends MeterBase {
     options: InstrumentOptions | undefined,
   ): Instrument {
     const { diagnostics, pipelines } = this.provider;
-    let descriptor = describeInstrument(type, name, options, (problem) =>
+    let descriptor = describeInstrument(this.scope, type, name, options, (problem) =>
       diagnostics.notice(
         'configuration',
         `instrument "${textOf(name).slice(0, 1024)}": ${problem}`,

@@ -1,4 +1,5 @@
 import { AggregationTemporality, type MetricProducer } from '../data/metric-data';
+import { diagnosticsOf } from '../support/diagnostics';
 import { aFunction, anObject, checkOptions, required } from '../support/options';
 import { allDone } from '../support/promises';
 import { AggregationType } from './aggregation';
@@ -8,12 +9,7 @@ import {
   registeredApiVersion,
   replaceGlobalMeterProvider,
 } from './api-globals';
-import {
-  diagnosticsOf,
-  MeterProvider,
-  type MeterProviderOptions,
-  PROVIDER_RULES,
-} from './meter-provider';
+import { MeterProvider, type MeterProviderOptions, PROVIDER_RULES } from './meter-provider';
 import { BorrowedResource, type ResourceLike } from './provider-resource';
 import type { IMetricReader } from './readers/types';
 import { DEFAULT_CARDINALITY_LIMIT } from './streams/stream-planner';

@@ -1,6 +1,6 @@
 import { byKey, identityText, type Pair } from '../data/attributes';
 import { copyAttributes, forKeeping, type ProblemListener } from '../data/copy-attributes';
-import type { InstrumentationScope } from '../data/metric-data';
+import { type InstrumentationScope, KEEPS_NAMES } from '../data/metric-data';
 import { attributesOf } from '../data/resource';
 import { sharedText } from '../data/text';
 import { BYTES_PER_SERIES, pairsWithin } from '../store/label-bytes';
@@ -15,14 +15,18 @@ export function describeScope(
   onProblem: ProblemListener,
 ): { scope: InstrumentationScope; key: string } {
   const pairs = scopePairs(options?.attributes, onProblem);
+  const keepNames = options?.keepNames ?? false;
+  if (typeof keepNames !== 'boolean') onProblem('keepNames should be true or false');
   const scope = {
     name: keptText(name, 'name', onProblem),
     version: keptText(version, 'version', onProblem),
     schemaUrl: keptText(options?.schemaUrl, 'schemaUrl', onProblem) || undefined,
     ...(pairs.length > 0 && { attributes: attributesOf(pairs) }),
+    ...(keepNames && { [KEEPS_NAMES]: true }),
   };
   if (scope.name === '') onProblem('a meter should have a name');
-  return { scope, key: identityText([scope.name, scope.version, scope.schemaUrl ?? '', pairs]) };
+  const identity = [scope.name, scope.version, scope.schemaUrl ?? '', pairs, Boolean(keepNames)];
+  return { scope, key: identityText(identity) };
 }
 
 /** They are labels of every series of the meter, so they get what one series does. */

@@ -2,7 +2,8 @@ import { globalMeterProvider } from '../sdk/api-globals';
 import type { TimeoutOptions } from '../data/metric-data';
 import type { PrometheusExporter } from '../prometheus/exporter';
 import type { Handlers } from '../requests/own-handlers';
-import { diagnosticsOf, MeterProvider } from '../sdk/meter-provider';
+import { MeterProvider } from '../sdk/meter-provider';
+import { diagnosticsOf } from '../support/diagnostics';
 
 /** What all `global` calls share. Every copy of meterline relies on this shape. */
 export interface SharedSetup {

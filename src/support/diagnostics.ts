@@ -103,3 +103,11 @@ export function uncounted(diagnostics: Diagnostics): Reporter {
   const notice = diagnostics.notice.bind(diagnostics);
   return { report: notice, notice };
 }
+
+/** Registered, so that every copy of meterline finds a provider's diagnostics. */
+export const DIAGNOSTICS: unique symbol = Symbol.for('meterline.diagnostics');
+
+/** Returns `undefined` for a provider that is not meterline's. */
+export function diagnosticsOf(provider: object): Diagnostics | undefined {
+  return (provider as { [DIAGNOSTICS]?: Diagnostics })[DIAGNOSTICS];
+}

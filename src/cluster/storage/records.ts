@@ -54,7 +54,7 @@ interface Identity {
 
 /** The same for a metric in every version of an application. */
 export function nameKey({ origin, info }: Identity): string {
-  return JSON.stringify([origin, info.scope.name, info.descriptor.name]);
+  return JSON.stringify([origin, info.untranslated ? '' : info.scope.name, info.descriptor.name]);
 }
 
 /**
@@ -64,7 +64,7 @@ export function nameKey({ origin, info }: Identity): string {
 export function groupKey(metric: Identity, showsScope: boolean): string {
   const { scope, descriptor, untranslated } = metric.info;
   const identity: unknown[] = [metric.series.aggregator.kind, descriptor.unit, untranslated];
-  if (showsScope) {
+  if (showsScope && !untranslated) {
     const attributes = textPairs(checkedPairs(scope.attributes));
     identity.push(scope.version ?? '', scope.schemaUrl ?? '', attributes);
   }

@@ -93,20 +93,29 @@ export class FamilyList {
       const nameOf = naming.labelNamer(series.aggregator, info.untranslated && type !== 'info');
       const scope = withScope && !info.untranslated ? info.scope : undefined;
       const { constant, constantPairs } =
-        type === 'info' ? NO_CONSTANTS : this.constantsOf(scope, nameOf);
+        type === 'info' ? NO_CONSTANTS : this.constantsOf(scope, nameOf, info.untranslated);
       return { series, nameOf, exemplarNameOf: nameOf, constant, constantPairs };
     });
   }
 
-  private constantsOf(scope: InstrumentationScope | undefined, nameOf: LabelNamer): Constants {
+  private constantsOf(
+    scope: InstrumentationScope | undefined,
+    nameOf: LabelNamer,
+    untranslated: boolean,
+  ): Constants {
     let byScope = this.constants.get(nameOf);
     if (byScope === undefined)
       this.constants.set(nameOf, (byScope = new Map<typeof scope, Constants>()));
     let constants = byScope.get(scope);
     if (constants === undefined) {
+      const { naming, resourcePairs } = this.labelOptions;
       const constantPairs = [
         ...(scope === undefined ? [] : scopePairs(scope, nameOf)),
-        ...this.labelOptions.resourcePairs,
+        // A resource label has one spelling on every metric.
+        ...resourcePairs.map(([key, value]): Pair => [
+          untranslated ? naming.translateKey(key) : key,
+          value,
+        ]),
       ];
       constants = { constantPairs, constant: toLabels(constantPairs, nameOf) };
       byScope.set(scope, constants);

@@ -1,3 +1,4 @@
+import { OVERFLOW_KEY } from '../../data/attributes';
 import { unitWords } from '../../data/units';
 import type { Aggregator } from '../../store/aggregators/aggregator';
 import { COUNTER, GAUGE } from '../../store/aggregators/scalar';
@@ -80,6 +81,13 @@ export class Naming {
     return namer;
   }
 
+  /** An attribute's key under the strategy, before escaping. */
+  translateKey(key: string): string {
+    const name = readable(key);
+    if (!this.strategy.underscores) return name;
+    return name.replace(/[^a-zA-Z0-9]+/g, '_').replace(/^\d/, 'key_$&');
+  }
+
   private translate(given: string, unit: string, isCounter: boolean): string {
     const { prefix, withoutUnits } = this.options;
     let name = prefix ? join(readable(prefix), given) : given;
@@ -93,10 +101,9 @@ export class Naming {
   }
 
   private label(key: string, reserved: string, untranslated: boolean): string {
-    let name = readable(key);
-    if (this.strategy.underscores && !untranslated)
-      name = name.replace(/[^a-zA-Z0-9]+/g, '_').replace(/^\d/, 'key_$&');
-    name = escapeName(name, LABEL_NAME, this.escaping);
+    // The overflow label is ours, and has one spelling on every metric.
+    const given = untranslated && key !== OVERFLOW_KEY ? readable(key) : this.translateKey(key);
+    const name = escapeName(given, LABEL_NAME, this.escaping);
     // Prometheus reserves names that start with two underscores for itself.
     if (name.startsWith('__')) return `key${name}`;
     return name === reserved || this.options.isTakenLabel?.(name) ? `exported_${name}` : name;

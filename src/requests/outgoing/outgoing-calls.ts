@@ -1,8 +1,7 @@
 // Keeps one watch of outgoing calls for each provider, for as long as anyone wants it.
 import { channel } from 'node:diagnostics_channel';
 import type { MeterProvider as ApiMeterProvider } from '@opentelemetry/api';
-import { diagnosticsOf } from '../../sdk/meter-provider';
-import { Diagnostics } from '../../support/diagnostics';
+import { Diagnostics, diagnosticsOf } from '../../support/diagnostics';
 import { VERSION } from '../../version';
 import { Boundary } from '../boundary';
 import { knownMethodsOf } from '../instruments';

@@ -23,10 +23,9 @@ import { DEFAULT_COLLECT_TIMEOUT_MILLIS, Pipeline } from './pipeline';
 import {
   type ProducerResult,
   ProducerRunner,
-  amongColumns,
   amongPoints,
+  producedBeside,
   toProducedPoints,
-  withoutNeedlessFallbacks,
 } from './producer-runner';
 import type { CollectedProvider, PendingCollection, BeginRequest } from './collected-provider';
 import { ScrapeHistory } from './scrape-history';
@@ -222,10 +221,10 @@ export class Collector implements SnapshotSource {
       // Not now, or this would displace the results of a scrape that is still waiting for them.
       startedAt: this.lastRun?.startedAt ?? 0,
       snapshot,
-      produced: withoutNeedlessFallbacks(
-        [...repeated, ...live.flatMap(({ items }) => items)],
-        amongColumns(snapshot.metrics),
-      ),
+      produced: producedBeside(snapshot.metrics, [
+        ...repeated,
+        ...live.flatMap(({ items }) => items),
+      ]),
       errors: [],
     };
   }
@@ -315,7 +314,7 @@ export class Collector implements SnapshotSource {
     return {
       startedAt,
       snapshot,
-      produced: withoutNeedlessFallbacks(items, amongColumns(snapshot.metrics)),
+      produced: producedBeside(snapshot.metrics, items),
       errors,
     };
   }

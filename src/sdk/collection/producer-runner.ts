@@ -116,7 +116,7 @@ export class ProducerRunner {
 /** Whether the provider's part of a collection has series of the instrument of this name. */
 type HasInstrument = (name: string) => boolean;
 
-export function amongColumns(metrics: readonly MetricSnapshot[]): HasInstrument {
+function amongColumns(metrics: readonly MetricSnapshot[]): HasInstrument {
   return (name) =>
     metrics.some(({ info, series }) => info.descriptor.name === name && series.size > 0);
 }
@@ -130,16 +130,29 @@ export function amongPoints(scopes: readonly ScopeMetrics[]): HasInstrument {
     );
 }
 
+/** What to show of the producers' metrics beside the provider's. */
+export function producedBeside(
+  recorded: readonly MetricSnapshot[],
+  produced: readonly MetricSnapshot[],
+): MetricSnapshot[] {
+  const moved = recorded.filter(({ info, series }) => info.untranslated && series.size > 0);
+  return withoutNeedlessFallbacks(produced, amongColumns(recorded), moved);
+}
+
 /**
  * Keeps each family of the process once: an instrument's or the first registry's, or else that of
- * `processMetrics`.
+ * `processMetrics`. `moved` are the instruments that keep their names.
  */
-export function withoutNeedlessFallbacks(
+function withoutNeedlessFallbacks(
   metrics: readonly MetricSnapshot[],
   hasInstrument: HasInstrument,
+  moved: readonly MetricSnapshot[] = [],
 ): MetricSnapshot[] {
   const names = new Set(
-    metrics.filter(({ info }) => !info.isFallback).map(({ info }) => info.descriptor.name),
+    moved
+      .concat(metrics)
+      .filter(({ info }) => !info.isFallback)
+      .map(({ info }) => info.descriptor.name),
   );
   const defaults = new Set<string>();
   return metrics.filter(

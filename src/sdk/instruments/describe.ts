@@ -1,4 +1,12 @@
-import { areBounds, DOUBLE, type InstrumentType, INT, textOf } from '../../data/metric-data';
+import {
+  areBounds,
+  DOUBLE,
+  type InstrumentationScope,
+  InstrumentType,
+  INT,
+  keepsNames,
+  textOf,
+} from '../../data/metric-data';
 import type { ProblemListener } from '../../data/copy-attributes';
 import { sharedText } from '../../data/text';
 import { aString, listOf } from '../../support/options';
@@ -12,6 +20,17 @@ import {
 import type { InstrumentOptions } from './types';
 
 const VALID_NAME = /^[a-z][a-z0-9_./-]{0,254}$/i;
+const VALID_PROMETHEUS_NAME = /^[a-z_:][a-z0-9_:]*$/i;
+
+/** prom-client's default buckets, which a histogram that moves must keep. */
+const PROM_CLIENT_BOUNDS = [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10];
+
+const NO_ADVICE: Advice = {
+  bounds: undefined,
+  keys: undefined,
+  neverExpires: false,
+  keptAtLimit: undefined,
+};
 
 const MAX_TEXT_LENGTH = 1024;
 const MAX_DESCRIPTION_LENGTH = 16_384;
@@ -41,13 +60,14 @@ interface OwnOptions extends InstrumentOptions {
  * library whose user cannot mend it.
  */
 export function describeInstrument(
+  scope: InstrumentationScope,
   type: InstrumentType,
   givenName: unknown,
   options: OwnOptions | undefined,
   onProblem: ProblemListener,
 ): InstrumentDescriptor {
   const name = keptText(givenName, 'name', onProblem);
-  if (!VALID_NAME.test(name)) {
+  if (!VALID_NAME.test(name) && !(keepsNames(scope) && VALID_PROMETHEUS_NAME.test(name))) {
     onProblem(
       'invalid name; it should be a letter followed by up to 254 letters, digits, _, ., / or -',
     );
@@ -59,8 +79,9 @@ export function describeInstrument(
     unit: keptText(options?.unit, 'unit', onProblem),
     valueType: options?.valueType === INT ? INT : DOUBLE,
   };
-  const advice =
-    options === undefined || options === null ? undefined : adviceOf(options, onProblem);
+  let advice = options === undefined || options === null ? undefined : adviceOf(options, onProblem);
+  if (type === InstrumentType.HISTOGRAM && keepsNames(scope) && advice?.bounds === undefined)
+    advice = { ...(advice ?? NO_ADVICE), bounds: PROM_CLIENT_BOUNDS };
   return advice === undefined ? descriptor : { ...descriptor, advice };
 }
 

@@ -185,4 +185,10 @@ export interface MeterOptions {
   schemaUrl?: string;
   /** Attributes of the scope. Prometheus shows each as an `otel_scope_<key>` label. */
   attributes?: Attributes;
+  /**
+   * For metrics that move from prom-client. Prometheus gets each under its exact name, with no
+   * prefix, suffix or scope label, and with `le="1"`. A histogram without bounds gets prom-client's.
+   * Default: false.
+   */
+  keepNames?: boolean;
 }

@@ -29,8 +29,11 @@ export interface SyncTarget {
   clear?(): void;
 }
 
-/** For calls that another SDK's instrument cannot take, where there is no `onError` to call. */
 let warnings: Diagnostics | undefined;
+
+/** For what another SDK's provider cannot do. There is no `onError` to call. */
+export const warnUnderForeignProvider: Diagnostics['notice'] = (...problem) =>
+  (warnings ??= new Diagnostics()).notice(...problem);
 
 export class LateSyncInstrument implements TimerOwner {
   private target: SyncTarget | undefined = undefined;
@@ -107,7 +110,7 @@ export class LateSyncInstrument implements TimerOwner {
 
   private warnOfMissing(method: string): void {
     const problem = `instrument "${this.descriptor.name}" has no ${method} in the global provider, which is not meterline's; the value was dropped`;
-    (warnings ??= new Diagnostics()).notice('measurement', problem);
+    warnUnderForeignProvider('measurement', problem);
   }
 }
 

@@ -1,6 +1,7 @@
 import type { MeterProvider } from '@opentelemetry/api';
-import { InstrumentType } from '../../data/metric-data';
+import { type InstrumentationScope, InstrumentType, keepsNames } from '../../data/metric-data';
 import { TextMap } from '../../data/text';
+import { diagnosticsOf } from '../../support/diagnostics';
 import { globalMeterProvider } from '../api-globals';
 import type { InstrumentDescriptor } from '../descriptor';
 import { describeInstrument } from '../instruments/describe';
@@ -14,7 +15,12 @@ import type {
   Observable,
 } from '../instruments/types';
 import { describeScope } from '../scope';
-import { LateObservable, LateSyncInstrument, type SyncTarget } from './late-instruments';
+import {
+  LateObservable,
+  LateSyncInstrument,
+  type SyncTarget,
+  warnUnderForeignProvider,
+} from './late-instruments';
 
 const FACTORIES = {
   [InstrumentType.COUNTER]: 'createCounter',
@@ -50,10 +56,16 @@ const globals = globalThis as { [FOLLOWERS]?: Set<() => void>; [FALLBACK]?: Mete
 export function getMeter(name: string, version?: string, options?: MeterOptions): Meter {
   (globals[FOLLOWERS] ??= new Set()).add(followGlobalProvider);
   followGlobalProvider();
-  const { key } = describeScope(name, version, options, ignore);
+  const { scope, key } = describeScope(name, version, options, ignore);
   let meter = metersByScope.get(key);
   if (meter === undefined) {
-    meter = new LateMeter((provider) => provider.getMeter(name, version, options));
+    meter = new LateMeter(scope, (provider) => {
+      if (keepsNames(scope) && diagnosticsOf(provider) === undefined) {
+        const problem = `meter "${scope.name}": keepNames has no effect in the global provider, which is not meterline's`;
+        warnUnderForeignProvider('configuration', problem);
+      }
+      return provider.getMeter(name, version, options);
+    });
     if (meterQuota.take(key.length)) {
       meters.push(meter);
       metersByScope.set(key, meter);
@@ -101,7 +113,10 @@ class LateMeter extends MeterBase {
   private readonly attachers: (() => void)[] = [];
   private readonly batches = new Map<unknown, Batch[]>();
 
-  constructor(private readonly meterOf: (provider: MeterProvider) => unknown) {
+  constructor(
+    private readonly scope: InstrumentationScope,
+    private readonly meterOf: (provider: MeterProvider) => unknown,
+  ) {
     super();
   }
 
@@ -170,7 +185,7 @@ class LateMeter extends MeterBase {
     create: (descriptor: InstrumentDescriptor) => { attach(target: Target | undefined): void },
   ): unknown {
     followGlobalProvider();
-    const descriptor = describeInstrument(type, name, options, ignore);
+    const descriptor = describeInstrument(this.scope, type, name, options, ignore);
     const key = JSON.stringify(descriptor);
     const known = this.instruments.get(key);
     if (known !== undefined) return known;

@@ -2,6 +2,7 @@ import {
   AggregationTemporality,
   type InstrumentationScope,
   InstrumentType,
+  keepsNames,
 } from '../../data/metric-data';
 import { TextMap } from '../../data/text';
 import type { Aggregator } from '../../store/aggregators/aggregator';
@@ -138,7 +139,7 @@ export class StreamPlanner {
       descriptor: isUnchanged ? instrument : { name, description, type, unit, valueType },
       scope,
       temporality: choice.temporality,
-      untranslated: false,
+      untranslated: keepsNames(scope),
       isRepeat: planned.length > 0 && planned.some((other) => other.info.descriptor.name === name),
       hasSum: isMonotonic(type),
       hasMinMax: !('options' in aggregation && aggregation.options?.recordMinMax === false),

@@ -45,7 +45,7 @@ export class StreamRegistry {
     classFor: (config: StreamConfig) => StreamClass<Kind>,
   ): Kind[] {
     let byName = this.byScope.get(scope);
-    if (byName === undefined) this.byScope.set(scope, (byName = new NameMultimap()));
+    if (byName === undefined) this.byScope.set(scope, (byName = new NameMultimap(scope)));
     return this.planner.plan(instrument, scope).map(({ config, info, instrumentName }) => {
       const { name } = info.descriptor;
       const sameName = byName.get(name);

@@ -2,6 +2,7 @@ import {
   AggregationTemporality,
   DataPointType,
   type InstrumentationScope,
+  keepsNames,
   type MetricData,
   type MetricDescriptor,
   type ScopeMetrics,
@@ -110,7 +111,7 @@ export class PointConverter {
     const info =
       known?.scope === scope && describes(known.info, descriptor)
         ? known.info
-        : infoOf(descriptor, this.checkedScope(scope, onProblem));
+        : infoOf(descriptor, this.checkedScope(scope, onProblem), keepsNames(scope));
 
     let sorter = new PointSorter(codec, known?.codec === codec ? known.tables : [], onProblem);
     for (;;) {
@@ -173,12 +174,16 @@ function describes({ descriptor }: MetricInfo, given: MetricDescriptor): boolean
   );
 }
 
-function infoOf(given: MetricDescriptor, scope: InstrumentationScope): MetricInfo {
+function infoOf(
+  given: MetricDescriptor,
+  scope: InstrumentationScope,
+  untranslated: boolean,
+): MetricInfo {
   const descriptor = {
     name: textOf(given.name),
     description: textOf(given.description),
     unit: textOf(given.unit),
     valueType: given.valueType,
   };
-  return externalInfo(descriptor, scope, false);
+  return externalInfo(descriptor, scope, untranslated);
 }
