@@ -6,9 +6,9 @@ import { eventually } from './waiting';
 
 export const ROOT = join(__dirname, '..', '..');
 
-/** Starts a program in the project's folder, and kills it after the test. */
-export function start(command: string, args: string[], env = {}) {
-  const child = spawn(command, args, { cwd: ROOT, env: { ...process.env, ...env } });
+/** Starts a program, by default in the project's folder, and kills it after the test. */
+export function start(command: string, args: string[], env = {}, options = {}) {
+  const child = spawn(command, args, { cwd: ROOT, env: { ...process.env, ...env }, ...options });
   const closed = once(child, 'close');
   let output = '';
   for (const stream of [child.stdout, child.stderr])
