@@ -4,6 +4,11 @@ const path = require('node:path');
 
 const DOCS = path.join(__dirname, '..', 'docs');
 const HEADLINE_SUITES = ['whole-service', 'ordinary', 'scrapes', 'recording'];
+/** The page leads with the chart's rows and these. */
+const ALSO_LEADING = [
+  '500 prom-client metrics through the bridge: scrape CPU',
+  'Express throughput kept',
+];
 
 const resultsFile = (major) => path.join(__dirname, 'results', `node${major}.json`);
 const readResults = (major) =>
@@ -50,15 +55,42 @@ function tableRow(row, ...more) {
   return line([row.title, ours, theirs, peer, ratio, ...more]);
 }
 
-/** Node 26 in full, with our figure and the ratio on Node 20 beside it if the suite ran there. */
-function table(rows, rowsOnNode20) {
-  const onNode20 = ({ title }) => {
-    const { ours, ratio } = cellsOf(rowsOnNode20.find((row) => row.title === title));
-    return [ours, ratio].filter(Boolean).join(', ');
-  };
-  if (rowsOnNode20.length === 0)
-    return [tableHead(), ...rows.map((row) => tableRow(row))].join('\n');
-  return [tableHead('On Node 20'), ...rows.map((row) => tableRow(row, onNode20(row)))].join('\n');
+const onNode20 = (row, older) => cellsOf(older.find(({ title }) => title === row.title));
+
+function leadingTable(rows, older) {
+  const lines = rows.map((row) => {
+    const { ours, ratio } = onNode20(row, older);
+    return tableRow(row, [ours, ratio].filter(Boolean).join(', '));
+  });
+  return [tableHead('On Node 20'), ...lines].join('\n');
+}
+
+function figureOf(row) {
+  const { ours, theirs, peer, ratio } = cellsOf(row);
+  // Against ourselves with another option, a ratio would read as a win.
+  if (peer.startsWith('meterline '))
+    return `${ours}, or ${theirs}${peer.slice('meterline'.length)}`;
+  return theirs ? `${ours} (${ratio || `peer ${theirs}`})` : ours;
+}
+
+/** A line for each workload. A row's title is its workload, and after a colon its measure. */
+function compactTable(rows, older) {
+  const workloads = new Map();
+  for (const row of rows) {
+    const [workload, measure] = row.title.split(': ');
+    if (!workloads.has(workload)) workloads.set(workload, { figures: [], ratios: [] });
+    const { figures, ratios } = workloads.get(workload);
+    const { peer, ratio } = onNode20(row, older);
+    figures.push([measure, figureOf(row)].filter(Boolean).join(' '));
+    if (ratio && !peer.startsWith('meterline ')) ratios.push(ratio);
+  }
+  return [
+    line(['Workload', 'meterline', 'Ratios on Node 20']),
+    line(['---', '---', '---']),
+    ...[...workloads].map(([workload, { figures, ratios }]) =>
+      line([workload, figures.join('; '), ratios.join('; ')]),
+    ),
+  ].join('\n');
 }
 
 /** A pair of bars for each row, scaled to the longer. */
@@ -90,25 +122,35 @@ function chart(node, rows) {
   ].join('\n');
 }
 
-/** Rewrites what stands between the markers in docs/performance.md, which are named by suite. */
+/** Rewrites the chart, and what stands between the markers in docs/performance.md. */
 async function redraw() {
   const runs = [26, 20].map(readResults);
-  const [latest, older] = runs.map(({ suites = {} }) => suites);
-  const settings = runs.map(
-    ({ node, openTelemetry, machine }) =>
-      `- Node ${node} with OpenTelemetry JS ${openTelemetry}, on ${machine}`,
+  const [latest, older] = runs.map(({ suites = {} }) =>
+    [...new Set([...HEADLINE_SUITES, ...Object.keys(suites)])].flatMap(
+      (name) => suites[name] ?? [],
+    ),
   );
-  const section = (name) =>
-    name === 'setting' ? settings.join('\n') : table(latest[name] ?? [], older[name] ?? []);
+  const isLeading = (row) => row.isHeadline || ALSO_LEADING.includes(row.title);
+  const sections = {
+    leading: leadingTable(latest.filter(isLeading), older),
+    rest: compactTable(
+      latest.filter((row) => !isLeading(row)),
+      older,
+    ),
+    setting: runs
+      .map(
+        ({ node, openTelemetry, machine }) =>
+          `- Node ${node} with OpenTelemetry JS ${openTelemetry}, on ${machine}`,
+      )
+      .join('\n'),
+  };
   const page = path.join(DOCS, 'performance.md');
   const text = readFileSync(page, 'utf8').replace(
-    /<!-- ([\w-]+) -->[^]*?<!-- end -->/g,
-    (_, name) => `<!-- ${name} -->\n\n${section(name)}\n\n<!-- end -->`,
+    /<!-- (\w+) -->[^]*?<!-- end -->/g,
+    (_, name) => `<!-- ${name} -->\n\n${sections[name]}\n\n<!-- end -->`,
   );
   writeFileSync(page, await require('prettier').format(text, { parser: 'markdown' }));
-  const headline = HEADLINE_SUITES.flatMap((suite) => latest[suite] ?? []).filter(
-    (row) => row.isHeadline,
-  );
+  const headline = latest.filter((row) => row.isHeadline);
   writeFileSync(path.join(DOCS, 'performance.svg'), chart(runs[0].node, headline));
 }
 

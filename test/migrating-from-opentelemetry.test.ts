@@ -23,6 +23,18 @@ const ENVIRONMENT = {
   OTEL_BSP_SCHEDULE_DELAY: '3600000',
 };
 
+/** The service's own options, which the page says may stay as they are. */
+const OTHER_OPTIONS = `
+  views: [{
+    meterName: 'shop',
+    attributesProcessors: [require('meterline').createDenyListAttributesProcessor(['user.id'])],
+  }],
+  instrumentations: [
+    new (require('@opentelemetry/instrumentation-http').HttpInstrumentation)(),
+    new (require('@opentelemetry/instrumentation-runtime-node').RuntimeNodeInstrumentation)(),
+  ],`;
+const HOST_METRICS = `new (require('@opentelemetry/host-metrics').HostMetrics)().start();`;
+
 /** Goes into the page's configuration: a late detector, and exporters that print at shutdown. */
 const PRINTING = `
   resourceDetectors: [
@@ -70,7 +82,8 @@ async function startService(sdk: number, marker: string) {
   const port = await freePort();
   const telemetry = snippetOf(PAGE, marker, {
     "host: '0.0.0.0', port: 9464": `host: '127.0.0.1', port: ${port}`,
-    'metricReaders:': `${PRINTING} metricReaders:`,
+    'metricReaders:': `${OTHER_OPTIONS} ${PRINTING} metricReaders:`,
+    'void exporter.listen': `${HOST_METRICS} void exporter.listen`,
     '[exporter]': `[exporter, new (require('meterline').PeriodicReader)({ exporter: printer('metrics'), exportIntervalMillis: 3600000 })]`,
   });
   const code = readFileSync(join(ROOT, 'test/fixtures/node-sdk-service.ts'), 'utf8');

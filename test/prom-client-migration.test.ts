@@ -2,10 +2,10 @@
 import { exponentialBuckets, linearBuckets } from 'meterline';
 import { promClientProducer } from 'meterline/prom-client';
 import { members } from './cluster/members';
-import { freePort, request } from './support/http';
+import { freePort, rawConnection, request } from './support/http';
 import { bySeries, parseSamples, totalOf, withPlainBounds } from './support/samples';
 import { BARE, withExporter } from './support/setup';
-import { snippetsOf, startSnippet } from './support/snippets';
+import { startSnippet } from './support/snippets';
 import { eventually } from './support/waiting';
 
 const client = require('prom-client');
@@ -13,25 +13,86 @@ const client = require('prom-client');
 const PAGE = 'docs/migrating-from-prom-client.md';
 const GET = { method: 'GET' };
 
+async function startService(marker: string, { replace = {}, append = '' } = {}) {
+  const origin = `http://127.0.0.1:${await freePort()}`;
+  const listen = `listen(${new URL(origin).port}, '127.0.0.1')`;
+  const service = startSnippet(PAGE, marker, {
+    replace: append ? replace : { 'listen(3000)': listen },
+    append: append && `${append}\napp.${listen};`,
+  });
+  const scrape = async () => (await request(`${origin}/metrics`)).text;
+  await eventually(scrape);
+  return { ...service, origin, scrape };
+}
+
 test("the page's service has the same counter before and after it is moved", async () => {
   const afterOneLogin = async (marker: string) => {
-    const port = await freePort();
-    const replace = { 'listen(3000)': `listen(${port}, '127.0.0.1')` };
-    const service = startSnippet(PAGE, marker, { replace });
-    await eventually(() => request(`http://127.0.0.1:${port}/login`, { method: 'POST' }));
-    const { text } = await request(`http://127.0.0.1:${port}/metrics`);
+    const { origin, scrape, output } = await startService(marker);
+    await request(`${origin}/login`, { method: 'POST' });
+    const text = await scrape();
     expect(text).toContain(
-      '# HELP logins_total Logins.\n# TYPE logins_total counter\nlogins_total{method="password"} 1\n',
+      '# HELP logins Logins.\n# TYPE logins counter\nlogins{method="password"} 1\n',
     );
     expect(totalOf(text, 'process_cpu_seconds_total')).toBeGreaterThan(0);
-    expect([totalOf(text, 'meterline_errors_total'), service.output()]).toEqual([0, '']);
-    return text;
+    expect([totalOf(text, 'meterline_errors_total'), output()]).toEqual([0, '']);
   };
-  const markers = ['Not moved yet', 'createServer'];
-  expect(snippetsOf(PAGE)).toHaveLength(markers.length);
-  const [, moved] = await Promise.all(markers.map(afterOneLogin));
-  expect(totalOf(moved, 'login_duration_seconds_count', { outcome: 'ok' })).toBe(1);
-  expect(totalOf(moved, 'sessions')).toBe(1);
+  await Promise.all(['Not moved yet', 'moved.createCounter'].map(afterOneLogin));
+});
+
+test('the page serves both clients’ registries, and their default metrics once', async () => {
+  const { scrape, output } = await startService('newRegistry', {
+    append: `
+      import express from 'express';
+      for (const [i, name] of ['prom-client', '@prometheus-io/client'].entries()) {
+        const { Counter, collectDefaultMetrics } = await import(name);
+        collectDefaultMetrics();
+        new Counter({ name: 'only_' + i, help: 'h' }).inc(5);
+        new Counter({ name: 'shared', help: 'h' }).inc(i + 1);
+      }
+      const app = express().get('/metrics', metrics.handler);`,
+  });
+  const text = await scrape();
+  expect(['only_0', 'only_1', 'shared'].map((name) => totalOf(text, name))).toEqual([5, 5, 3]);
+  expect([totalOf(text, 'nodejs_version_info'), output()]).toEqual([1, '']);
+});
+
+test('express-prom-bundle’s series stay, with the bundle bridged and without it', async () => {
+  const routes = `
+    app.use('/users', express.Router().all('/:id', (_, res) => res.json({})));
+    app.get('/fail', (_, res) => res.sendStatus(503));
+    app.get('/hang', () => console.log('hanging'));`;
+  const bundle = (options: string) => `
+    import bundle from 'express-prom-bundle';
+    app.use(bundle({ includeMethod: true, includePath: true, ${options} }));`;
+  const services = await Promise.all([
+    startService('Not moved yet', {
+      replace: { "app.get('/metrics', metrics.handler);": bundle(''), 'app.listen(3000);': '' },
+      append: routes,
+    }),
+    startService('Not moved yet', {
+      replace: { 'app.listen(3000);': bundle('autoregister: false') },
+      append: routes,
+    }),
+    startService('UrlValueParser', { append: routes }),
+  ]);
+
+  const [original, ...kept] = await Promise.all(
+    services.map(async ({ origin, scrape, printed }) => {
+      for (const path of ['/users/1', '/users/22?a=b', '/users/ada', '/fail', '/nowhere/7/'])
+        await request(origin + path);
+      await request(`${origin}/users/3`, { method: 'POST' });
+      const socket = rawConnection(origin, 'GET /hang HTTP/1.1\r\nHost: a\r\n\r\n');
+      await printed(/hanging/);
+      socket.destroy();
+      const name = 'http_request_duration_seconds';
+      await eventually(async () => expect(totalOf(await scrape(), `${name}_count`)).toBe(7));
+      const samples = parseSamples(await scrape()).filter((one) => one.name.startsWith(name));
+      // Times differ from run to run, so only the counts are compared.
+      return bySeries(samples.map((one) => (/count$/.test(one.name) ? one : { ...one, value: 0 })));
+    }),
+  );
+  expect(Object.keys(original)).toHaveLength(6 * 9);
+  expect(kept).toEqual([original, original]);
 });
 
 type Make = (type: string, options?: object) => any;

@@ -372,9 +372,11 @@ describe('the registries of both clients, each with default metrics', () => {
   });
 });
 
-test('the views’ page leaves out a default metric', async () => {
+test('the process metrics’ page leaves out a default metric', async () => {
   const append = 'console.log(await metrics.exporter.text());';
-  const { code, output } = await startSnippet('docs/views.md', 'removeSingle', { append }).ended();
+  const { code, output } = await startSnippet('docs/process.md', 'removeSingle', {
+    append,
+  }).ended();
   expect([code, totalOf(output, 'nodejs_version_info')]).toEqual([0, 1]);
   expect(output).not.toMatch(/nodejs_heap_space|meterline: /);
 });

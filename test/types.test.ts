@@ -19,12 +19,14 @@ const read = (file: string) => readFileSync(join(ROOT, file), 'utf8');
 /** The migration page's own test compiles these, against that SDK. */
 const NEEDS_SDK_3 = /startNodeSdk.* from '@opentelemetry\/sdk-node'/;
 
-function compile(files: string[]) {
-  const flags =
-    '--ignoreConfig --noEmit --strict --skipLibCheck --allowJs --checkJs --module nodenext --target es2022 --types node,jest';
+/** What `tsc --init` adds to `strict`. */
+const INIT_FLAGS = '--noUncheckedIndexedAccess --exactOptionalPropertyTypes --verbatimModuleSyntax';
+
+function compile(files: string[], moreFlags = '') {
+  const flags = `--ignoreConfig --noEmit --strict --skipLibCheck --allowJs --checkJs --module nodenext --target es2022 --types node ${moreFlags}`;
   const { status, stdout } = runTool(
     process.execPath,
-    [require.resolve('typescript/bin/tsc'), ...flags.split(' '), ...files],
+    [require.resolve('typescript/bin/tsc'), ...flags.trim().split(' '), ...files],
     { cwd: ROOT },
   );
   return { status, stdout };
@@ -34,27 +36,49 @@ test('attribute types catch mistakes, and the official SDK’s types fit ours', 
   expect(compile(['test/fixtures/types.ts'])).toEqual({ status: 0, stdout: '' });
 });
 
-test('every snippet in the docs compiles', () => {
+test('every snippet in the docs compiles under the options of `tsc --init`', () => {
   const folder = join(ROOT, '.cache', 'snippets');
   rmSync(folder, { recursive: true, force: true });
   mkdirSync(folder, { recursive: true });
   const files = PAGES.flatMap((page) =>
     codeBlocks(page, 'ts', 'js').flatMap(({ language, code, title }, i) => {
-      if (title !== undefined || NEEDS_SDK_3.test(code)) return [];
-      const file = join(folder, `${page.replace(/\W/g, '-')}-${i + 1}.m${language}`);
-      writeFileSync(file, code);
+      // The stacks' tests compile the other pages' applications.
+      if ((title !== undefined && page !== 'docs/recipes.md') || NEEDS_SDK_3.test(code)) return [];
+      const name = title?.replace('.ts', '') ?? `${page.replace(/\W/g, '-')}-${i + 1}`;
+      const file = join(folder, `${name}.m${language}`);
+      writeFileSync(file, code.replace(/(from '\.\/\w+)\.js'/g, "$1.mjs'"));
       return file;
     }),
   );
   expect(files.length).toBeGreaterThan(10);
-  expect(compile(files)).toEqual({ status: 0, stdout: '' });
+  expect(compile(files, INIT_FLAGS)).toEqual({ status: 0, stdout: '' });
 });
 
-test('every link between pages leads somewhere', () => {
-  const broken = PAGES.flatMap((page) =>
-    [...read(page).matchAll(/\]\((?!http)([^)#]+)/g)]
-      .map(([, target]) => join(dirname(page), target))
-      .filter((target) => !existsSync(join(ROOT, target))),
+/** A page's anchors, as GitHub makes them from its headings. */
+const anchorsOf = (page: string) =>
+  [...read(page).matchAll(/^#+ (.*)/gm)].map(([, heading]) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  );
+
+const linksOf = (page: string) =>
+  [...read(page).matchAll(/\]\((?!http)([^)#]*)(?:#([^)]*))?\)/g)].map(([, file, anchor]) => ({
+    page,
+    target: file === '' ? page : join(dirname(page), file),
+    anchor,
+  }));
+
+test('every link between pages leads to a file and its heading', () => {
+  const broken = PAGES.flatMap(linksOf).filter(
+    ({ target, anchor }) =>
+      !existsSync(join(ROOT, target)) || (anchor && !anchorsOf(target).includes(anchor)),
   );
   expect(broken).toEqual([]);
+});
+
+test('the README links to every page of the manual', () => {
+  const linked = linksOf('README.md').map(({ target }) => target);
+  expect(PAGES.filter((page) => page.startsWith('docs') && !linked.includes(page))).toEqual([]);
 });

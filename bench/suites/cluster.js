@@ -1,4 +1,7 @@
 // A scrape that merges several processes.
+//
+// Any of meterline's workers serves it. The peer is prom-client's AggregatorRegistry in the
+// primary.
 const { checkTotal, curl, median } = require('../measure');
 const { entry, row } = require('../rows');
 const { inTurns } = require('../turns');

@@ -1,4 +1,6 @@
 // Polls of the explorer. No peer has one, so there is nothing to compare with.
+//
+// A figure is the median of seven polls, each with a new reading in which every metric has changed.
 const assert = require('node:assert');
 const { curl, median } = require('../measure');
 const { entry, row } = require('../rows');

@@ -1,4 +1,6 @@
 // What a flag that needs no code adds to an Express app: to its start, and to each request.
+//
+// The peer is @opentelemetry/auto-instrumentations-node, with only its Prometheus exporter.
 const assert = require('node:assert');
 const { fork } = require('node:child_process');
 const { once } = require('node:events');

@@ -1,4 +1,13 @@
 // A service of the usual size, in fresh processes whose code is still cold.
+//
+// Half of the 200 metrics have one series, a third have 4 and the rest 30. One in eight is a
+// histogram with 11 bounds. A figure is the median of five processes. Scrape CPU is that of all
+// threads, with every value changed between scrapes. Start CPU is the import, creating the metrics
+// and recording once on each series. Memory is the heap and external bytes gained after the scrapes
+// and a garbage collection, code included. With createMetrics(), the service runs on Express with
+// process metrics, and is scraped as Prometheus asks. Through the bridge, many of the 500 metrics
+// share label values, which are converted once; a registry whose values all differ has a slower
+// first scrape.
 const { PEERS } = require('../libraries');
 const { checkTotal, curl, HEADERS } = require('../measure');
 const { entry, row } = require('../rows');

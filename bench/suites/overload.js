@@ -1,4 +1,9 @@
 // Scrapes of 10,000 histogram series while the application is overloaded.
+//
+// Each turn of the event loop takes 75 ms, or a dozen pbkdf2 jobs wait for the thread pool. A peer
+// compresses with the compression middleware. A busy loop delays a peer's scrape once, and ours
+// after each slice. Both workers are overloaded, so with full pools they also compete for the
+// cores. prom-client merges its workers in a primary that is not overloaded.
 const { checkTotal, curl, median } = require('../measure');
 const { entry, row } = require('../rows');
 const { inTurns } = require('../turns');

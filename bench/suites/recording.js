@@ -1,4 +1,9 @@
 // The cost of one measurement.
+//
+// It has a fresh three-attribute literal over 256 series, after other instruments have seen eight
+// other shapes of attributes. Histograms have 11 bounds. In a sampled span meterline keeps an
+// exemplar, which reads the clock; the peers keep none. "Both forms" is nativeHistograms, at 200
+// fine buckets a series.
 const assert = require('node:assert');
 const { BOTH_FORMS, OPENTELEMETRY, PEERS } = require('../libraries');
 const { checkTotal, median } = require('../measure');

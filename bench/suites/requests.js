@@ -1,4 +1,11 @@
 // What request metrics cost: the server's CPU time for a request, and the throughput that is kept.
+//
+// A figure is the median of 80 short turns over 32 keep-alive connections, in each of three
+// processes. Koa and node:http have no usual plugin, so their peer is a hand-written prom-client
+// histogram. "Through fetch alone" is Hono without Node's own request, as on Bun or Deno; noticing
+// that a client has left then takes an abort signal, which is slow to make. On Node 20 the
+// middleware puts Express's request in V8's dictionary mode, which also speeds up Express's own
+// reads.
 const assert = require('node:assert');
 const { once } = require('node:events');
 const net = require('node:net');

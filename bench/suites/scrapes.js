@@ -1,4 +1,9 @@
 // Scrapes of many series, once the code is warm.
+//
+// 20 metrics, two of them histograms, have labels with 5, 100 and 10 values. Every series changes
+// between scrapes. The body, 20 MB at 100,000 series, goes to curl on loopback. The figures at
+// 100,000 series are medians of three processes. The variants leave out OpenTelemetry JS, the
+// slowest there, and the million series use prom-client alone.
 const { PEERS, PROM_CLIENTS } = require('../libraries');
 const { checkTotal, curl, HEADERS, median } = require('../measure');
 const { entry, row } = require('../rows');

@@ -1,4 +1,11 @@
 // What a user pays in all: the CPU of a whole process beyond the bare app's. All apps run at once.
+//
+// The app is Express 5 with four routers and the ordinary service's metrics; a request records on
+// three of their series. The peers have their default metrics. A scrape has Prometheus 3's headers,
+// so meterline answers in OpenMetrics with gzip, and the peers in plain text. A round starts new
+// processes and warms them. Each rate runs for 15 s before 30 s are measured. Idle comes last,
+// unscraped, for 10 s after 35 s. A figure is the median of three rounds, and can be negative. A
+// paced request finds the processor's caches cold, so it costs more here than in requests.js.
 const assert = require('node:assert');
 const { setTimeout: sleep } = require('node:timers/promises');
 const { checkTotal } = require('../measure');

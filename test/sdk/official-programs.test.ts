@@ -1,10 +1,12 @@
 // Small programs, each run on both SDKs. Where the results differ, the migration page must say so.
 import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import * as officialPrometheus from '@opentelemetry/exporter-prometheus';
+import { resourceFromAttributes } from '@opentelemetry/resources';
 import * as official from '@opentelemetry/sdk-metrics';
 import * as meterline from 'meterline';
-import { onCleanup, temporaryFolder } from '../support/cleanup';
+import { onCleanup, setEnvironment, temporaryFolder } from '../support/cleanup';
 import { ClusterExporter } from 'meterline/cluster';
 import { request, serve } from '../support/http';
 import { ROOT } from '../support/processes';
@@ -174,6 +176,15 @@ const boundsOf = async (sdk, options, explicitBucketBoundaries: number[]) => {
   return (await pointsOf(reader, 'h'))[0].value.buckets.boundaries.length;
 };
 
+const resourceOf = async (sdk, attributes) => {
+  const exporter = new sdk.InMemoryMetricExporter(sdk.AggregationTemporality.CUMULATIVE);
+  const reader = new sdk.PeriodicExportingMetricReader({ exporter });
+  const resource = resourceFromAttributes(attributes);
+  const provider = new sdk.MeterProvider({ readers: [reader], resource });
+  onCleanup(() => provider.shutdown());
+  return (await reader.collect()).resourceMetrics.resource.attributes;
+};
+
 /** By the words of the page: the program, then the official result and ours. */
 const DIFFERENT: Record<string, [(sdk) => Promise<unknown>, unknown, unknown]> = {
   "uses the instrument's advice": [
@@ -236,6 +247,69 @@ const DIFFERENT: Record<string, [(sdk) => Promise<unknown>, unknown, unknown]> =
     },
     9,
     4,
+  ],
+  'an `unknown_service` name is replaced': [
+    async (sdk) => {
+      setEnvironment({ OTEL_SERVICE_NAME: 'shop' });
+      const given = await resourceOf(sdk, { 'service.name': 'unknown_service:node' });
+      return given['service.name'];
+    },
+    'unknown_service:node',
+    'shop',
+  ],
+  'So is `telemetry.sdk.*`, if it names the official SDK': [
+    async (sdk) => {
+      const nameFor = async (name: string) =>
+        (await resourceOf(sdk, { 'telemetry.sdk.name': name }))['telemetry.sdk.name'];
+      return [await nameFor('opentelemetry'), await nameFor('mine')];
+    },
+    ['opentelemetry', 'mine'],
+    ['meterline', 'mine'],
+  ],
+  "A flush after shutdown still calls a subclass's `forceFlush`": [
+    async (sdk) => {
+      let flushes = 0;
+      class Reader extends sdk.PeriodicExportingMetricReader {
+        forceFlush() {
+          flushes++;
+          return super.forceFlush();
+        }
+      }
+      const { provider } = setUp(sdk, { Reader });
+      await provider.shutdown();
+      flushes = 0;
+      await provider.forceFlush();
+      return flushes;
+    },
+    0,
+    1,
+  ],
+  'not to `setGlobalErrorHandler`': [
+    async (sdk) => {
+      // The SDK has its own copy of the package.
+      const { loggingErrorHandler, setGlobalErrorHandler } = createRequire(
+        require.resolve('@opentelemetry/sdk-metrics'),
+      )('@opentelemetry/core');
+      const handler = jest.fn();
+      setGlobalErrorHandler(handler);
+      onCleanup(() => setGlobalErrorHandler(loggingErrorHandler()));
+      const exporter = { export: (_, done) => done({ code: 1, error: new Error('refused') }) };
+      await setUp(sdk, { exporter }).provider.forceFlush();
+      return handler.mock.calls.length;
+    },
+    1,
+    0,
+  ],
+  'A hung callback is not called again': [
+    async (sdk) => {
+      const { meter, reader } = setUp(sdk, { reader: { exportTimeoutMillis: 10 } });
+      const callback = jest.fn(never);
+      meter.createObservableGauge('g').addCallback(callback);
+      for (let i = 0; i < 3; i++) await reader.collect({ timeoutMillis: 5 });
+      return callback.mock.calls.length;
+    },
+    3,
+    1,
   ],
 };
 
