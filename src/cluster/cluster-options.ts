@@ -11,8 +11,10 @@ export interface ClusterExporterOptions extends PrometheusExporterOptions {
   /** Gauges to show as one series instead of one per `worker`, by their OpenTelemetry name. */
   mergeGauges?: Readonly<Record<string, 'sum' | 'min' | 'max'>>;
   /**
-   * Observable counters in which every member observes the same total, by their OpenTelemetry
-   * name. Each series shows the largest value, and falls only when a member sees the total fall.
+   * Observable counters in which every member observes the same total, by their OpenTelemetry name.
+   * Each series shows the largest value, and falls only when a member sees the total fall. A series
+   * has no start time, and goes when no live member has it. An observable up-down counter may be
+   * named too, and shows the largest current value.
    */
   sharedCounters?: readonly string[];
   /** How often to save between scrapes, which bounds what a crash loses while the event loop turns. Default: 5000. */

@@ -42,7 +42,10 @@ export interface PrometheusExporterOptions extends Pick<
   timeoutMillis?: number;
   /** Further scrapes get status 503. Default: 16. */
   maxConcurrentScrapes?: number;
-  /** `false` never sends gzip, for when something in front compresses. Default: true. */
+  /**
+   * `false` never sends gzip, for when something in front compresses. Compression middleware uses
+   * the thread pool, so a full pool delays it. Default: true.
+   */
   compression?: boolean;
   /** Accepted for the official exporter's users. Only `listen` ever starts a server. */
   preventServerStart?: true;

@@ -15,7 +15,11 @@ export interface JobExporterOptions extends Pick<
   | 'withoutSelfMetrics'
   | 'withResourceConstantLabels'
 > {
-  /** Also sends this often. The timer does not keep the process alive. Default: no timer. */
+  /**
+   * Also sends this often. The timer does not keep the process alive. A stuck connection attempt or
+   * write can, until the timeout. So can the official provider's wait for a callback.
+   * Default: no timer.
+   */
   intervalMillis?: number;
   /** For one sending, with its retries. Callbacks get half of it. Default: 10,000. */
   timeoutMillis?: number;

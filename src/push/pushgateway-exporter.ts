@@ -8,7 +8,8 @@ import { checkPushgatewayOptions, type PushgatewayExporterOptions } from './push
 
 /**
  * Pushes to a Prometheus Pushgateway, on `forceFlush` and `shutdown`. They resolve once the gateway
- * has accepted the data, and otherwise reject within `timeoutMillis`, with the gateway's reason.
+ * has accepted the data, and otherwise reject within `timeoutMillis`, with the gateway's reason. A
+ * proxy that refuses a large body and resets the connection may show only as a failed connection.
  */
 export class PushgatewayExporter extends MetricReader {
   readonly #gateway: Pushgateway;

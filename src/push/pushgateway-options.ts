@@ -18,17 +18,29 @@ export interface PushgatewayExporterOptions extends JobExporterOptions {
   url: string | URL;
   /** The `job` label. With `grouping`, it names the group that each push goes to. */
   job: string;
-  /** Further labels of the group, such as `instance`. A group stays until it is deleted. */
+  /**
+   * Further labels of the group, such as `instance`. A group stays until it is deleted. Runs that
+   * overlap overwrite each other unless these differ.
+   */
   grouping?: Record<string, string>;
-  /** `'add'` replaces only the pushed metrics, and keeps the group's others. Default: `'replace'`. */
+  /**
+   * `'add'` replaces only the pushed metrics, and keeps the group's others. A pushed metric is
+   * replaced with all its series. Default: `'replace'`.
+   */
   mode?: 'replace' | 'add';
-  /** Makes `shutdown` delete the group in place of a last push. */
+  /**
+   * Makes `shutdown` delete the group in place of a last push. A run that is killed leaves its
+   * group behind.
+   */
   deleteOnShutdown?: boolean;
   /** Sent with every request. */
   headers?: Record<string, string>;
   /** For a private CA, a client certificate or a proxy. Default: Node's global agent. */
   agent?: Agent;
-  /** Only `'protobuf'` carries exemplars and native histograms. Default: `'text'`. */
+  /**
+   * Only `'protobuf'` carries exemplars and native histograms. Prometheus gets them only if it
+   * scrapes the gateway in protobuf too. Default: `'text'`.
+   */
   format?: 'text' | 'protobuf';
   /** `'gzip'` needs Pushgateway 1.5 or later. Default: `'none'`. */
   compression?: 'none' | 'gzip';

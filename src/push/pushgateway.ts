@@ -140,7 +140,10 @@ export class Pushgateway implements Destination {
     }
   }
 
-  /** Lets an older request land first, if it does so within half of the time. */
+  /**
+   * Lets an older request land first, if it does so within half of the time. A proxy that holds it
+   * longer, and forwards it after we have gone, can still change the order.
+   */
   private async awaitTimedOutRequest({ remainingMillis }: Deadline): Promise<void> {
     if (this.timedOutRequest === undefined) return;
     const wait = new Deadline(remainingMillis / 2, false);

@@ -27,7 +27,8 @@ const RULES: Rules<TextfileExporterOptions> = {
 
 /**
  * Writes a file for node_exporter's textfile collector, on `forceFlush` and `shutdown`. The file is
- * replaced whole; a write that fails rejects with the cause and leaves the old one.
+ * replaced whole; a write that fails rejects with the cause and leaves the old one. The file stays
+ * until you remove it, and its series look fresh until then.
  */
 export class TextfileExporter extends MetricReader {
   readonly #queue: DeliveryQueue;

@@ -187,6 +187,8 @@ export class Measurement<Request, Response> implements RequestWatcher, OpenReque
     // Set only when present: not every SDK takes `undefined` for absent.
     if (protocolVersion !== undefined) attributes['network.protocol.version'] = protocolVersion;
     if (status !== undefined) attributes['http.response.status_code'] = status;
+    // A server's `socket.end()` looks like the client leaving, so it is no error on a stream. So
+    // does its `destroy()` without an error, on HTTP/2 or without a socket.
     if (reason === 'server-aborted' || (reason === 'client-aborted' && !streams))
       attributes['error.type'] = 'aborted';
     else if (status !== undefined && status >= 500) attributes['error.type'] = String(status);

@@ -89,7 +89,10 @@ function completionOf(info: unknown): PromiseLike<unknown> | undefined {
   return isThenable(completed) ? completed : undefined;
 }
 
-/** A request of which only the `Request` and the `Response` can be seen. */
+/**
+ * A request of which only the `Request` and the `Response` can be seen. A body that is not followed
+ * counts as sent, even if it fails. One that is in memory counts as sent once the server has it.
+ */
 class FollowedRequest<Subject, Other> implements WebRequest, BodyListener, Progress, Sizes {
   readonly needsResponse = true;
   responseBytes: number | undefined = 0;
@@ -192,6 +195,7 @@ class FollowedRequest<Subject, Other> implements WebRequest, BodyListener, Progr
 
   private watchClient(): void {
     if (this.completion !== undefined) {
+      // Deno's `completed` resolves even if the client has left.
       this.completion.then(() => this.onOver('finished'), this.onAbort);
       return;
     }

@@ -39,7 +39,11 @@ export interface MeterProviderOptions {
   views?: ViewOptions[];
   /** The most series per stream; the excess counts in one overflow series. Default: 2000. */
   cardinalityLimit?: number;
-  /** Removes series that got no measurement for this long, checked at collection. Default: never. */
+  /**
+   * Removes series that got no measurement for this long, checked at collection. The time counts
+   * from the collection that first saw the last measurement, so none is lost unseen.
+   * Default: never.
+   */
   seriesTtlMillis?: number;
   /** Default: `OTEL_METRICS_EXEMPLAR_FILTER`, else `'trace_based'`. */
   exemplarFilter?: ExemplarFilter;
@@ -110,7 +114,9 @@ export class MeterProvider implements ApiMeterProvider {
     return this.#meters.get(name, version, options);
   }
 
-  /** Makes every push reader export now. */
+  /**
+   * Makes every push reader export now. It does not reject when a `PeriodicReader`'s export fails.
+   */
   async forceFlush(options?: TimeoutOptions): Promise<void> {
     await this.#onEveryReader(async (reader) => {
       // Our own readers know what a flush means once they are shutting down.

@@ -37,7 +37,11 @@ export interface ViewOptions {
   name?: string;
   /** Replaces the description. */
   description?: string;
-  /** Applied in order to the attributes of each measurement. */
+  /**
+   * Applied in order to the attributes of each measurement. They override the instrument's
+   * `advice.attributes`. meterline's allow and deny lists allocate nothing. Any other processor,
+   * the official SDK's lists too, gets a copy for each measurement.
+   */
   attributesProcessors?: IAttributesProcessor[];
   /** Default: the reader's choice for the kind of instrument. */
   aggregation?: AggregationOption;

@@ -18,7 +18,8 @@ export interface SetupOptions extends MeterProviderOptions, Partial<ClusterExpor
   outgoingRequests?: boolean | HttpClientMetricsOptions;
   /**
    * Sets the API's global provider. Until shutdown, all calls with this option give the provider
-   * and exporter of the first, as that one configured them. Default: false.
+   * and exporter of the first, as that one configured them. `meterName` and the request options are
+   * each call's own. Default: false.
    */
   global?: boolean;
 }
@@ -31,6 +32,6 @@ export interface Core {
   readonly provider: MeterProvider;
   /** The exporter behind `handler`. */
   readonly exporter: PrometheusExporter;
-  /** Shuts the provider down. */
+  /** Shuts the provider down. It takes no options, so that it can be a signal's listener. */
   readonly shutdown: () => Promise<void>;
 }

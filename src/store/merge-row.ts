@@ -31,7 +31,8 @@ export function mergeRow(
 
 /**
  * Adds the rows' first numbers and carries the rounding error along, so that a total does not
- * depend on the order of merging. Prometheus takes a fall of one bit for a counter reset.
+ * depend on the order of merging. Prometheus takes a fall of one bit for a counter reset. The total
+ * holds while its parts are within 15 orders of magnitude of each other.
  */
 function addExactly(target: SeriesTable, row: number, source: Series, sourceRow: number): void {
   const at = row * target.aggregator.width;

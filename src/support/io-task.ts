@@ -32,7 +32,10 @@ export function blocking<Result>(task: IoTask<Result>): Task<Result> {
   return task as Task<Result>;
 }
 
-/** A runner whose tasks take turns at the disk, so one that hangs ties up one thread of the pool. */
+/**
+ * A runner whose tasks take turns at the disk, so one that hangs ties up one thread of the pool.
+ * Node cannot exit until that call returns.
+ */
 export function backgroundRunner(): IoRunner {
   const calls = new Serial();
   return async (task) => {

@@ -35,7 +35,8 @@ export interface LimitedMetric {
 
 /**
  * Limits an archived metric to the most series that members have held together. Beyond that, the
- * oldest that no member uses go into the overflow series, or are dropped if they are hidden.
+ * oldest that no member uses go into the overflow series, or are dropped if they are hidden. Such a
+ * series starts from zero if it comes back.
  */
 export function* enforceSeriesLimit(
   { origin, info, overflowed }: StoredMetric,

@@ -60,7 +60,11 @@ export async function filterDead<Item>(
   return dead;
 }
 
-/** Only a refused connection proves death: the kernel accepts one for a frozen process. */
+/**
+ * Only a refused connection proves death: the kernel accepts one for a frozen process. Linux does
+ * not refuse when a socket's backlog is full. On a system that does, a member that is frozen
+ * through over a hundred restarts of others can be taken for dead.
+ */
 function isDead(socketPath: string): Promise<boolean> {
   return new Promise((resolve) => {
     const socket = connect(socketPath, () => {

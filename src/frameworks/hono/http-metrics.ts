@@ -30,7 +30,7 @@ const HONO: WebFramework<Context> = {
 
 /**
  * Measures requests by OpenTelemetry's HTTP conventions. Mount it before your routes. It serves
- * nothing.
+ * nothing. Routes that come before it are not measured, and it cannot see them to warn.
  *
  * @example
  * ```ts

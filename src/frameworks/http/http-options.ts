@@ -16,7 +16,8 @@ interface RouteHook<R> {
 export interface RouteOptions<R> {
   /**
    * The template, such as `/users/:id`, or a function that gives it once the response is over. It
-   * must hold no request data. Default: none.
+   * must hold no request data. The oldest request's age has no route from a function, which runs
+   * too late for it. Default: none.
    */
   route?: string | RouteHook<R>['find'];
 }

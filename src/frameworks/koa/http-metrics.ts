@@ -42,7 +42,10 @@ export function httpMetrics(
   return middleware;
 }
 
-/** `router.routes()` returns a function that has its router. */
+/**
+ * `router.routes()` returns a function that has its router. Routes inside a `koa-mount` app cannot
+ * be seen from here.
+ */
 function routesBefore(all: readonly object[], middleware: Middleware): string[] {
   return all
     .slice(0, Math.max(all.indexOf(middleware), 0))

@@ -8,7 +8,10 @@ export class Mounts {
   /** `undefined` for a prefix that cannot be known. */
   private readonly prefixByPath = new Map<string, string | undefined>();
 
-  /** `mountPath` is the last mount that was entered before meterline saw the request. */
+  /**
+   * `mountPath` is the last mount that was entered before meterline saw the request. It tells
+   * nothing of outer mounts, so inside nested mounts meterline finds no route.
+   */
   constructor({ path, originalUrl }: Context, mountPath: string | undefined) {
     const original = originalUrl.split('?', 1)[0]!;
     if (mountPath === undefined || original === path) this.prefixByPath.set(path, '');

@@ -33,7 +33,10 @@ export interface ListenOptions {
   tls?: TlsOptions;
   /** Only `true` lets a request in. Anything else gives 401, and a throw gives 500. */
   authorize?: (request: IncomingMessage) => boolean | Promise<boolean>;
-  /** Lets the process end while the server listens, even during a scrape. Default: false. */
+  /**
+   * Lets the process end while the server listens, even during a scrape. A cluster's scrape, or the
+   * official provider's wait for a callback, still holds it until the timeout. Default: false.
+   */
   unref?: boolean;
 }
 

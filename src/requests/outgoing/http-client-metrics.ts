@@ -5,7 +5,8 @@ import { CLIENT_RULES, type HttpClientMetricsOptions } from './options';
 /**
  * Measures the calls that this thread makes with `fetch`, undici and `node:http(s)`, until the
  * provider shuts down or the returned function is called. A provider counts a call once, however
- * often it is asked to.
+ * often it is asked to. The first options hold until all who asked have stopped. A call that is
+ * cancelled before it has a connection may stay active until its client gets one or gives up.
  *
  * @example
  * ```ts

@@ -48,6 +48,7 @@ export function nodeSubscribers(recorder: CallRecorder): Subscribers {
   }
 
   return {
+    // Node 20 has only `start`, so it misses an upload that is answered or fails before its end.
     'http.client.request.created': begin,
     'http.client.request.start': begin,
     'http.client.response.finish'({ request, response }: Message) {
@@ -64,7 +65,10 @@ function typeOf(request: NodeRequest, error: unknown): string | undefined {
   return isMadeUp ? undefined : errorTypeOf(error, undefined);
 }
 
-/** Node keeps a request's port only in its `Host` header, which a caller may have replaced. */
+/**
+ * Node keeps a request's port only in its `Host` header, which a caller may have replaced. Headers
+ * that were given as an array cannot be read, so such a call has no port.
+ */
 function serverOf(request: NodeRequest): Server | undefined {
   const { host, protocol } = request;
   const proxied = proxiedProtocol(request.path);

@@ -1,7 +1,10 @@
 import type { Context, MetricOptions } from '@opentelemetry/api';
 import type { Attributes } from '../../data/attributes';
 
-/** The attributes parameter and what follows it. Optional unless `A` has a required key. */
+/**
+ * The attributes parameter and what follows it. Optional unless `A` has a required key. Leaving it
+ * out is the commonest way to miss a key.
+ */
 export type WithAttributes<A, Rest extends unknown[] = []> =
   Partial<A> extends A ? [attributes?: A, ...rest: Rest] : [attributes: A, ...rest: Rest];
 
@@ -38,11 +41,17 @@ export interface BoundRecorder {
 export interface SyncInstrument<A extends object, Bound> {
   /** False when nothing would keep a measurement, so that the work of making it can be skipped. */
   readonly enabled: boolean;
-  /** A handle to one series, which starts at zero. A gauge's appears with its first value. */
+  /**
+   * A handle to one series, which starts at zero. A gauge's appears with its first value. A handle
+   * saves no time past a limit, or under an attributes processor of your own.
+   */
   bind(...args: WithAttributes<A>): Bound;
   /** Removes the series that these attributes count in. A later measurement starts it afresh. */
   remove(...args: WithAttributes<A>): void;
-  /** Removes every series. */
+  /**
+   * Removes every series. In a cluster the cleared totals may still count, so do not set a counter
+   * with `clear` and `add`.
+   */
   clear(): void;
 }
 
@@ -63,7 +72,10 @@ export interface UpDownCounter<A extends object = Attributes> extends SyncInstru
 
 /** A value that is set. */
 export interface Gauge<A extends object = Attributes> extends SyncInstrument<A, BoundRecorder> {
-  /** Any number is kept, NaN and the infinities too. */
+  /**
+   * Any number is kept, NaN and the infinities too. Recording is slower with an empty attribute, or
+   * with a value in another type than it first had.
+   */
   record(value: number | bigint, ...args: WithAttributes<A, [context?: Context]>): void;
 }
 
@@ -106,7 +118,11 @@ export interface BatchObservableResult<A extends object = Attributes> {
   observe(observable: AnyObservable, value: number | bigint, ...args: WithAttributes<A>): void;
 }
 
-/** Runs once per collection and reader. */
+/**
+ * Runs once per collection and reader. It is cheapest as its instrument's only callback, observing
+ * the same sets in the same order each time. Each further callback takes a few kilobytes during a
+ * collection.
+ */
 export type ObservableCallback<A extends object = Attributes> = (
   result: ObservableResult<A>,
 ) => void | Promise<void>;

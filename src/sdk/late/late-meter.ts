@@ -51,7 +51,9 @@ const globals = globalThis as { [FOLLOWERS]?: Set<() => void>; [FALLBACK]?: Mete
 
 /**
  * A meter for use at module level. Its instruments do nothing until a global provider is set with
- * `metrics.setGlobalMeterProvider`, and from then on record in whichever provider is global.
+ * `metrics.setGlobalMeterProvider`, and from then on record in whichever provider is global. Under
+ * another SDK's provider, callbacks are attached only once one of these meters or its synchronous
+ * instruments is used.
  */
 export function getMeter(name: string, version?: string, options?: MeterOptions): Meter {
   (globals[FOLLOWERS] ??= new Set()).add(followGlobalProvider);

@@ -27,7 +27,8 @@ const AS_TEXT: Relabeling = { pair: (key, value) => [key, labelText(value)] };
 
 /**
  * The last totals of series that have left a stream, for a reader that adds this process to others
- * and must not let the sum fall. The latest are all kept, and older ones while anyone shows them.
+ * and must not let the sum fall. The latest are all kept, and older ones while anyone shows them. A
+ * series that comes back just as it is forgotten may show one more reset.
  */
 export class RemovedTotals {
   private recent: SeriesTable | undefined;

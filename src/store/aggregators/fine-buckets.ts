@@ -15,8 +15,9 @@ const GOLDEN_RATIO = 0x9e3779b1 | 0;
 
 /**
  * The fine buckets of one series, as it is recorded in or merged into. Only populated ones are
- * stored, so an outlier costs one bucket and no resolution. They are in a hash table, since a binary
- * search of sorted ones doubled the cost of a measurement.
+ * stored, so an outlier costs one bucket and no resolution. They are in a hash table, since a
+ * binary search of sorted ones doubled the cost of a measurement. They take 0.2 KB for one value,
+ * 2 KB for values from 5 to 400 ms, and at most 17 KB.
  */
 export class FineBuckets implements ExponentialBuckets {
   constructor(

@@ -15,6 +15,7 @@ const MAX_EXPONENTIAL_EXEMPLARS = 20;
 /**
  * The classic bounds of an exponential histogram that has no others: 0, and 2^-14 to 2^32. Each is
  * an edge at every scale from 0 up, so counts that are derived from exponential buckets are exact.
+ * A quantile from them is known only to a factor of two.
  */
 export const POWER_OF_TWO_BOUNDS = [0, ...Array.from({ length: 47 }, (_, i) => 2 ** (i - 14))];
 

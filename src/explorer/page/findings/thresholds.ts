@@ -13,7 +13,10 @@ export const THRESHOLDS = {
   /** Shares of the event loop's time. */
   blockedShare: 0.1,
   activeShare: 0.9,
-  /** The old generation against its limit. V8 may give up from 80% on. */
+  /**
+   * The old generation against its limit. V8 may give up from 80% on. One huge Map that doubles, or
+   * strings of about 90 kB that leave pages part empty, can end the process from 66%.
+   */
   heapShare: 0.7,
   /** Resident memory against the container's limit. */
   memoryShare: 0.9,

@@ -49,7 +49,10 @@ export const requestsStuck: Rule = (facts) =>
     evidence: { kind: 'metric', id: facts.overview.unansweredMetric },
   }));
 
-/** No metric ties a call to a request, and a call may wait for long by design. So both must show. */
+/**
+ * No metric ties a call to a request, and a call may wait for long by design. So both must show. A
+ * dependency that is long-polled may still be named while a route is stuck for another reason.
+ */
 export const dependencyHanging: Rule = (facts) => {
   const stuck = stuckIn(facts);
   if (stuck.length === 0) return [];

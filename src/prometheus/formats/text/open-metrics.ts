@@ -63,6 +63,10 @@ export function openMetrics(withCreated: boolean): HeaderFormat {
   };
 }
 
+/**
+ * OpenMetrics forbids `_sum` and `_count` beside a negative sum or bound, and negative quantiles.
+ * Prometheus takes them, and leaving them out would lose data, so they are written.
+ */
 function declareTyped(family: FamilyMetadata, withCreated: boolean): Declaration {
   const name = typedName(family.name, family.type)!;
   const type = classicType(family.type);
