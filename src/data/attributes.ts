@@ -58,3 +58,8 @@ function base64(bytes: Uint8Array): string {
 export function byKey(a: readonly [string, unknown], b: readonly [string, unknown]): number {
   return a[0] < b[0] ? -1 : a[0] > b[0] ? 1 : 0;
 }
+
+/** A key or name as Prometheus spells it by default: `http_route` for `http.route`. */
+export function withUnderscores(name: string): string {
+  return name.replace(/[^a-zA-Z0-9]+/g, '_');
+}

@@ -1,4 +1,6 @@
-import { type InstrumentationScope, InstrumentType } from '../data/metric-data';
+import { withUnderscores } from '../data/attributes';
+import { type InstrumentationScope, InstrumentType, keepsNames } from '../data/metric-data';
+import { unitWords } from '../data/units';
 import {
   aLimit,
   aName,
@@ -12,7 +14,7 @@ import {
 } from '../support/options';
 import { type AggregationOption, checkAggregation } from './aggregation';
 import type { IAttributesProcessor } from './attributes-processor';
-import type { InstrumentDescriptor } from './descriptor';
+import { type InstrumentDescriptor, isMonotonic } from './descriptor';
 
 /**
  * Selects instruments and shapes the stream they produce. An instrument must match every selector
@@ -100,11 +102,31 @@ export class View {
   }
 
   matches(instrument: InstrumentDescriptor, scope: InstrumentationScope): boolean {
+    return this.namePattern.test(instrument.name) && this.matchesButForName(instrument, scope);
+  }
+
+  /** Whether `instrumentName` is what Prometheus calls the instrument by default. */
+  hasPrometheusNameOf(instrument: InstrumentDescriptor, scope: InstrumentationScope): boolean {
+    const { instrumentName } = this.options;
+    if (!instrumentName?.includes('_') || keepsNames(scope)) return false;
+    const { type, unit } = instrument;
+    const isCounter = isMonotonic(type) && type !== InstrumentType.HISTOGRAM;
+    const base = withUnderscores(instrument.name);
+    const names = [base, `${base}_${unitWords(unit)}`];
+    const isSpelt = names.some(
+      (name) => instrumentName === name || (isCounter && instrumentName === `${name}_total`),
+    );
+    return isSpelt && this.matchesButForName(instrument, scope);
+  }
+
+  private matchesButForName(
+    instrument: InstrumentDescriptor,
+    scope: InstrumentationScope,
+  ): boolean {
     const wanted = this.options;
     const fits = (selector: string | undefined, actual = ''): boolean =>
       selector === undefined || selector === actual;
     return (
-      this.namePattern.test(instrument.name) &&
       fits(wanted.instrumentType, instrument.type) &&
       fits(wanted.instrumentUnit, instrument.unit) &&
       fits(wanted.instrumentDescription, instrument.description) &&

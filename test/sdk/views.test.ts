@@ -215,3 +215,48 @@ test.each([
   meter[create]('m', { description: 'B', callback: (result) => result.observe(3) });
   expect([await series('m'), await series('m')]).toEqual([[[{}, expected]], [[{}, expected]]]);
 });
+
+describe('a view in Prometheus’s spelling gets a warning with the right one', () => {
+  const warning = (given: string, recorded: string) => [
+    `views[0] names "${given}", which is Prometheus's spelling; to match "${recorded}", write that`,
+  ];
+
+  test.each([
+    ['db_time', 'db.time'],
+    ['db_time_seconds', 'db.time'],
+    ['mail_sent_bytes_total', 'mail.sent'],
+    ['orders_total', 'orders'],
+    ['db_time_total', undefined],
+    ['moved_total', undefined],
+    ['own_name', undefined],
+    ['*_total', undefined],
+  ])('instrumentName %s', (instrumentName, meant) => {
+    const { provider, meter, problems } = withReader({ views: [{ instrumentName }] });
+    meter.createHistogram('db.time', { unit: 's' });
+    meter.createCounter('mail.sent', { unit: 'By' });
+    for (const name of ['orders', 'own_name']) meter.createCounter(name);
+    provider.getMeter('old', '', { keepNames: true }).createCounter('moved');
+    expect(problems).toEqual(meant ? warning(instrumentName, meant) : []);
+  });
+
+  const OWN = { process: (attributes) => attributes };
+  test.each([
+    ['a deny list', [createDenyListAttributesProcessor(['user_id'])], true],
+    ['an allow list', [createAllowListAttributesProcessor(['user_id'])], true],
+    ['a list beside a processor', [OWN, createDenyListAttributesProcessor(['user_id'])], true],
+    ['a list with both', [createDenyListAttributesProcessor(['user_id', 'user.id'])], false],
+    ['a list that is right', [createDenyListAttributesProcessor(['own_key'])], false],
+  ])('%s, on recording and on observing', async (_, attributesProcessors, warns) => {
+    const attributes = { 'user.id': 1, own_key: 2 };
+    for (const use of [
+      (meter) => meter.createCounter('m').add(1, attributes),
+      (meter) => meter.createObservableGauge('m').addCallback((one) => one.observe(1, attributes)),
+    ]) {
+      const views = [{ instrumentName: 'm', attributesProcessors }];
+      const { meter, exporter, problems } = withExporter({}, { views });
+      use(meter);
+      expect(totalOf(await exporter.text(), 'meterline_errors_total')).toBe(0);
+      expect(problems).toEqual(warns ? warning('user_id', 'user.id') : []);
+    }
+  });
+});

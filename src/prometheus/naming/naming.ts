@@ -1,4 +1,4 @@
-import { OVERFLOW_KEY } from '../../data/attributes';
+import { OVERFLOW_KEY, withUnderscores } from '../../data/attributes';
 import { unitWords } from '../../data/units';
 import type { Aggregator } from '../../store/aggregators/aggregator';
 import { COUNTER, GAUGE } from '../../store/aggregators/scalar';
@@ -85,7 +85,7 @@ export class Naming {
   translateKey(key: string): string {
     const name = readable(key);
     if (!this.strategy.underscores) return name;
-    return name.replace(/[^a-zA-Z0-9]+/g, '_').replace(/^\d/, 'key_$&');
+    return withUnderscores(name).replace(/^\d/, 'key_$&');
   }
 
   private translate(given: string, unit: string, isCounter: boolean): string {

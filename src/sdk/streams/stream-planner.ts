@@ -19,7 +19,11 @@ import {
   DEFAULT_BOUNDS,
   suits,
 } from '../aggregation';
-import { createAllowListAttributesProcessor, filterOf } from '../attributes-processor';
+import {
+  createAllowListAttributesProcessor,
+  filterOf,
+  noticingLabelNames,
+} from '../attributes-processor';
 import { type InstrumentDescriptor, isMonotonic } from '../descriptor';
 import type { ExemplarFilter } from './exemplar-reservoir';
 import { type Stream, StreamConfig } from './stream';
@@ -98,12 +102,28 @@ export class StreamPlanner {
     let hasView = false;
     for (let i = 0; i < views.length; i++) {
       const view = views[i]!;
-      if (!view.matches(instrument, scope) || !this.isPossible(view, instrument)) continue;
+      if (!this.selects(view, instrument, scope) || !this.isPossible(view, instrument)) continue;
       hasView = true;
       this.planStream(instrument, scope, view, planned);
     }
     if (!hasView) this.planStream(instrument, scope, NO_VIEW, planned);
     return planned;
+  }
+
+  private selects(
+    view: View,
+    instrument: InstrumentDescriptor,
+    scope: InstrumentationScope,
+  ): boolean {
+    if (view.matches(instrument, scope)) return true;
+    if (view.hasPrometheusNameOf(instrument, scope))
+      this.noticeSpelling(view.label, view.options.instrumentName!, instrument.name);
+    return false;
+  }
+
+  private noticeSpelling(viewLabel: string, given: string, recorded: string): void {
+    const problem = `${viewLabel} names "${given}", which is Prometheus's spelling; to match "${recorded}", write that`;
+    this.settings.diagnostics.notice('configuration', problem);
   }
 
   private isPossible(view: View, instrument: InstrumentDescriptor): boolean {
@@ -168,10 +188,14 @@ export class StreamPlanner {
 
     const isDelta = info.temporality === AggregationTemporality.DELTA;
     const advisedProcessors = advice?.keys ? [createAllowListAttributesProcessor(advice.keys)] : [];
+    const onMisspelt = (recorded: string, given: string): void =>
+      this.noticeSpelling(view.label, given, recorded);
     config = new StreamConfig({
       type,
       aggregator,
-      filter: filterOf(processors ?? advisedProcessors),
+      filter: filterOf(
+        processors?.map((one) => noticingLabelNames(one, onMisspelt)) ?? advisedProcessors,
+      ),
       keptAtLimit: advice?.keptAtLimit,
       isDelta,
       expires: info.ttlMillis !== Infinity && !isDelta,
