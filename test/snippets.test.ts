@@ -22,7 +22,7 @@ async function run(snippet: string, more: string, cwd = temporaryFolder()) {
   const local = snippet
     .replace(/listen\((3000|9465, '127.0.0.1')\)/, "listen(0, '127.0.0.1')")
     .replace("'0.0.0.0'", "'127.0.0.1'")
-    .replace(/\/run\/shop|\/var\/lib\/prometheus\/node-exporter/, cwd);
+    .replace(/\/tmp\/shop-metrics|\/var\/lib\/prometheus\/node-exporter/, cwd);
   const end = `process.stdout.write('', () => process.exit());`;
   const { code } = transformSync([local, more, end].join('\n'), { loader: 'ts' });
   const port = { OTEL_EXPORTER_PROMETHEUS_PORT: '0' };
