@@ -187,6 +187,30 @@ test('the overflow label and resource labels are spelt as on other metrics', asy
   ]);
 });
 
+test('a series’ own label replaces a resource label, as it does a default label', async () => {
+  const registry = new client.Registry();
+  const options = { name: 'old_bridged', help: 'Help.', labelNames: ['env'], registers: [] };
+  const counters = ['old_bridged', 'old_moved'].map(
+    (name) => new client.Counter({ ...options, name }),
+  );
+  registry.registerMetric(counters[0]);
+  const { provider, exporter, problems } = withExporter(
+    { withResourceConstantLabels: /^env$/, metricProducers: [promClientProducer(registry)] },
+    { resource: { attributes: { env: 'prod' } } },
+  );
+  const moved = provider.getMeter('shop', '', KEEP).createCounter('old_moved');
+  for (const [i, labels] of [{ env: 'staging' }, {}].entries()) {
+    for (const counter of counters) counter.inc(labels, i + 1);
+    moved.add(i + 1, labels);
+  }
+  const after = oldSamples(await exporter.text());
+
+  registry.registerMetric(counters[1]);
+  registry.setDefaultLabels({ env: 'prod' });
+  expect(Object.keys(after)).toHaveLength(4);
+  expect([after, problems]).toEqual([oldSamples(await registry.metrics()), []]);
+});
+
 test('a value that is no boolean, and a name that nobody allows, are reported', () => {
   const { provider, problems } = withExporter();
   provider.getMeter('shop', '', { keepNames: 'yes' as any }).createCounter('a b');

@@ -68,7 +68,7 @@ test('a resource label named like that of meterline_series is not repeated', asy
   );
   for (const name of ['a', 'b']) meter.createGauge(name).record(1);
   expect(await exporter.text()).toContain(
-    'meterline_series{metric="a;x"} 1\nmeterline_series{metric="b;x"} 1\n',
+    'meterline_series{metric="a"} 1\nmeterline_series{metric="b"} 1\n',
   );
 });
 

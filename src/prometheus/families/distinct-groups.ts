@@ -18,6 +18,8 @@ export function lossIn(name: string, reason: string): string {
 export interface UnmergedGroup extends SeriesGroup {
   /** What `constant` was made from. */
   readonly constantPairs: readonly Pair[];
+  /** A row's own label replaces a constant one, as in prom-client. Otherwise they are joined. */
+  readonly constantsAreDefaults: boolean;
 }
 
 /** Whether the streams' dictionaries prove that no two rows render alike, as they usually do. */
@@ -94,13 +96,16 @@ function differByConstants(unmerged: readonly UnmergedGroup[]): boolean {
 }
 
 function relabelingOf(group: UnmergedGroup): Relabeling {
-  const { nameOf, constant, constantPairs } = group;
+  const { nameOf, constant, constantPairs, constantsAreDefaults } = group;
   if (hasNameClash(group)) {
+    const replaces = (own: string, given: string): boolean =>
+      constantsAreDefaults ? own !== '' : own === given;
     return {
       row(pairs) {
         const lacks = ([key, value]: Pair): boolean =>
           !pairs.some(
-            (own) => nameOf(own[0]) === nameOf(key) && labelText(own[1]) === labelText(value),
+            (own) =>
+              nameOf(own[0]) === nameOf(key) && replaces(labelText(own[1]), labelText(value)),
           );
         return toLabels([...pairs, ...constantPairs.filter(lacks)], nameOf);
       },

@@ -94,7 +94,15 @@ export class FamilyList {
       const scope = withScope && !info.untranslated ? info.scope : undefined;
       const { constant, constantPairs } =
         type === 'info' ? NO_CONSTANTS : this.constantsOf(scope, nameOf, info.untranslated);
-      return { series, nameOf, exemplarNameOf: nameOf, constant, constantPairs };
+      const constantsAreDefaults = info.untranslated;
+      return {
+        series,
+        nameOf,
+        exemplarNameOf: nameOf,
+        constant,
+        constantPairs,
+        constantsAreDefaults,
+      };
     });
   }
 
