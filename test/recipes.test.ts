@@ -43,7 +43,8 @@ async function startService(code: string, { env = {}, files = {} } = {}) {
 const valuesBy = (label: string, body: string, name: string) =>
   Object.fromEntries(samplesOf(body, name).map(({ labels, value }) => [labels[label], value]));
 
-judgedTest('pg: a full pool, its waiting queries, and the time of each query', async () => {
+judgedTest('pg: a full pool, the time of each query, and an outage', async () => {
+  const { env, stop } = await startPostgres();
   const { get, scrape } = await startService(
     `import { pool, query } from './database.js';
     const locker = await pool.connect();
@@ -54,7 +55,7 @@ judgedTest('pg: a full pool, its waiting queries, and the time of each query', a
       res.json(locker.release());
     });
     app.get('/bad', (_, res) => query('bad', 'select nothing').catch(({ code }) => res.send(code)));`,
-    { env: await startPostgres() },
+    { env },
   );
   const poolIn = (body: string) => ({
     ...valuesBy('state', body, 'db_pool_connections'),
@@ -73,6 +74,12 @@ judgedTest('pg: a full pool, its waiting queries, and the time of each query', a
   const name = 'db_query_duration_seconds';
   expect(valuesBy('outcome', body, `${name}_count`)).toEqual({ ok: 12, error: 1 });
   expect(totalOf(body, `${name}_sum`, { query: 'wait' })).toBeGreaterThan(12 * 0.1);
+
+  await stop();
+  await eventually(async () =>
+    expect(poolIn(await scrape())).toEqual({ idle: 0, used: 0, waiting: 0 }),
+  );
+  expect((await get('/bad')).text).toBe('ECONNREFUSED');
 });
 
 judgedTest('BullMQ: depth and attempts, and a scrape while Redis is down', async () => {
@@ -142,7 +149,7 @@ test('ws: open sockets, also after one is cut off; and the build’s version', a
 });
 
 judgedTest('a costly callback: scrapes run no query, and a stale result is not shown', async () => {
-  const env = await startPostgres();
+  const { env } = await startPostgres();
   const withAccounts = (interval: string) =>
     startService(
       `import { pool } from './database.js';

@@ -8,7 +8,7 @@ import { start } from './processes';
 
 const NOBODY = 65534;
 
-/** Returns the variables that make `pg` connect to it. */
+/** `env` makes `pg` connect to it. */
 export async function startPostgres() {
   const programs = process.env.METERLINE_POSTGRES!;
   const cwd = temporaryFolder();
@@ -23,9 +23,11 @@ export async function startPostgres() {
   const args = ['-D', 'data', '-F', '-h', '127.0.0.1', '-p', port, '-k', ''];
   const server = start(join(programs, 'postgres'), args, {}, options);
   // SIGKILL would leave its shared memory behind.
-  onCleanup(() => (server.child.kill('SIGQUIT'), server.ended()));
+  const stop = () => (server.child.kill('SIGQUIT'), server.ended());
+  onCleanup(stop);
   await server.printed(/ready to accept connections/);
-  return { PGHOST: '127.0.0.1', PGPORT: port, PGUSER: 'shop', PGDATABASE: 'postgres' };
+  const env = { PGHOST: '127.0.0.1', PGPORT: port, PGUSER: 'shop', PGDATABASE: 'postgres' };
+  return { env, stop };
 }
 
 export async function startRedis() {
