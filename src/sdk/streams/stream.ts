@@ -1,5 +1,6 @@
 import { InstrumentType } from '../../data/metric-data';
 import type { Aggregator } from '../../store/aggregators/aggregator';
+import type { BucketFinder } from '../../store/aggregators/bucket-finder';
 import type { HistogramAggregator } from '../../store/aggregators/histogram';
 import { COUNTER, GAUGE, UP_DOWN } from '../../store/aggregators/scalar';
 import { LoneSeries } from '../../store/lone-series';
@@ -50,6 +51,8 @@ export class StreamConfig {
   readonly addsDirectly: boolean;
   /** `aggregator`, for explicit buckets with no TTL, no attributes processor and no `always_on` exemplars. */
   readonly plainHistogram: HistogramAggregator | undefined;
+  /** Its finder. Asking the aggregator for it each time makes recording a tenth slower. */
+  readonly plainFinder: BucketFinder | undefined;
   /** True for a gauge whose rows do not hold the current levels that `add` starts from. */
   readonly keepsLevelsApart: boolean;
   /** Set if a stream needs no table before its second series. */
@@ -80,6 +83,7 @@ export class StreamConfig {
     this.addsDirectly = isPlain && (isSum || (isGauge && !this.keepsLevelsApart));
     this.plainHistogram =
       isPlain && aggregator.kind === 'histogram' ? (aggregator as HistogramAggregator) : undefined;
+    this.plainFinder = this.plainHistogram?.finder;
     const needsTable = isDelta || filter.keepsKey !== undefined || sweeper !== undefined;
     this.lone =
       isPlain && !needsTable && LoneSeries.suits(aggregator)

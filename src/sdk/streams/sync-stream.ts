@@ -49,13 +49,13 @@ export class SyncStream implements Stream, Columns {
 
   /** `isAdd` tells which method was called, since a gauge has both. */
   measure(value: number, attributes: unknown, context: Context | undefined, isAdd: boolean): void {
-    const { plainHistogram } = this.config;
+    const { plainHistogram, plainFinder } = this.config;
     if (plainHistogram === undefined) {
       this.update(this.rowFor(attributes, context), value, attributes, context, isAdd);
       return;
     }
     // The usual histogram skips what `update` asks. Its two searches also overlap in the processor.
-    const bucket = plainHistogram.findBucket(value);
+    const bucket = plainFinder!.find(value);
     const found = this.findRaw(attributes);
     const row = found >= 0 ? found : this.admit(attributes, found);
     plainHistogram.recordInBucket(this, row, value, bucket);

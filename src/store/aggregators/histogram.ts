@@ -27,8 +27,7 @@ export class HistogramAggregator extends Aggregator {
   override readonly boundLabel = 'le';
   override readonly width: number;
   override readonly hasNegativeBuckets: boolean;
-  /** Made by the first measurement: most aggregators only describe rows that were read or merged. */
-  private finder: BucketFinder | undefined = undefined;
+  private cachedFinder: BucketFinder | undefined = undefined;
 
   constructor(override readonly bounds: readonly number[]) {
     super();
@@ -42,14 +41,14 @@ export class HistogramAggregator extends Aggregator {
   }
 
   record(rows: RecordedRows, row: number, value: number): number {
-    const bucket = this.findBucket(value);
+    const bucket = this.finder.find(value);
     this.recordInBucket(rows, row, value, bucket);
     return bucket;
   }
 
-  findBucket(value: number): number {
-    if (this.finder === undefined) this.finder = new BucketFinder(this.bounds);
-    return this.finder.find(value);
+  /** Made on demand: most aggregators only describe rows that were read or merged. */
+  get finder(): BucketFinder {
+    return (this.cachedFinder ??= new BucketFinder(this.bounds));
   }
 
   recordInBucket({ values, base }: RecordedRows, row: number, value: number, bucket: number): void {
