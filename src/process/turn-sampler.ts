@@ -18,6 +18,8 @@ const IDLE_BATCH = 1000 / INTERVAL_MILLIS;
  *
  * A turn has one sleep in it, which is no part of its length. Whether its work came before the sleep
  * or after cannot be told, so two jobs with only that sleep between them read as one.
+ *
+ * Node's own `samplePerIteration` cannot replace this: it can miss a block in an I/O callback.
  */
 export class TurnSampler implements Sampler {
   readonly window = new DelayWindow();
