@@ -158,7 +158,7 @@ judgedTest.each(Object.keys(SECURED))(
     const { exporter, meter } = withExporter();
     meter.createCounter('orders').add(3);
     const { url } = await exporter.listen({ host: '127.0.0.1', port: 0, ...SECURED[file](folder) });
-    writeFileSync(join(folder, file), kitFile(file));
+    for (const name of [file, 'rules.yml']) writeFileSync(join(folder, name), kitFile(name));
     expect(runTool('promtool', ['check', 'config', join(folder, file)])).toMatchObject({
       status: 0,
     });

@@ -1,3 +1,4 @@
+import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import http from 'node:http';
 import https from 'node:https';
@@ -44,12 +45,25 @@ export function rawConnection(url: string, text: string) {
   return socket;
 }
 
+/** Each worker has ports of its own, below those that the kernel gives to `listen(0)` and to clients. */
+const PORTS_PER_WORKER = 500;
+const FIRST_PORT = 20_000 + (Number(process.env.JEST_WORKER_ID ?? 0) % 24) * PORTS_PER_WORKER;
+let nextPort = randomInt(PORTS_PER_WORKER);
+
+/** For a process that will listen later. No other test takes the port meanwhile. */
 export async function freePort() {
-  const server = net.createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as net.AddressInfo;
-  await new Promise((resolve) => server.close(resolve));
-  return port;
+  for (let tries = 0; tries < PORTS_PER_WORKER; tries++) {
+    const port = FIRST_PORT + (nextPort++ % PORTS_PER_WORKER);
+    const server = net.createServer().listen(port, '127.0.0.1');
+    try {
+      await once(server, 'listening');
+    } catch {
+      continue;
+    }
+    await new Promise((resolve) => server.close(resolve));
+    return port;
+  }
+  throw new Error(`No port from ${FIRST_PORT} on is free`);
 }
 
 /** A port that refuses connections. It is a client's own, so no other test can be given it. */
