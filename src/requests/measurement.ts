@@ -46,9 +46,8 @@ const STREAM_TYPES = '(?:text/event-stream|multipart/x-mixed-replace)';
 const STREAM_TYPE = new RegExp(`^\\s*${STREAM_TYPES}`, 'i');
 export const STREAM_TYPE_LINE = new RegExp(`\\r\\ncontent-type: *${STREAM_TYPES}`, 'i');
 
-/** Most responses are `application/…`, which the first letter rules out. */
 export function isStreamType(contentType: string): boolean {
-  return contentType[0] !== 'a' && STREAM_TYPE.test(contentType);
+  return STREAM_TYPE.test(contentType);
 }
 
 /** One request, from its arrival until it is recorded. No method throws. */
