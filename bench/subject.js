@@ -40,6 +40,18 @@ async function startSubject(file, library, options = {}, execArgv = NODE_FLAGS) 
   };
 }
 
+/** Starts a subject for each library, gives them to `use`, and stops them however that ends. */
+async function withSubjects({ file, libraries, options, execArgv }, use) {
+  const subjects = [];
+  try {
+    for (const library of libraries)
+      subjects.push(await startSubject(file, library, options, execArgv));
+    return await use(subjects);
+  } finally {
+    await Promise.all(subjects.map((subject) => subject.stop()));
+  }
+}
+
 /** The subject's side. `setUp(library, options)` gives the methods that can be called. */
 async function beSubject(setUp) {
   const methods = await setUp(process.argv[2], JSON.parse(process.argv[3]));
@@ -53,4 +65,4 @@ async function beSubject(setUp) {
   process.send({});
 }
 
-module.exports = { startSubject, beSubject };
+module.exports = { startSubject, withSubjects, beSubject };

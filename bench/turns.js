@@ -1,12 +1,10 @@
 // How libraries are compared within one run.
 const { median } = require('./measure');
-const { startSubject } = require('./subject');
+const { withSubjects } = require('./subject');
 
 /** Samples the libraries in turn, `rounds` times, then lets `summarize` make each one's figures. */
-async function inTurns({ file, libraries, options, rounds, sample, summarize }) {
-  const subjects = [];
-  try {
-    for (const library of libraries) subjects.push(await startSubject(file, library, options));
+function inTurns({ file, libraries, options, rounds, sample, summarize }) {
+  return withSubjects({ file, libraries, options }, async (subjects) => {
     const samples = Object.fromEntries(libraries.map((library) => [library, []]));
     for (let round = 0; round < rounds; round++) {
       for (const subject of round % 2 ? subjects.toReversed() : subjects)
@@ -16,9 +14,7 @@ async function inTurns({ file, libraries, options, rounds, sample, summarize }) 
     for (const subject of subjects)
       figures[subject.library] = await summarize(subject, samples[subject.library], samples);
     return figures;
-  } finally {
-    await Promise.all(subjects.map((subject) => subject.stop()));
-  }
+  });
 }
 
 /** Runs `measure` several times, each with new processes, and gives each figure's median. */

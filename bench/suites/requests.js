@@ -11,7 +11,7 @@ const { once } = require('node:events');
 const net = require('node:net');
 const { median, run } = require('../measure');
 const { entry, row } = require('../rows');
-const { startSubject } = require('../subject');
+const { withSubjects } = require('../subject');
 const { inTurns, medianOfRuns } = require('../turns');
 
 const CONNECTIONS = 32;
@@ -77,15 +77,11 @@ async function wrk(url, seconds) {
  * All servers are loaded at once and get equal shares of one core, while wrk has the other. Turns
  * would not do: wrk's shortest is a second, in which a virtual machine's speed can halve.
  */
-async function throughputKeptOnce(libraries, options) {
+function throughputKeptOnce(libraries, options) {
   const [warmUpSeconds, seconds] = [12, 10];
-  const subjects = [];
-  try {
-    for (const library of ['bare', ...libraries]) {
-      const subject = await startSubject('requests', library, options);
-      subjects.push(subject);
-      await run('taskset', ['-acp', '0', String(subject.pid)]);
-    }
+  const servers = { file: 'requests', libraries: ['bare', ...libraries], options };
+  return withSubjects(servers, async (subjects) => {
+    for (const { pid } of subjects) await run('taskset', ['-acp', '0', String(pid)]);
     const loadAll = (time) =>
       Promise.all(subjects.map(async (subject) => wrk(await subject.call('url'), time)));
     const [early, served] = [await loadAll(warmUpSeconds), await loadAll(seconds)];
@@ -98,9 +94,7 @@ async function throughputKeptOnce(libraries, options) {
       figures[library] = { kept: (100 * served[i]) / served[0] };
     }
     return figures;
-  } finally {
-    await Promise.all(subjects.map((subject) => subject.stop()));
-  }
+  });
 }
 
 const cost = (name, options, peer) =>

@@ -10,7 +10,7 @@ const assert = require('node:assert');
 const { setTimeout: sleep } = require('node:timers/promises');
 const { checkTotal } = require('../measure');
 const { entry, row } = require('../rows');
-const { startSubject } = require('../subject');
+const { withSubjects } = require('../subject');
 const { Client, evenly, scrapeAsPrometheus } = require('../traffic');
 const { medianOfRuns } = require('../turns');
 
@@ -71,28 +71,31 @@ async function checkCounts(app) {
   assert.strictEqual(counted, app.sent, `${app.library} miscounted`);
 }
 
-async function round(libraries) {
+async function runPhases(subjects) {
   const apps = [];
-  try {
-    for (const library of ['bare', ...libraries]) {
-      const subject = await startSubject('whole-service', library, { mounts: MOUNTS }, []);
-      apps.push({ ...subject, url: await subject.call('url'), sent: 0, figures: {} });
-    }
-    await Promise.all(apps.map(warmUp));
-    for (const rate of RATES) {
-      await sendTraffic(apps, rate, SCRAPE_SECONDS);
-      await measure(apps, rate, MEASURED_SECONDS, () => sendTraffic(apps, rate, MEASURED_SECONDS));
-    }
-    const resident = await Promise.all(apps.map((app) => app.call('residentBytes')));
-    apps.forEach(({ figures }, i) => (figures.megabytes = resident[i] / 1e6));
-    apps[1].figures['megabytes bare'] = resident[0] / 1e6;
-    await sleep(1000 * SETTLE_SECONDS);
-    await measure(apps, 'idle', IDLE_SECONDS, () => sleep(1000 * IDLE_SECONDS));
-    for (const app of apps.slice(1)) await checkCounts(app);
-    return Object.fromEntries(apps.map(({ library, figures }) => [library, figures]));
-  } finally {
-    await Promise.all(apps.map((app) => app.stop()));
+  for (const subject of subjects)
+    apps.push({ ...subject, url: await subject.call('url'), sent: 0, figures: {} });
+  await Promise.all(apps.map(warmUp));
+  for (const rate of RATES) {
+    await sendTraffic(apps, rate, SCRAPE_SECONDS);
+    await measure(apps, rate, MEASURED_SECONDS, () => sendTraffic(apps, rate, MEASURED_SECONDS));
   }
+  const resident = await Promise.all(apps.map((app) => app.call('residentBytes')));
+  apps.forEach(({ figures }, i) => (figures.megabytes = resident[i] / 1e6));
+  apps[1].figures['megabytes bare'] = resident[0] / 1e6;
+  await sleep(1000 * SETTLE_SECONDS);
+  await measure(apps, 'idle', IDLE_SECONDS, () => sleep(1000 * IDLE_SECONDS));
+  for (const app of apps.slice(1)) await checkCounts(app);
+  return Object.fromEntries(apps.map(({ library, figures }) => [library, figures]));
+}
+
+function round(libraries) {
+  const file = 'whole-service';
+  const options = { mounts: MOUNTS };
+  return withSubjects(
+    { file, libraries: ['bare', ...libraries], options, execArgv: [] },
+    runPhases,
+  );
 }
 
 const cpu = (title, figure, rest) =>
