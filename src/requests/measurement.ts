@@ -43,12 +43,8 @@ export interface Recording<Request, Response> {
 
 /** The types of body that go on until the client has had enough. */
 const STREAM_TYPES = '(?:text/event-stream|multipart/x-mixed-replace)';
-const STREAM_TYPE = new RegExp(`^\\s*${STREAM_TYPES}`, 'i');
+export const STREAM_TYPE = new RegExp(`^\\s*${STREAM_TYPES}`, 'i');
 export const STREAM_TYPE_LINE = new RegExp(`\\r\\ncontent-type: *${STREAM_TYPES}`, 'i');
-
-export function isStreamType(contentType: string): boolean {
-  return STREAM_TYPE.test(contentType);
-}
 
 /** One request, from its arrival until it is recorded. No method throws. */
 export class Measurement<Request, Response> implements RequestWatcher, OpenRequest {

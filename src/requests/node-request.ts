@@ -15,7 +15,7 @@ import {
   type Measurement,
   type Outcome,
   type Progress,
-  isStreamType,
+  STREAM_TYPE,
   STREAM_TYPE_LINE,
 } from './measurement';
 import type { RequestRecorder } from './request-recorder';
@@ -201,7 +201,7 @@ class NodeRequest<Request, Response> implements Progress {
       const type =
         this.framework.contentType?.(this.response) ?? outgoing.getHeader?.('content-type');
       if (type === undefined) return STREAM_TYPE_LINE.test(sentHead(outgoing));
-      return isStreamType(typeof type === 'string' ? type : type.toString());
+      return STREAM_TYPE.test(type.toString());
     } catch (error) {
       return this.boundary.caught(error) ?? false;
     }

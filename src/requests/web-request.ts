@@ -9,7 +9,7 @@ import {
   type Progress,
   type Recording,
   type Sizes,
-  isStreamType,
+  STREAM_TYPE,
 } from './measurement';
 import { followNodeMessages } from './node-request';
 import type { RequestRecorder } from './request-recorder';
@@ -218,7 +218,7 @@ class FollowedRequest<Subject, Other> implements WebRequest, BodyListener, Progr
     if (!hasNoBody) this.responseBytes = undefined;
     if (isLightResponse(response)) return undefined;
     const { headers } = response;
-    this.isStream = isStreamType(headers.get('content-type') ?? '');
+    this.isStream = STREAM_TYPE.test(headers.get('content-type') ?? '');
     if (hasNoBody || this.measurement.isOver || this.isInMemory?.(response)) return undefined;
 
     const length = headers.get('content-length');
