@@ -5,7 +5,7 @@ import http from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { onCleanup, temporaryFolder } from '../support/cleanup';
-import { refusingPort } from '../support/http';
+import { freePort } from '../support/http';
 import { start } from '../support/processes';
 import { samplesOf, totalOf } from '../support/samples';
 import { eventually } from '../support/waiting';
@@ -97,7 +97,7 @@ const OFFLINE = { DENO_NO_UPDATE_CHECK: '1', DO_NOT_TRACK: '1' };
 
 async function compare(runtime: string, cases: string[]) {
   const { origin, received } = await startDependency();
-  const refused = `http://127.0.0.1:${await refusingPort()}`;
+  const refused = `http://127.0.0.1:${await freePort()}`;
   const program = runtime === 'node' ? process.execPath : installTool(runtime).program;
   const run = async (report?: string) => {
     const settings = JSON.stringify({ origin, refused, cases, report });

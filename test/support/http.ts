@@ -50,7 +50,7 @@ const PORTS_PER_WORKER = 500;
 const FIRST_PORT = 20_000 + (Number(process.env.JEST_WORKER_ID ?? 0) % 24) * PORTS_PER_WORKER;
 let nextPort = randomInt(PORTS_PER_WORKER);
 
-/** For a process that will listen later. No other test takes the port meanwhile. */
+/** A port that no other test takes, so it refuses connections until this one listens on it. */
 export async function freePort() {
   for (let tries = 0; tries < PORTS_PER_WORKER; tries++) {
     const port = FIRST_PORT + (nextPort++ % PORTS_PER_WORKER);
@@ -64,15 +64,4 @@ export async function freePort() {
     return port;
   }
   throw new Error(`No port from ${FIRST_PORT} on is free`);
-}
-
-/** A port that refuses connections. It is a client's own, so no other test can be given it. */
-export async function refusingPort() {
-  const server = net.createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as net.AddressInfo;
-  const client = net.connect({ port, host: '127.0.0.1', localAddress: '127.0.0.1' });
-  onCleanup(() => (client.destroy(), void server.close()));
-  await once(client, 'connect');
-  return client.localPort!;
 }
