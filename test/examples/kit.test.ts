@@ -66,6 +66,11 @@ describe('scraping an application', () => {
   async function openApp(options: Parameters<typeof createMetrics>[0]) {
     const metrics = createMetrics({ onError: () => {}, ...options });
     onCleanup(() => metrics.shutdown());
+    // The rules count a first scrape in full only for a young process, and this worker may be old.
+    metrics.provider
+      .getMeter('app', '', { keepNames: true })
+      .createGauge('process_start_time_seconds')
+      .record(Date.now() / 1000);
     const answer = metrics.wrapHandler(
       ({ url }, response) => response.writeHead(Number(url!.slice(1))).end(),
       { route: '/:status' },
